@@ -1,0 +1,1 @@
+"""Robust multivariate analysis with the Gini covariance matrix."""
