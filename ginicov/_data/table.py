@@ -1,0 +1,274 @@
+"""The validated table that every estimator starts from."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ginicov._data.convert import (
+    BLOCK_CELLS,
+    array_values,
+    as_array,
+    as_frame,
+    default_columns,
+    frame_values,
+    is_pandas,
+)
+from ginicov._data.labels import column_positions, counted, name_list
+from ginicov._data.rows import Mask, Rows, Source, check_missing_option
+from ginicov._typing import Array
+
+
+class Recipe(Protocol):
+    """What a table needs from the formula that made it."""
+
+    @property
+    def text(self) -> str:
+        """The formula as it was written."""
+
+    @property
+    def stateful(self) -> bool:
+        """Whether anything was learnt from the data."""
+
+    def encode(self, data: Any, columns: pd.Index) -> "Table":
+        """Compute `columns` for new rows."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Complete rows of finite numbers, with their labels and weights.
+
+    Attributes
+    ----------
+    values : ndarray
+        The table's own n x d array: float64, C-ordered and read-only.
+    labelled : bool
+        Whether the caller gave a pandas object.
+    """
+
+    values: Array
+    labelled: bool
+    _columns: pd.Index | None
+    _rows: Rows
+    _recipe: Recipe | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.values, self._rows.weights, self._rows.freq, self._rows.kept):
+            if array is not None:
+                array.setflags(write=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, because pickle makes arrays writable again.
+        return Table, (self.values, self.labelled, self._columns, self._rows, self._recipe)
+
+    @cached_property
+    def columns(self) -> pd.Index:
+        """The labels of the variables."""
+        return default_columns(self.values.shape[1]) if self._columns is None else self._columns
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The labels of the rows kept."""
+        return self._input_index if self._rows.kept is None else self._input_index[self.kept]
+
+    @property
+    def _input_index(self) -> pd.Index:
+        return pd.RangeIndex(self._rows.count) if self._rows.index is None else self._rows.index
+
+    @property
+    def weights(self) -> Array | None:
+        """Positive weights, the largest of them in [1, 2)."""
+        return self._rows.weights
+
+    @property
+    def weight_scale(self) -> float:
+        """The power of two that the caller's weights were divided by."""
+        return self._rows.weight_scale
+
+    @property
+    def freq(self) -> Array | None:
+        """How often each row occurs: positive whole numbers."""
+        return self._rows.freq
+
+    @property
+    def kept(self) -> Mask:
+        """Which rows of the input are in the table."""
+        return np.ones(self._rows.count, bool) if self._rows.kept is None else self._rows.kept
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows left out for a missing value or weight."""
+        return 0 if self._rows.dropped is None else int(np.count_nonzero(self._rows.dropped))
+
+    @property
+    def n_zero_weight(self) -> int:
+        """The number of complete rows left out for a weight of zero."""
+        return self._rows.count - len(self.values) - self.n_dropped
+
+    @property
+    def dropped_index(self) -> pd.Index:
+        """The labels of the rows that `n_dropped` counts."""
+        return self._input_index[slice(0) if self._rows.dropped is None else self._rows.dropped]
+
+    @property
+    def missing_by_column(self) -> pd.Series:
+        """The number of missing values in each input that has any."""
+        counts = self._rows.missing_counts
+        labels = pd.Index(list(counts), tupleize_cols=False)
+        return pd.Series(list(counts.values()), index=labels, dtype=np.int64, name="missing")
+
+    @property
+    def formula(self) -> str | None:
+        """The formula that made the table."""
+        return None if self._recipe is None else self._recipe.text
+
+    @property
+    def stateful(self) -> bool:
+        """Whether the formula learnt from the data: a mean, knots, or the levels of a factor."""
+        return self._recipe is not None and self._recipe.stateful
+
+    def encode(self, data: Any, columns: Any = None) -> "Table":
+        """Return new rows in this table's columns, or in those of them that `columns` names.
+
+        Frames are matched by name and arrays by position. Rows with missing values are dropped.
+        """
+        everything = list(range(self.values.shape[1]))
+        chosen = (
+            everything if columns is None else column_positions(columns, self.columns, "columns")
+        )
+        labels = self.columns[chosen]
+        if self._recipe is not None:
+            return self._recipe.encode(data, labels)
+        frame = match_columns(data, list(labels), list(self.columns))
+        table = make_table(frame, min_rows=0)
+        return Table(table.values, is_pandas(data), labels, table._rows)
+
+
+def match_columns(data: Any, wanted: Sequence[Hashable], full: Sequence[Hashable]) -> pd.DataFrame:
+    """Return the `wanted` columns of new data. An array holds just those, or all of `full`."""
+    if isinstance(data, pd.Series):
+        is_column = len(wanted) == 1 and (
+            data.name == wanted[0]
+            or isinstance(data.index, pd.RangeIndex)
+            or wanted[0] not in data.index
+        )
+        if is_column:
+            return data.to_frame().set_axis(pd.Index(wanted, tupleize_cols=False), axis=1)
+        data = data.to_frame().T.infer_objects()
+    frame = as_frame(data)
+    if frame is None:
+        array = as_array(data)
+        if array.ndim == 1:
+            array = array[:, None] if len(wanted) == 1 else array[None, :]
+        if array.shape[1] not in (len(wanted), len(full)):
+            raise ValueError(
+                f"The new data have {counted(array.shape[1], 'column')} instead of "
+                f"{len(wanted)}: {name_list(wanted)}."
+            )
+        labels = pd.Index(wanted if array.shape[1] == len(wanted) else full, tupleize_cols=False)
+        cells = array if array.dtype.kind in "OU" else array_values(array)
+        frame = pd.DataFrame(cells, columns=labels, copy=False)
+    return frame.iloc[:, column_positions(list(wanted), frame.columns, "new data")]
+
+
+def make_table(
+    data: Any,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    min_rows: int = 2,
+) -> Table:
+    """Validate a frame or an array and copy it into a `Table`.
+
+    Either kind of weights is an array-like, a Series (aligned with a pandas frame by its index)
+    or the name of a column, which then is no variable. With ``min_rows=0`` the table may be empty.
+    """
+    if not isinstance(data, Table):
+        return _tabulate(
+            Source(data, weights=weights, freq_weights=freq_weights), missing, min_rows
+        )
+    check_missing_option(missing)
+    if weights is not None or freq_weights is not None:
+        raise ValueError("Weights cannot be added to a table. Give them with the original data.")
+    return data
+
+
+def split_groups(
+    data: Any,
+    groups: Any,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    min_rows: int = 2,
+) -> tuple[Table, NDArray[np.intp], pd.Index]:
+    """Return the table, the group number of each of its rows, and the groups' sorted labels.
+
+    `groups` is given in the same ways as weights. A group with no row left has no label.
+    """
+    if groups is None:
+        raise TypeError("groups must be a column name or one label for each row, not None.")
+    source = Source(data, weights=weights, freq_weights=freq_weights, groups=groups)
+    table = _tabulate(source, missing, min_rows)
+    codes, labels = pd.factorize(source.vectors["groups"][table.kept], sort=True)
+    return (
+        table,
+        codes,
+        pd.Index(list(labels), name=source.taken.get("groups"), tupleize_cols=False),
+    )
+
+
+def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
+    if source.frame is None:
+        values, columns = array_values(source.data), None
+    else:
+        frame = source.frame
+        if source.taken:
+            named = column_positions(list(set(source.taken.values())), frame.columns, "data")
+            frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), named)]
+        values, columns = frame_values(frame), frame.columns.copy()
+    rows = source.select(_find_holes(values, columns, source), missing, min_rows)
+    if rows.kept is not None:
+        _compact(values, rows.kept)
+    return Table(values, source.labelled, columns, rows)
+
+
+def all_finite(values: Array) -> bool:
+    """Tell whether all cells are finite, a block at a time to need no large mask."""
+    cells = values.reshape(-1)
+    return all(
+        np.isfinite(cells[start : start + BLOCK_CELLS]).all()
+        for start in range(0, len(cells), BLOCK_CELLS)
+    )
+
+
+def _find_holes(values: Array, columns: pd.Index | None, source: Source) -> dict[Hashable, Mask]:
+    """Return the missing rows of each column that has any, and refuse infinities."""
+    if all_finite(values):
+        return {}
+    if columns is None:
+        columns = default_columns(values.shape[1])
+    found = np.isinf(values)
+    if found.any():
+        raise ValueError(
+            f"There are infinite values in {name_list(columns[found.any(axis=0)])}, the first in "
+            f"{source.row_name(found.any(axis=1).argmax())}. "
+            "Correct them, or replace them with NaN to drop those rows."
+        )
+    np.isnan(values, out=found)
+    return {columns[j]: found[:, j] for j in np.flatnonzero(found.any(axis=0))}
+
+
+def _compact(values: Array, kept: Mask) -> None:
+    """Shrink `values`, which nothing else refers to, to the rows kept without a second copy."""
+    step, end = max(BLOCK_CELLS // values.shape[1], 1), 0
+    for start in range(0, len(values), step):
+        block = values[start : start + step].compress(kept[start : start + step], axis=0)
+        values[end : end + len(block)] = block
+        end += len(block)
+    values.resize((end, values.shape[1]), refcheck=False)
