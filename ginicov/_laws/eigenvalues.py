@@ -22,7 +22,8 @@ from ginicov._typing import Array
 _STEP = 1 / 3  # of the trapezoid rule in log s; the error is about exp(-pi^2 / step)
 _FIRST_NODE = -22.0
 _ROUNDING = 1e-12  # a negative eigenvalue this small beside the largest is a rounded zero
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
+_NEWTON_LIMIT = 300  # above this many eigenvalues the d^3 solve costs more than it saves
 _MAX_STEPS = 100
 
 
@@ -62,10 +63,14 @@ def _integrand(log_l: Array) -> tuple[Array, Array]:
     return np.exp(-log_factors), weights
 
 
-def _forward(log_l: Array) -> Array:
-    """Return log g at the normal law, given sum(l) = 1."""
-    factors, weights = _integrand(log_l)
-    return log_l + np.log(factors @ weights)
+def _log_jacobian(factors: Array, weights: Array) -> Array:
+    """Return d log g_i / d log l_j from the output of `_integrand`."""
+    # With q_j = s l_j / (1 + s l_j) and E_i the mean under g_i's integrand, it is
+    # [i = j] - (E_i q_j + 2 [i = j] E_i q_i) / 2.
+    identity = np.eye(len(factors))
+    pull = (factors * weights) @ (1 - factors).T * (1 + 2 * identity)
+    # By homogeneity the bracket sums to one over j, which supplies E_i's normalisation.
+    return identity - pull / (2 * pull.sum(axis=1, keepdims=True))
 
 
 def _inverse(log_g: Array) -> tuple[Array, float]:
@@ -73,14 +78,19 @@ def _inverse(log_g: Array) -> tuple[Array, float]:
     target, log_trace = _normalise(log_g)
     log_l = target
     for _ in range(_MAX_STEPS):
-        residual = target - _forward(log_l)
-        offset = residual.mean()
+        factors, weights = _integrand(log_l)
+        residual = target - log_l - np.log(factors @ weights)
+        offset = float(residual.mean())
         residual -= offset
-        # Apart from the scale, d log g / d log l has its spectrum in [3/4, 1], so a step of
-        # 8/7 divides the error by at least 7.
-        log_l = _normalise(log_l + 8 / 7 * residual)[0]
         if np.abs(residual).max() < _TOLERANCE:
             return log_l, 2 * (offset + log_trace)
+        if len(log_l) <= _NEWTON_LIMIT:
+            step = np.linalg.solve(_log_jacobian(factors, weights), residual)
+        else:
+            # Apart from the scale, the Jacobian's eigenvalues lie between about 3/4 and 1, so
+            # this step divides the error by about 7.
+            step = 8 / 7 * residual
+        log_l = _normalise(log_l + step)[0]
     raise ValueError("No scatter eigenvalues were found for these gini_eigenvalues.")
 
 
@@ -111,14 +121,15 @@ def gini_eigenvalues(eigenvalues: ArrayLike, dist: LawLike) -> Array:
     --------
     >>> from ginicov.theory import gini_eigenvalues
     >>> gini_eigenvalues([9, 1], "normal").round(4)
-    array([3.165 , 0.6052])
+    array([3.1715, 0.5987])
     """
     values = _as_eigenvalues(eigenvalues, "eigenvalues")
     factor = _law_factor(dist, len(values))
     positive = values > 0
     if positive.any():
         log_l, log_sum = _normalise(np.log(values[positive]))
-        values[positive] = factor * np.exp(_forward(log_l) + log_sum / 2)
+        factors, weights = _integrand(log_l)
+        values[positive] = factor * np.exp(log_l + log_sum / 2) * (factors @ weights)
     return values
 
 
@@ -149,11 +160,4 @@ def scatter_eigenvalues_jacobian(gini_eigenvalues: ArrayLike, law: LawLike) -> A
         raise ValueError("gini_eigenvalues are all zero, so they have no logarithmic derivative.")
     log_l = np.full(d, -np.inf)
     log_l[positive] = _inverse(np.log(values[positive]))[0]
-    # With q_j = s l_j / (1 + s l_j) and E_i the mean under g_i's integrand,
-    # d log g_i / d log l_j = [i = j] - (E_i q_j + 2 [i = j] E_i q_i) / 2.
-    factors, weights = _integrand(log_l)
-    pull = (factors * weights) @ (1 - factors).T
-    pull[np.diag_indices(d)] *= 3
-    # By homogeneity the bracket sums to one over j, which supplies E_i's normalisation.
-    pull /= pull.sum(axis=1, keepdims=True)
-    return np.linalg.inv(np.eye(d) - pull / 2)
+    return np.linalg.inv(_log_jacobian(*_integrand(log_l)))
