@@ -160,4 +160,4 @@ def scatter_eigenvalues_jacobian(gini_eigenvalues: ArrayLike, law: LawLike) -> A
         raise ValueError("gini_eigenvalues are all zero, so they have no logarithmic derivative.")
     log_l = np.full(d, -np.inf)
     log_l[positive] = _inverse(np.log(values[positive]))[0]
-    return np.linalg.inv(_log_jacobian(*_integrand(log_l)))
+    return np.asarray(np.linalg.inv(_log_jacobian(*_integrand(log_l))), dtype=np.float64)

@@ -120,6 +120,11 @@ class EllipticalLaw(ABC):
         """
         return np.exp(self.logpdf(x, scatter, location))
 
+    @property
+    def _label(self) -> str:
+        """The name for tables and figures."""
+        return type(self).__name__.lower()
+
     def _has_moment(self, order: float) -> bool:
         """Say whether E R^order is finite, R being the radius |X|."""
         return True
@@ -225,7 +230,11 @@ class StudentT(EllipticalLaw):
         object.__setattr__(self, "df", float(self.df))
 
     def __repr__(self) -> str:
-        return f"StudentT(df={repr(self.df).removesuffix('.0')})"
+        return f"StudentT(df={self.df:.15g})"
+
+    @property
+    def _label(self) -> str:
+        return f"t({self.df:.15g})"
 
     def _has_moment(self, order: float) -> bool:
         return order < self.df

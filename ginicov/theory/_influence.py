@@ -1,0 +1,93 @@
+"""Influence functions at a spherical law."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ginicov._laws import (
+    EllipticalLaw,
+    LawLike,
+    as_floats,
+    gini_constant,
+    mean_radius,
+    radius_moment,
+)
+from ginicov._typing import Array
+from ginicov.theory._arguments import SHAPE_ONLY, check_case
+from ginicov.theory._differences import anisotropy, mean_distance
+
+
+def alpha_function(estimator: str, law: EllipticalLaw, d: int, r: Array) -> Array:
+    """Return alpha(r), the influence on the shape."""
+    if estimator == "gini":
+        return 2 * d * (d + 2) / ((d + 1) * gini_constant(law, d)) * anisotropy(law, d, r, 1)
+    if estimator == "duembgen":
+        return 2 * (d + 2) * anisotropy(law, d, r, 2)
+    if estimator == "tyler":
+        return np.full_like(r, d + 2)
+    if estimator == "kotz":
+        return d * (d + 2) / (d + 1) * r / mean_radius(law, d)
+    if estimator == "zonoid":
+        return d * (2 * r / mean_radius(law, d) - 1)
+    return d * r**2 / radius_moment(law, d, 2)
+
+
+def _beta_function(estimator: str, law: EllipticalLaw, d: int, r: Array, alpha: Array) -> Array:
+    if estimator in SHAPE_ONLY:
+        return alpha / d  # The trace is fixed.
+    if estimator == "gini":
+        return alpha / d - 4 * (mean_distance(law, d, r) / gini_constant(law, d) - 1)
+    if estimator == "kotz":
+        return 2 - alpha / (d + 2)
+    return np.ones_like(r)
+
+
+def influence_function(
+    estimator: str, dist: LawLike, d: int, r: ArrayLike
+) -> tuple[Array, Array] | tuple[float, float]:
+    r"""Return the two radial functions that make up an estimator's influence function.
+
+    At a spherical law, the influence of a point :math:`x = r u`, :math:`\lVert u \rVert = 1`, is
+
+    .. math:: \mathrm{IF}(x) = \alpha(r) \, u u' - \beta(r) \, I.
+
+    Each estimator is scaled to be consistent for the scatter matrix at `dist`. Tyler's and
+    Duembgen's are taken as shapes with trace d, so for them :math:`\beta = \alpha / d`.
+
+    Parameters
+    ----------
+    estimator : {"gini", "kotz", "tyler", "duembgen", "zonoid", "cov"}
+        "gini" is the affine Gini matrix and "cov" the sample covariance.
+    dist : Normal, StudentT, Kotz, "normal" or "kotz"
+        The law.
+    d : int
+        Dimension. For d = 1 the influence is ``alpha - beta``, and the two have no separate
+        meaning. Tyler's and Duembgen's need d >= 2.
+    r : float or array_like
+        Distances from the centre. Zero gives the limit from above.
+
+    Returns
+    -------
+    alpha, beta : float or ndarray
+        Each has the shape of `r`.
+
+    Raises
+    ------
+    ValueError
+        If the estimator is not defined at the law: "cov" needs df > 2, and "gini", "kotz" and
+        "zonoid" need df > 1.
+
+    Examples
+    --------
+    >>> from ginicov.theory import influence_function
+    >>> influence_function("cov", "normal", 2, [1, 10, 100])[0].round()
+    array([1.e+00, 1.e+02, 1.e+04])
+    >>> influence_function("duembgen", "normal", 2, [1, 10, 100])[0].round(2)
+    array([1.7 , 7.84, 8.  ])
+    """
+    law, d = check_case(estimator, dist, d)
+    radii = as_floats(r, "r")
+    if (radii < 0).any():
+        raise ValueError("r is a distance from the centre and must not be negative.")
+    alpha = alpha_function(estimator, law, d, radii)
+    beta = _beta_function(estimator, law, d, radii, alpha)
+    return (alpha, beta) if radii.ndim else (float(alpha), float(beta))

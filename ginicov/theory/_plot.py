@@ -1,0 +1,83 @@
+"""The figure of influence functions."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ginicov._laws import LawLike, as_floats, as_law, radius_quantile
+from ginicov.theory._arguments import as_options
+from ginicov.theory._influence import influence_function
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Label, Okabe-Ito colour and dashes: the curves stay distinct in greyscale too.
+_STYLES = {
+    "cov": ("Covariance", "#000000", (1, 1.5)),
+    "tyler": ("Tyler", "#E69F00", (6, 2)),
+    "duembgen": ("Dümbgen", "#009E73", (6, 1.5, 1, 1.5)),
+    "kotz": ("Kotz", "#D55E00", (3, 1.5)),
+    "gini": ("Gini", "#0072B2", ()),
+    "zonoid": ("Zonoid", "#CC79A7", (4, 1.2, 1, 1.2, 1, 1.2)),
+}
+
+
+def plot_influence(
+    dist: LawLike = "normal",
+    d: int = 2,
+    *,
+    estimators: str | Iterable[str] = ("cov", "tyler", "duembgen", "kotz", "gini"),
+    r_max: float | None = None,
+) -> "Figure":
+    """Draw the functions alpha and beta of `influence_function`, side by side.
+
+    The defaults give the influence figure of Dang, Sang and Weatherall, with each estimator scaled
+    to be consistent at the law.
+
+    Parameters
+    ----------
+    dist : Normal, StudentT, Kotz, "normal" or "kotz"
+        The law.
+    d : int
+        Dimension.
+    estimators : str or iterable of str
+        By default all but "zonoid". Each must be defined at the law.
+    r_max : float, optional
+        The largest distance drawn; by default four times the law's median distance.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from ginicov.theory import plot_influence
+    >>> figure = plot_influence()
+    >>> len(figure.axes)
+    2
+    >>> plt.close(figure)
+    """
+    import matplotlib.pyplot as plt
+
+    law = as_law(dist, "dist")
+    end = as_floats(4 * radius_quantile(law, d, 0.5) if r_max is None else r_max, "r_max")
+    if end.ndim or end <= 0:
+        raise ValueError(f"r_max must be one positive number, not {r_max!r}.")
+    r = np.linspace(0, float(end), 201)
+    curves = [
+        (name, influence_function(name, law, d, r)) for name in as_options(estimators, "estimators")
+    ]
+
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+    for panel, (ax, symbol) in enumerate(zip(axes, (r"\alpha", r"\beta"), strict=True)):
+        for name, functions in curves:
+            label, colour, dashes = _STYLES[name]
+            ax.plot(r, functions[panel], label=label, color=colour, dashes=dashes, linewidth=1.8)
+        ax.set(xlabel="distance from the centre, $r$", ylabel=f"${symbol}(r)$", xlim=(0, r[-1]))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="0.92")
+    axes[0].legend(frameon=False, handlelength=3.5)
+    figure.suptitle(f"Influence functions at the {law._label} law, $d = {d}$")
+    return figure

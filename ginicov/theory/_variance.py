@@ -1,0 +1,200 @@
+"""Asymptotic variances and efficiencies at a spherical law."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ginicov._laws import (
+    EllipticalLaw,
+    LawLike,
+    StudentT,
+    as_law,
+    gini_constant,
+    mean_radius,
+    radius_moment,
+)
+from ginicov._typing import Array
+from ginicov.theory._arguments import GROWTH, as_options, check_case
+from ginicov.theory._differences import anisotropy, mean_distance
+from ginicov.theory._influence import alpha_function
+
+_PAPER_LAWS: tuple[LawLike, ...] = (*map(StudentT, (5, 6, 8, 15)), "normal", "kotz")
+
+
+def _radial_mean(f: Callable[[Array], Array], law: EllipticalLaw, d: int) -> float:
+    """Return E f(R) for a bounded f."""
+    log_r2, weights = law._radius_rule(d)
+    return float(weights @ f(np.exp(log_r2 / 2)))
+
+
+def _mean_square(f: Callable[[Array], Array], law: EllipticalLaw, d: int) -> float:
+    """Return E f(R)^2 for an f that approaches r.
+
+    As df nears 2, most of E R^2 lies beyond any quadrature node, so it is added in closed form.
+    """
+    return radius_moment(law, d, 2) + _radial_mean(lambda r: f(r) ** 2 - r**2, law, d)
+
+
+@lru_cache(maxsize=1024)
+def _components(estimator: str, law: EllipticalLaw, d: int) -> tuple[float, float]:
+    """Return E alpha^2 / (d (d + 2)) and the variance of the trace over d, E (alpha/d - beta)^2."""
+    if not law._has_moment(2 * GROWTH[estimator]):
+        return math.inf, math.inf
+    if estimator == "tyler":
+        return (d + 2) / d, 0.0
+    if estimator == "duembgen":
+        square = _radial_mean(lambda r: alpha_function(estimator, law, d, r) ** 2, law, d)
+        return square / (d * (d + 2)), 0.0
+    if estimator == "gini":
+        c = gini_constant(law, d)
+        shape = _mean_square(lambda r: anisotropy(law, d, r, 1), law, d) / c**2
+        scale = _mean_square(lambda r: mean_distance(law, d, r), law, d) / c**2
+        return 4 * d * (d + 2) / (d + 1) ** 2 * shape, 16 * (scale - 1)
+    if estimator == "cov":
+        ratio = radius_moment(law, d, 4) / radius_moment(law, d, 2) ** 2
+        return d / (d + 2) * ratio, ratio - 1
+    ratio = radius_moment(law, d, 2) / mean_radius(law, d) ** 2
+    if estimator == "kotz":
+        return d * (d + 2) / (d + 1) ** 2 * ratio, 4 * (ratio - 1)
+    return d / (d + 2) * (4 * ratio - 3), 4 * (ratio - 1)
+
+
+def asymptotic_variance(estimator: str, dist: LawLike, d: int) -> tuple[float, float]:
+    r"""Return the limits of n times the variance of an estimator's elements at a spherical law.
+
+    With :math:`\alpha` and :math:`\beta` from `influence_function`, taken at the random radius,
+
+    .. math::
+        \tau = \frac{E \alpha^2}{d (d + 2)}, \qquad
+        \tau_{\mathrm{diag}} = \frac{2 (d - 1)}{d} \tau + E (\alpha / d - \beta)^2.
+
+    Two diagonal elements have the covariance :math:`\tau_{\mathrm{diag}} - 2\tau`. Each estimator
+    is scaled to be consistent for the scatter matrix. Tyler's and Duembgen's are taken as shapes
+    with trace d, so for them the last term is zero.
+
+    Parameters
+    ----------
+    estimator : {"gini", "kotz", "tyler", "duembgen", "zonoid", "cov"}
+        "gini" is the affine Gini matrix and "cov" the sample covariance.
+    dist : Normal, StudentT, Kotz, "normal" or "kotz"
+        The law.
+    d : int
+        Dimension. For d = 1 there is no off-diagonal element, and that value is nan.
+
+    Returns
+    -------
+    offdiagonal, diagonal : float
+        They are inf where the estimator is defined but its influence has infinite variance:
+        df <= 4 for "cov", and df <= 2 for "gini", "kotz" and "zonoid".
+
+    Raises
+    ------
+    ValueError
+        If the estimator is not defined at the law, as for `influence_function`.
+
+    Examples
+    --------
+    >>> from ginicov.theory import StudentT, asymptotic_variance
+    >>> [round(v, 4) for v in asymptotic_variance("gini", StudentT(5), 2)]
+    [1.433, 3.7038]
+    >>> asymptotic_variance("cov", StudentT(4), 2)
+    (inf, inf)
+    """
+    law, d = check_case(estimator, dist, d)
+    tau, scale = _components(estimator, law, d)
+    return (math.nan, scale) if d == 1 else (tau, 2 * (d - 1) / d * tau + scale)
+
+
+def efficiency(estimator: str, dist: LawLike, d: int) -> float:
+    r"""Return an estimator's asymptotic efficiency for the shape, against the sample covariance.
+
+    .. math:: \mathrm{ARE} = \tau_{\mathrm{cov}} / \tau,
+
+    with :math:`\tau` the off-diagonal value of `asymptotic_variance`. The sample covariance needs
+    ARE times as many rows for the same precision.
+
+    Parameters
+    ----------
+    estimator, dist
+        As for `asymptotic_variance`.
+    d : int
+        Dimension. For d = 1 there is no shape, and the result is the efficiency for the scale.
+
+    Returns
+    -------
+    float
+        It is inf where only the sample covariance lacks a finite variance (df <= 4).
+
+    Raises
+    ------
+    ValueError
+        If the estimator is not defined at the law, or its own variance is infinite too.
+
+    Examples
+    --------
+    >>> from ginicov.theory import StudentT, efficiency
+    >>> round(efficiency("gini", "normal", 2), 3), round(efficiency("gini", StudentT(5), 2), 3)
+    (0.978, 2.094)
+    """
+    law, d = check_case(estimator, dist, d)
+    part = 1 if d == 1 else 0
+    variance = _components(estimator, law, d)[part]
+    if math.isinf(variance):
+        order = 2 * GROWTH[estimator]
+        raise ValueError(
+            f"The efficiency of {estimator!r} is undefined for {law!r}: the moment of order "
+            f"{order} does not exist, so its variance and the sample covariance's are both "
+            f"infinite. Use df > {order}, or 'tyler' or 'duembgen'."
+        )
+    return _components("cov", law, d)[part] / variance
+
+
+def efficiency_table(
+    *,
+    d: int | Iterable[int] = (2, 3, 4, 5),
+    dists: LawLike | Iterable[LawLike] = _PAPER_LAWS,
+    estimators: str | Iterable[str] = ("tyler", "duembgen", "kotz", "gini", "zonoid"),
+) -> pd.DataFrame:
+    """Return `efficiency` for every combination of dimension, estimator and law.
+
+    The defaults give the asymptotic efficiency table of Dang, Sang and Weatherall.
+
+    Parameters
+    ----------
+    d : int or iterable of int
+        Dimensions; by default 2 to 5.
+    dists : law or iterable of laws
+        By default t with 5, 6, 8 and 15 degrees of freedom, normal and Kotz.
+    estimators : str or iterable of str
+        By default all but "cov".
+
+    Returns
+    -------
+    DataFrame
+        Indexed by (d, estimator), with a column for each law: "t(5)", "normal", "kotz".
+
+    Raises
+    ------
+    ValueError
+        If `efficiency` is undefined for any cell.
+
+    Examples
+    --------
+    >>> from ginicov.theory import efficiency_table
+    >>> efficiency_table(d=10, estimators=["gini", "tyler"]).round(2)
+    dist          t(5)  t(6)  t(8)  t(15)  normal  kotz
+    d  estimator
+    10 gini       2.16  1.54  1.25   1.08    0.99  1.06
+       tyler      2.50  1.67  1.25   0.98    0.83  0.98
+    """
+    laws = [as_law(dist, "each of dists") for dist in as_options(dists, "dists")]
+    names = as_options(estimators, "estimators")
+    rows = [(size, name) for size in as_options(d, "d") for name in names]
+    return pd.DataFrame(
+        [[efficiency(name, law, size) for law in laws] for size, name in rows],
+        index=pd.MultiIndex.from_tuples(rows, names=["d", "estimator"]),
+        columns=pd.Index([law._label for law in laws], name="dist"),
+    )
