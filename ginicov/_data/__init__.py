@@ -1,7 +1,28 @@
 """From a frame, an array, a formula or a file to a validated table of float64."""
 
 from ginicov._data.convert import as_location
+from ginicov._data.formula import (
+    Design,
+    Term,
+    caller_context,
+    formula_table,
+    model_table,
+    two_block_table,
+)
 from ginicov._data.labels import column_positions, name_list
 from ginicov._data.table import Table, make_table, split_groups
 
-__all__ = ["Table", "as_location", "column_positions", "make_table", "name_list", "split_groups"]
+__all__ = [
+    "Design",
+    "Table",
+    "Term",
+    "as_location",
+    "caller_context",
+    "column_positions",
+    "formula_table",
+    "make_table",
+    "model_table",
+    "name_list",
+    "split_groups",
+    "two_block_table",
+]

@@ -42,8 +42,8 @@ class Source:
         self.frame = as_frame(data)
         self.data = as_array(data) if self.frame is None else self.frame
         self.count = len(self.data)
-        # A copy, so that renaming the caller's index later does not reach the results.
-        self.index = None if self.frame is None else self.frame.index.copy()
+        # A view, so that renaming the caller's index later does not reach the results.
+        self.index = None if self.frame is None else self.frame.index.view()
         self.taken: dict[str, Hashable] = {}
         self.vectors = {
             argument: self._line_up(value, argument)

@@ -231,7 +231,7 @@ def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
         if source.taken:
             named = column_positions(list(set(source.taken.values())), frame.columns, "data")
             frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), named)]
-        values, columns = frame_values(frame), frame.columns.copy()
+        values, columns = frame_values(frame), frame.columns.view()
     rows = source.select(_find_holes(values, columns, source), missing, min_rows)
     if rows.kept is not None:
         _compact(values, rows.kept)
@@ -240,6 +240,8 @@ def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
 
 def all_finite(values: Array) -> bool:
     """Tell whether all cells are finite, a block at a time to need no large mask."""
+    if values.size <= BLOCK_CELLS:
+        return bool(np.isfinite(values).all())
     cells = values.reshape(-1)
     return all(
         np.isfinite(cells[start : start + BLOCK_CELLS]).all()
