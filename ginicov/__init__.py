@@ -1,1 +1,63 @@
 """Robust multivariate analysis with the Gini covariance matrix."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("ginicov._kernels") is None:
+    raise ImportError(
+        "ginicov's compiled kernels are not built. In the checkout, run "
+        "`python -m pip install -e .` (or `make demo`); it needs a C compiler. If ginicov is "
+        "installed already, start Python outside the checkout."
+    )
+
+from ginicov import theory
+from ginicov._engine import instruction_set
+from ginicov._estimators import (
+    DuembgenCov,
+    GiniCov,
+    KotzCov,
+    ModifiedRankCov,
+    RankCov,
+    SampleCov,
+    ScatterModel,
+    SignCov,
+    TylerCov,
+    ZonoidCov,
+)
+from ginicov._estimators.compare import test_equal_shape
+from ginicov._estimators.functions import (
+    gini_cov,
+    gini_mean_difference,
+    spatial_median,
+    spatial_rank,
+    spatial_sign,
+)
+from ginicov._exceptions import ConvergenceWarning, InferenceWarning
+from ginicov._inference.outcome import TestResult
+from ginicov._results import ScatterResults
+from ginicov._version import __version__
+
+__all__ = [
+    "ConvergenceWarning",
+    "DuembgenCov",
+    "GiniCov",
+    "InferenceWarning",
+    "KotzCov",
+    "ModifiedRankCov",
+    "RankCov",
+    "SampleCov",
+    "ScatterModel",
+    "ScatterResults",
+    "SignCov",
+    "TestResult",
+    "TylerCov",
+    "ZonoidCov",
+    "__version__",
+    "gini_cov",
+    "gini_mean_difference",
+    "instruction_set",
+    "spatial_median",
+    "spatial_rank",
+    "spatial_sign",
+    "test_equal_shape",
+    "theory",
+]

@@ -1,0 +1,24 @@
+"""The pair engine: blocks, threads, incomplete designs and Dask."""
+
+from ginicov._engine.designs import Design, Request, check_request
+from ginicov._engine.memory import MemoryRows
+from ginicov._engine.pairs import Pairs, Term
+from ginicov._engine.rows import Chunk, Rows, RowSums
+from ginicov._engine.runner import SERIAL, Runner, Settings
+from ginicov._engine.simd import instruction_set
+
+__all__ = [
+    "SERIAL",
+    "Chunk",
+    "Design",
+    "MemoryRows",
+    "Pairs",
+    "Request",
+    "RowSums",
+    "Rows",
+    "Runner",
+    "Settings",
+    "Term",
+    "check_request",
+    "instruction_set",
+]

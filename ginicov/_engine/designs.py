@@ -1,0 +1,44 @@
+"""Which pairs of rows to use."""
+
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+from ginicov._engine.rows import Totals
+from ginicov._laws import as_count
+
+Request: TypeAlias = Literal["all", "auto"] | int
+
+EXACT_UP_TO = 50_000
+
+
+def check_request(pairs: Request) -> None:
+    """Refuse a value of `pairs` that is not "all", "auto" or a positive integer."""
+    if not isinstance(pairs, str):
+        as_count(pairs, "pairs")
+    elif pairs not in ("all", "auto"):
+        raise ValueError(
+            f"pairs must be 'all', 'auto' or the number of partners for each row, not {pairs!r}."
+        )
+
+
+class Design(NamedTuple):
+    """All pairs, or each row with the next `partners` rows of a shuffled circle."""
+
+    partners: int | None = None
+    seed: int = 0
+
+    @classmethod
+    def choose(
+        cls, pairs: Request, totals: Totals, d: int, seed: int, exact_up_to: int = EXACT_UP_TO
+    ) -> "Design":
+        """Settle the caller's `pairs` for a sample."""
+        if pairs == "all" or (pairs == "auto" and (totals.stored <= exact_up_to or d == 1)):
+            return cls(None, seed)
+        if pairs == "auto":
+            # The design adds a share k / m to the variance. Among the pairwise estimators k is
+            # largest for Duembgen's at the normal law, where it is below 0.7 (1 + 2 / d); this m
+            # keeps the share under 1.4%. Unequal weights multiply k by the design effect.
+            pairs = math.ceil(50 * (1 + 2 / d) * totals.nobs / totals.effective - 1e-9)
+            if 2 * pairs * totals.nobs > totals.stored**2 or totals.nobs > 50 * totals.stored:
+                return cls(None, seed)  # writing out the repeats would cost more
+        return cls(int(pairs) if 2 * int(pairs) < totals.nobs - 1 else None, seed)

@@ -1,0 +1,60 @@
+"""Rows held in this process."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ginicov._engine.designs import Design
+from ginicov._engine.pairs import AllPairs, CyclicPairs, Pairs, SortedPairs, split
+from ginicov._engine.rows import Chunk, Rows, Totals
+from ginicov._engine.runner import Result, Runner
+from ginicov._typing import Array
+
+
+class MemoryRows(Rows):
+    """A sample in one array."""
+
+    in_memory = True
+
+    def __init__(self, chunk: Chunk, totals: Totals | None = None) -> None:
+        self.chunk = chunk
+        self.d = chunk.x.shape[1]
+        self.totals = totals or Totals.of(chunk)
+
+    def reduce(
+        self,
+        function: Callable[[Chunk], Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        parts = split(self.totals.stored, max(256, 2**17 // self.d), 4096)
+        return runner.reduce(function, [self.chunk.take(part) for part in parts], combine)
+
+    def thin(self, size: int) -> Chunk:
+        n = self.totals.stored
+        if n <= size:
+            return self.chunk
+        # Steps of the golden ratio fall in with no period that the rows may have.
+        spots = np.sort(np.arange(size) * 0.6180339887498949 % 1)
+        return self.chunk.take((spots * n).astype(np.intp))
+
+    def select(self, columns: Any) -> "MemoryRows":
+        return self.with_values(self.chunk.x.take(columns, axis=1))
+
+    def with_values(self, x: Array) -> "MemoryRows":
+        """Return other rows with the same weights."""
+        return MemoryRows(Chunk(x, *self.chunk[1:]), self.totals)
+
+    def pairs(self, design: Design) -> Pairs:
+        if design.partners is None or 2 * design.partners >= self.totals.nobs - 1:
+            return (SortedPairs if self.d == 1 else AllPairs)(self.chunk, self.totals)
+        order = np.random.default_rng(design.seed).permutation(self.totals.nobs)
+        x, mass, weight = self.chunk
+        if mass is not weight:
+            order = self.chunk.repeats()[order]
+        return CyclicPairs(Chunk(x, weight, weight), order, design.partners)
+
+    def whole(self, purpose: str) -> Chunk:
+        return self.chunk

@@ -1,0 +1,166 @@
+"""The rows of a sample, wherever they are stored."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov import _kernels
+from ginicov._engine.runner import Result, Runner
+from ginicov._kernels import Metric
+from ginicov._typing import Array
+
+if TYPE_CHECKING:
+    from ginicov._engine.designs import Design
+    from ginicov._engine.pairs import Pairs
+
+
+class Chunk(NamedTuple):
+    """Some rows. A row's mass is its weight times its frequency; None stands for ones."""
+
+    x: Array
+    mass: Array | None = None
+    weight: Array | None = None
+
+    @classmethod
+    def of(cls, x: Array, weight: Array | None, freq: Array | None) -> "Chunk":
+        """Combine the two kinds of weights."""
+        return cls(x, freq if weight is None else weight if freq is None else weight * freq, weight)
+
+    @classmethod
+    def join(cls, chunks: "list[Chunk]") -> "Chunk":
+        """Stack chunks."""
+        fields = zip(*chunks, strict=True)
+        return cls._make(None if part[0] is None else np.concatenate(part) for part in fields)
+
+    def take(self, which: Any) -> "Chunk":
+        """Return the rows in a slice, or at an array of positions."""
+        if isinstance(which, slice):
+            return Chunk._make(None if part is None else part[which] for part in self)
+        return Chunk._make(None if part is None else part.take(which, axis=0) for part in self)
+
+    def masses(self) -> Array:
+        """Return the masses, ones included."""
+        return np.ones(len(self.x)) if self.mass is None else self.mass
+
+    def weights(self) -> Array:
+        """Return the weights, ones included."""
+        return np.ones(len(self.x)) if self.weight is None else self.weight
+
+    def counts(self) -> Array:
+        """Return the frequencies."""
+        return np.rint(self.masses() / self.weights())
+
+    def repeats(self) -> NDArray[np.intp]:
+        """Return each row's position, as often as its frequency says."""
+        return np.repeat(np.arange(len(self.x)), self.counts().astype(np.intp))
+
+    def repeated(self) -> "Chunk":
+        """Return the rows written out as often as their frequencies say."""
+        if self.mass is self.weight:
+            return self
+        rows = self.take(self.repeats())
+        return Chunk(rows.x, rows.weight, rows.weight)
+
+
+class Totals(NamedTuple):
+    """Sums over the rows, each counted as often as its frequency says."""
+
+    stored: int  # without the repeats
+    nobs: int
+    mass: float  # sum of w
+    square: float  # sum of w^2
+    pairs: float  # sum of w_i w_j over i < j
+
+    @classmethod
+    def of(cls, chunk: Chunk) -> "Totals":
+        """Sum over one chunk."""
+        n = len(chunk.x)
+        if chunk.mass is None:
+            return cls(n, n, n, n, n * (n - 1) / 2)
+        mass, weight, counts = chunk.mass, chunk.weights(), chunk.counts()
+        # Not (mass^2 - square) / 2, which cancels when one weight dominates.
+        pairs = (mass[1:] * mass.cumsum()[:-1]).sum() + (mass * weight * (counts - 1)).sum() / 2
+        return cls(n, int(counts.sum()), mass.sum(), (mass * weight).sum(), pairs)
+
+    def merge(self, other: "Totals") -> "Totals":
+        """Sum over the rows of both."""
+        total = Totals._make(map(operator.add, self, other))
+        return total._replace(pairs=total.pairs + self.mass * other.mass)
+
+    @property
+    def effective(self) -> float:
+        """Kish's effective sample size."""
+        return self.mass**2 / self.square
+
+
+class RowSums(NamedTuple):
+    """Sums over the rows z = r u with masses a, and the row with the least r."""
+
+    matrix: Array  # sum a r^(2 - power) u u'
+    signs: Array  # sum a u
+    pull: float  # sum a / r
+    spread: float  # sum a r
+    least: float
+    nearest: Array
+    tied: float  # the mass of the nearest row and its repeats
+
+    def merge(self, other: "RowSums") -> "RowSums":
+        """Sum over the rows of both."""
+        closer = min(self, other, key=operator.attrgetter("least"))
+        same = self.least == other.least == 0 or np.array_equal(self.nearest, other.nearest)
+        return RowSums(
+            self.matrix + other.matrix,
+            self.signs + other.signs,
+            self.pull + other.pull,
+            self.spread + other.spread,
+            closer.least,
+            closer.nearest,
+            self.tied + other.tied if same else closer.tied,
+        )
+
+
+def _row_sums(metric: Metric, power: int, floor: float, chunk: Chunk) -> RowSums:
+    *sums, at, tied = _kernels.row_sums(metric, power, chunk.x, chunk.mass, floor)
+    return RowSums._make([*sums, chunk.x[at].copy(), tied])
+
+
+class Rows(ABC):
+    """A sample that can be reduced chunk by chunk."""
+
+    d: int
+    totals: Totals
+    in_memory: bool
+
+    @abstractmethod
+    def reduce(
+        self,
+        function: Callable[[Chunk], Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        """Combine the results of `function` on each chunk. No chunk is empty."""
+
+    @abstractmethod
+    def thin(self, size: int) -> Chunk:
+        """Return about `size` rows from all over the sample, or all if there are fewer."""
+
+    @abstractmethod
+    def select(self, columns: Any) -> "Rows":
+        """Return the same rows with only these columns."""
+
+    @abstractmethod
+    def pairs(self, design: "Design") -> "Pairs":
+        """Return the pairs of a design."""
+
+    @abstractmethod
+    def whole(self, purpose: str) -> Chunk:
+        """Return all the rows, or raise an error saying that `purpose` needs them in memory."""
+
+    def sums(self, metric: Metric, power: int, runner: Runner, floor: float = 0.0) -> RowSums:
+        """Sum about the metric's centre. Rows within `floor` of it count as on it."""
+        return self.reduce(partial(_row_sums, metric, power, floor), runner, RowSums.merge)

@@ -1,0 +1,92 @@
+"""Fit each group of rows and compare the groups."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ginicov._data import split_groups
+from ginicov._engine import Settings
+from ginicov._estimators.gini import GiniCov
+from ginicov._estimators.model import ScatterModel
+from ginicov._inference.fitted import Fitted
+from ginicov._inference.groups import equal_shape
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.resampling import Method
+from ginicov._typing import Seed
+
+
+def test_equal_shape(
+    data: Any,
+    groups: Any,
+    *,
+    estimator: type[ScatterModel] = GiniCov,
+    method: Method = "auto",
+    n_resamples: int = 999,
+    rng: Seed = 0,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: Literal["drop", "raise"] = "drop",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> TestResult:
+    r"""Test that the groups' scatter matrices are multiples of one another.
+
+    The groups may differ in size, centre, scale and tails, and each must be elliptical. In
+    coordinates where the pooled shape is :math:`I`, the statistic is
+
+    .. math:: \sum_g \frac{n_g}{2 \tau_g} |W_g - \bar W|^2 .
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+    groups : column name or array_like
+        Each row's group. Every group needs more rows than there are columns.
+    estimator : class
+        `GiniCov`, `DuembgenCov`, `KotzCov`, `TylerCov` or `SampleCov`.
+    method, n_resamples, rng
+        See `ScatterResults.test_sphericity`.
+    weights, freq_weights, missing
+        See `ScatterModel`. The result's `null` counts any dropped rows.
+    workers, progress
+        See `ScatterModel.fit`.
+
+    Examples
+    --------
+    >>> import ginicov as gcov
+    >>> from statsmodels.datasets import anes96
+    >>> df = anes96.load_pandas().data[["age", "educ", "income", "vote"]]
+    >>> gcov.test_equal_shape(df, "vote").df
+    5
+    """
+    if estimator not in ScatterModel._solvers.values():
+        names = ", ".join(sorted(model.__name__ for model in ScatterModel._solvers.values()))
+        raise TypeError(f"estimator must be one of the classes {names}, not {estimator!r}.")
+    table, codes, labels = split_groups(
+        data, groups, weights=weights, freq_weights=freq_weights, missing=missing
+    )
+    if len(labels) < 2:
+        raise ValueError("groups must have at least 2 different values.")
+
+    def fit(code: int) -> Fitted:
+        rows = np.flatnonzero(codes == code)
+        try:
+            model = estimator(
+                pd.DataFrame(table.values[rows], columns=table.columns),
+                weights=None if table.weights is None else table.weights[rows],
+                freq_weights=None if table.freq is None else table.freq[rows],
+            )
+            return model.fit(workers=workers, progress=progress)._fitted
+        except ValueError as error:
+            cause = str(error).split(". ")[0]
+            raise ValueError(f"In group {labels.tolist()[code]!r}: {cause.rstrip('.')}.") from None
+
+    Settings(workers, progress)  # a bad setting is no fault of a group
+    result = equal_shape([fit(code) for code in range(len(labels))]).run(method, n_resamples, rng)
+    if table.n_dropped:
+        return replace(result, null=f"{result.null} (incomplete rows dropped: {table.n_dropped})")
+    return result
+
+
+test_equal_shape.__test__ = False  # type: ignore[attr-defined]  # not a case for pytest

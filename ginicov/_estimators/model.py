@@ -1,0 +1,240 @@
+"""What all estimators share: their data, formulas, options and results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import pandas as pd
+
+from ginicov._arguments import as_fraction, as_seed
+from ginicov._data import Table, as_location, caller_context, formula_table, make_table, name_list
+from ginicov._engine import Chunk, MemoryRows, Request, Rows, Runner, Settings, check_request
+from ginicov._engine.dask import from_dask, is_dask
+from ginicov._inference.fitted import Fitted
+from ginicov._laws import EllipticalLaw, LawLike, as_count, as_law
+from ginicov._linalg import eigen
+from ginicov._results import ScatterResults
+from ginicov._solve import Equation, Fit, Options, Problem
+from ginicov._typing import Array, Seed
+
+Model = TypeVar("Model", bound="ScatterModel")
+
+# Above this many columns, one LAPACK call can take a noticeable part of a second.
+_WIDE = 250
+
+
+class ScatterModel(ABC):
+    """Base class of the estimators.
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        A row for each observation and a numeric column for each variable. It is copied.
+    reference : {"normal", "kotz"} or a law from `ginicov.theory`
+        The law at which `consistent_cov` estimates the scatter matrix itself. It affects only
+        the scale, not correlations or shape.
+    location : array_like, Series or dict, optional
+        A known centre. Pairwise estimators use it only for distances and scores.
+    weights : array_like or column name, optional
+        Sampling weights. Their overall scale has no effect.
+    freq_weights : array_like or column name, optional
+        How often each row occurs. The result is that of repeating the rows.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value. Dropped rows are counted.
+    """
+
+    _name: str
+    _affine = True
+    # The estimating equation in whitened coordinates, for tests and companion fits. `_solves`
+    # says that the estimate is its root, or for `affine=False` its average, so that it has an
+    # influence function here. The others have bootstrap standard errors.
+    _equation: Equation
+    _solves = True
+    _takes_dask = False
+    _solvers: ClassVar[dict[Equation, type["ScatterModel"]]] = {}
+
+    def __init_subclass__(cls, solves: Equation | None = None) -> None:
+        if solves is not None:
+            cls._equation, cls._solvers[solves] = solves, cls
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        reference: LawLike = "normal",
+        location: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: Literal["drop", "raise"] = "drop",
+    ) -> None:
+        self._law = as_law(reference)
+        self._rows: Rows
+        if not isinstance(data, _Source):
+            data = _Source(data, make_table)
+        tabulate = partial(
+            data.tabulate, weights=weights, freq_weights=freq_weights, missing=missing
+        )
+        if is_dask(data.source):
+            if not self._takes_dask:
+                raise TypeError(
+                    f"{type(self).__name__} needs its data in memory; only GiniCov runs on Dask. "
+                    "Call .compute() on the data first."
+                )
+            self._table, self._rows, self._left_out = from_dask(data.source, tabulate)
+        else:
+            table = self._table = tabulate(data.source)
+            self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
+            self._left_out = table.n_dropped, table.n_zero_weight
+        self._location = None if location is None else as_location(location, self.columns)
+
+    @classmethod
+    def from_formula(cls: type[Model], formula: str, data: Any, **options: Any) -> Model:
+        """Build the model from a one-sided formula. A formula is code: use only trusted ones.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"~ a + np.log(b) + `c d`"`` or ``"~ . - id"``.
+        data : DataFrame
+            The columns that the formula names.
+        **options
+            The constructor's keyword arguments.
+
+        Examples
+        --------
+        >>> import ginicov as gcov, numpy as np
+        >>> from statsmodels.datasets import statecrime
+        >>> df = statecrime.load_pandas().data
+        >>> gcov.GiniCov.from_formula("~ murder + np.log(poverty)", df).columns.tolist()
+        ['murder', 'np.log(poverty)']
+        """
+        tabulate = partial(formula_table, formula, context=caller_context(1))
+        return cls(_Source(data, tabulate), **options)
+
+    @property
+    def columns(self) -> pd.Index:
+        """The labels of the variables."""
+        return self._table.columns
+
+    @property
+    def affine(self) -> bool:
+        """Whether the estimator is affine equivariant."""
+        return self._affine
+
+    @property
+    def reference(self) -> EllipticalLaw:
+        """The law at which the scale is consistent."""
+        return self._law
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was built from one."""
+        return self._table.formula
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._rows.totals.nobs} rows, {self._rows.d} columns>"
+
+    def fit(
+        self,
+        *,
+        tol: float = 1e-8,
+        maxiter: int = 200,
+        cov_type: Literal["robust", "elliptical"] = "robust",
+        pairs: Request = "auto",
+        rng: Seed = 0,
+        workers: int | None = None,
+        progress: bool | None = None,
+        n_bootstrap: int | None = None,
+    ) -> ScatterResults:
+        """Estimate the scatter matrix.
+
+        Parameters
+        ----------
+        tol : float
+            Stop when the estimating equation holds to this, in whitened coordinates.
+        maxiter : int
+            The most passes over the data. Reaching it gives a `ConvergenceWarning`.
+        cov_type : {"robust", "elliptical"}
+            Sandwich standard errors, or ones that assume an elliptical law.
+        pairs : {"auto", "all"} or int
+            For pairwise estimators: all pairs, or m partners for each row (n m pairs in all).
+            "auto" uses all pairs up to 50,000 rows, and above that an m that loses under 1.5%
+            of the efficiency.
+        rng : int, numpy.random.Generator or None
+            Seed for an incomplete design and the bootstrap.
+        workers : int, optional
+            Threads. The default is the CPUs that the process may use, at most
+            ``OMP_NUM_THREADS``. It has no effect on the result.
+        progress : bool, optional
+            Show a progress bar. By default it appears after a few seconds in a terminal or
+            notebook.
+        n_bootstrap : int, optional
+            Resamples for the estimators whose standard errors come from a bootstrap: the sign,
+            rank and zonoid matrices. The default is 400.
+
+        Returns
+        -------
+        ScatterResults
+        """
+        self._check_options(cov_type, pairs, n_bootstrap)
+        options = Options(
+            as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
+        )
+        settings = Settings(workers, progress)
+        return ScatterResults(self._fit(options, settings, cov_type, n_bootstrap or 400))
+
+    def _check_options(self, cov_type: str, pairs: Request, n_bootstrap: int | None) -> None:
+        name = type(self).__name__
+        if cov_type not in ("robust", "elliptical"):
+            raise ValueError(f"cov_type must be 'robust' or 'elliptical', not {cov_type!r}.")
+        if cov_type == "elliptical" and not (self._affine and self._solves):
+            raise ValueError(
+                f"cov_type='elliptical' is not available for the {self._name}. Use 'robust'."
+            )
+        check_request(pairs)
+        if not isinstance(pairs, str) and not self._equation.pairwise:
+            raise ValueError(f"{name} uses no pairs of rows here, so leave out pairs={pairs}.")
+        if n_bootstrap is not None:
+            as_count(n_bootstrap, "n_bootstrap", minimum=2)
+            if self._solves:
+                raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
+
+    def _fit(self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int) -> Fitted:
+        problem = Problem(self._rows, self._labels, options, self._location)
+        with settings.runner("Fitting") as runner:
+            estimate = partial(self._estimate, problem, runner)
+            fit = runner.interruptibly(estimate) if self._rows.d > _WIDE else estimate()
+        variances = fit.cov.diagonal()
+        inside = (variances < 1e306) & (variances >= (1e-306 if self._affine else 0))
+        if not inside.all():
+            raise ValueError(
+                f"The scatter of {name_list(self.columns[~inside])} is outside the range of "
+                "float64. Rescale the data."
+            )
+        return Fitted(self, problem, fit, settings, cov_type, n_bootstrap)
+
+    def _labels(self) -> pd.Index:
+        return self.columns
+
+    def _companion(self, equation: Equation) -> "ScatterModel":
+        """Return the affine equivariant model that solves `equation` on the same data."""
+        model = object.__new__(self._solvers[equation])
+        for name in ("_law", "_table", "_rows", "_left_out", "_location"):
+            setattr(model, name, getattr(self, name))
+        return model
+
+    @abstractmethod
+    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
+        """Return the estimate for any rows, not only the model's own."""
+
+    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+        """Return the eigenvalues and eigenvectors of `consistent_cov`, in any order."""
+        return eigen(fit.cov, fit.factor)
+
+
+class _Source(NamedTuple):
+    """Data, and the function that makes a `Table` of it or of each of its partitions."""
+
+    source: Any
+    tabulate: Callable[..., Table]

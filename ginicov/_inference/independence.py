@@ -1,0 +1,157 @@
+"""The test that blocks of columns are independent.
+
+Each block is whitened on its own, and M is one pass of a symmetrized equation in those
+coordinates. Its off-diagonal blocks M_ab then have mean zero, whatever the blocks' laws. With v_ab
+the sandwich variance of an element of M_ab, taken about zero, the statistic is the sum of
+|M_ab|^2 / v_ab. Studentising keeps the permutation test near its level when the blocks are only
+uncorrelated, as under a multivariate t law.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._data import column_positions, name_list
+from ginicov._engine import SERIAL, Chunk, Design, Rows, Runner, Term
+from ginicov._inference.fitted import Fitted
+from ginicov._inference.outcome import TestResult, chi_squared_test
+from ginicov._inference.resampling import Hypothesis, Resampler, resampling_design, written_out
+from ginicov._inference.scores import Scores
+from ginicov._kernels import MOMENTS, Metric
+from ginicov._linalg import outer_triangles, pack, triangle
+from ginicov._solve import COVARIANCE, Problem, radii, solve, weighted_quantile
+from ginicov._typing import Array
+
+
+def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
+    """The blocks, by default single columns, are independent."""
+    positions = _positions(fitted, blocks)
+    sizes = [len(block) for block in positions]
+    rows = fitted.rows.select(np.concatenate(positions))
+    statistic = _Statistic(sizes)
+    # Kotz's and Tyler's matrices are not block diagonal at skewed independent blocks.
+    power = fitted.equation.power
+    null = f"the {len(sizes)} columns are independent"
+    if blocks is not None:
+        names = [f"[{name_list(fitted.columns[block])}]" for block in positions]
+        null = f"the blocks {', '.join(names[:-1])} and {names[-1]} are independent"
+
+    def asymptotic() -> TestResult:
+        with fitted.settings.runner("Testing") as runner:
+            metric = _block_metric(fitted, positions, runner)
+            if power == 0:
+                pairs, average = None, rows.sums(metric, 0, runner).matrix / rows.totals.mass
+            else:
+                pairs = replace(fitted.problem, rows=rows).pairs
+                average = pairs.scatter(metric, power, runner)
+            scores = Scores.of(rows, pairs, metric, power, average, False)
+            between = pack(average)[statistic.entries]
+
+            def visit(psi: Array, coefficients: Array, _: Chunk | None) -> Array:
+                return coefficients @ (psi[:, statistic.entries] + between) ** 2
+
+            value = statistic(between, scores.reduce(visit, runner))
+        return chi_squared_test(float(value), statistic.df, null)
+
+    def resampler() -> Resampler:
+        sample = written_out(rows)
+        with fitted.settings.runner("Testing") as runner:
+            z = _block_metric(fitted, positions, runner)(sample.chunk.x)
+        (n, d), design = z.shape, resampling_design(sample)
+        term = Term(MOMENTS, Metric(np.zeros(d), 1.0), power, single=True)
+        block_of = np.repeat(np.arange(len(sizes)), sizes)
+
+        def value(x: Array, term: Term) -> Array:
+            return statistic.of_rows(sample.with_values(x), design, term)
+
+        def draw(rng: np.random.Generator, count: int) -> Array:
+            orders = rng.permuted(np.tile(np.arange(n), (count, len(sizes), 1)), axis=2)
+            orders[:, 0] = np.arange(n)  # the first block keeps the weights
+            samples = z.take(orders.transpose(0, 2, 1)[:, :, block_of] * d + np.arange(d))
+            return statistic(*np.stack([value(x, term) for x in samples], axis=1))
+
+        return Resampler(float(statistic(*value(z, term._replace(single=False)))), draw, n * d)
+
+    size = rows.totals.effective
+    return Hypothesis(
+        null, statistic.df, size, asymptotic, resampler, fitted.settings, rows.in_memory
+    )
+
+
+class _Statistic:
+    """The statistic, from the elements of M between blocks and their variances."""
+
+    def __init__(self, sizes: list[int]) -> None:
+        block_of = np.repeat(np.arange(len(sizes)), sizes)
+        first, second = (block_of[at] for at in triangle(len(block_of)))
+        codes = first * len(sizes) + second
+        entries = np.flatnonzero(first != second)
+        self.entries = entries[codes[entries].argsort(kind="stable")]
+        _, self.starts, self.counts = np.unique(codes[self.entries], True, return_counts=True)
+        self.df = len(entries)
+
+    def __call__(self, between: Array, variances: Array) -> Array:
+        squares = np.add.reduceat(between**2, self.starts, axis=-1)
+        variance = np.add.reduceat(variances, self.starts, axis=-1) / self.counts
+        return (squares / np.maximum(variance, 1e-20)).sum(axis=-1)
+
+    def of_rows(self, rows: Rows, design: Design, term: Term) -> Array:
+        """Return the elements and their variances in one pass, for a resample."""
+        total = rows.totals.mass
+
+        def sums(chunk: Chunk, h: Array) -> Array:
+            share = np.full(len(h), 1 / total) if chunk.mass is None else chunk.mass / total
+            h = h.take(self.entries, axis=1)
+            return np.array([share @ h, share**2 @ h, share**2 @ h**2])
+
+        square = rows.totals.square / total**2
+        if term.power == 0:
+            mean, _, second = rows.reduce(lambda part: sums(part, outer_triangles(part.x)), SERIAL)
+            return np.array([mean, second])
+        pairs = rows.pairs(design)
+        mean, first, second = pairs.by_row(term, lambda part, h, _: sums(part, h), SERIAL)
+        # A row's pseudo-value is 2 H - M, where H is its sum over its share of the pairs.
+        unit = total / (2 * pairs.mass)
+        return np.array([unit * mean, unit**2 * (4 * second - 4 * first * mean + square * mean**2)])
+
+
+def _positions(fitted: Fitted, blocks: Any) -> list[NDArray[np.intp]]:
+    columns = fitted.columns
+    if blocks is None:
+        positions = [[k] for k in range(len(columns))]
+    else:
+        if isinstance(blocks, str) or not hasattr(blocks, "__iter__"):
+            raise TypeError("blocks must be a list of lists of columns, as in [['a', 'b'], ['c']].")
+        members = blocks.values() if isinstance(blocks, Mapping) else blocks
+        positions = [column_positions(block, columns, "blocks") for block in members]
+    if len(positions) < 2 or not all(positions):
+        raise ValueError(
+            "test_independence needs at least 2 blocks or columns, none of them empty."
+        )
+    used, counts = np.unique(np.concatenate(positions), return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(f"blocks name {name_list(columns[used[counts > 1]])} more than once.")
+    return [np.array(block, dtype=np.intp) for block in positions]
+
+
+def _block_metric(fitted: Fitted, positions: list[NDArray[np.intp]], runner: Runner) -> Metric:
+    """Whiten each block by its own fit, which no permutation of the others changes."""
+    from scipy.linalg import block_diag
+
+    power, centres, whiteners = fitted.equation.power, [], []
+    for block in positions:
+        labels = fitted.columns[block]
+        problem = Problem(fitted.rows.select(block), labels.copy, fitted.problem.options)
+        fit = solve(
+            COVARIANCE if power == 0 else fitted.equation._replace(pairwise=True), problem, runner
+        )
+        scale = 1.0
+        if power == 2:  # the equation leaves the scale free
+            r, mass = radii(problem.rows, fit.metric, runner), problem.rows.whole("").masses()
+            scale = weighted_quantile(r[r > 0], mass[r > 0])
+        centres.append(fit.metric.centre)
+        whiteners.append(fit.metric.transform * (len(block) ** 0.5 / scale))
+    return Metric(np.concatenate(centres), block_diag(*whiteners))

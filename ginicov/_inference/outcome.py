@@ -1,0 +1,49 @@
+"""The result of a test."""
+
+import textwrap
+from dataclasses import dataclass
+
+from scipy import special
+
+
+@dataclass(frozen=True, repr=False)
+class TestResult:
+    """The result of a hypothesis test.
+
+    Attributes
+    ----------
+    statistic : float
+        In large samples it is chi-squared on `df` degrees of freedom under the null hypothesis.
+    pvalue : float
+    df : int
+    method : {"asymptotic", "resample"}
+        Where the p-value comes from.
+    null : str
+        The null hypothesis.
+    n_resamples : int or None
+        The number of resamples, if any. The least possible p-value is 1 / (n_resamples + 1).
+    """
+
+    __test__ = False  # not a test case, whatever pytest makes of the name
+
+    statistic: float
+    pvalue: float
+    df: int
+    method: str
+    null: str
+    n_resamples: int | None = None
+
+    def __repr__(self) -> str:
+        source = "asymptotic" if self.n_resamples is None else f"{self.n_resamples} resamples"
+        pvalue = f"= {self.pvalue:.3g}" if self.pvalue > 1e-300 else "< 1e-300"
+        return (
+            textwrap.fill(f"H0: {self.null}", 80, subsequent_indent="    ")
+            + f"\nstatistic = {self.statistic:.4g}, df = {self.df}, p-value {pvalue} ({source})"
+        )
+
+
+def chi_squared_test(statistic: float, df: int, null: str) -> TestResult:
+    """Refer a statistic to its limit."""
+    return TestResult(
+        float(statistic), float(special.chdtrc(df, statistic)), df, "asymptotic", null
+    )

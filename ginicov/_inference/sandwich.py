@@ -1,0 +1,141 @@
+"""The variation of an estimate that has an influence function."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ginicov._engine import Chunk, Settings
+from ginicov._engine.runner import Result
+from ginicov._inference.response import (
+    ESTIMATED_UP_TO,
+    Response,
+    elliptical_response,
+    estimated_matrix,
+)
+from ginicov._inference.scores import Scores
+from ginicov._inference.variation import Elliptical, Stored, Variation, Visitor
+from ginicov._linalg import pack, scales, unpack
+from ginicov._solve import Equation, Fit, Problem
+from ginicov._typing import Array
+
+_STORED_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class _Expand:
+    """Turns whole scores into changes of `cov`."""
+
+    response: Response | None  # None for the non-affine matrix, which is a plain average
+    factor: Array | float
+
+    def extend(self, psi: Array, rows: Chunk | None) -> Array:
+        return psi if self.response is None else self.response.extend(psi, rows)
+
+    def __call__(self, scores: Array) -> Array:
+        if self.response is None or isinstance(self.factor, float):
+            return unpack(scores) * self.factor
+        changes = self.factor @ unpack(self.response(scores)) @ self.factor.T
+        return (changes + changes.transpose(0, 2, 1)) / 2
+
+
+class Sandwich(Variation):
+    """Influence functions, found on first use in one pass and never stored by pair."""
+
+    def __init__(self, equation: Equation, problem: Problem, fit: Fit, settings: Settings) -> None:
+        super().__init__(fit.cov, settings)
+        self.equation, self.problem, self.fit = equation, problem, fit
+
+    @cached_property
+    def _scores(self) -> Scores:
+        (_, power, pairwise), problem, metric = self.equation, self.problem, self.fit.metric
+        rows, pairs = problem.rows, problem.pairs if pairwise else None
+        if self.fit.factor is None:
+            average = self.cov * metric.transform
+        else:
+            average = np.eye(rows.d) * (self.fit.trace / rows.d)
+        return Scores.of(rows, pairs, metric, power, average, power == 2)
+
+    @cached_property
+    def _plain(self) -> _Expand:
+        """With J at its elliptical value."""
+        if self.fit.factor is None:
+            return _Expand(None, float(1 / self.fit.metric.transform))
+        with self.settings.runner("Standard errors") as runner:
+            return _Expand(
+                elliptical_response(self.equation, self._scores, runner), self.fit.factor
+            )
+
+    @cached_property
+    def _expand(self) -> _Expand:
+        """With J estimated."""
+        response = self._plain.response
+        if response is None or self.problem.rows.d > ESTIMATED_UP_TO:
+            return self._plain
+        known = self.problem.location is not None
+        with self.settings.runner("Standard errors") as runner:
+            matrix = estimated_matrix(response, self._scores, known, runner)
+        return replace(self._plain, response=replace(response, matrix=matrix))
+
+    def _stream(
+        self, visit: Visitor[Result], combine: Callable[[Result, Result], Result]
+    ) -> Result:
+        plain = self._plain
+        with self.settings.runner("Standard errors") as runner:
+            return self._scores.reduce(
+                lambda psi, coefficients, rows: visit(plain.extend(psi, rows), coefficients),
+                runner,
+                combine,
+            )
+
+    @cached_property
+    def _held(self) -> tuple[Array, Array] | None:
+        """Scores and coefficients that stand for all the rows, if they fit in memory."""
+        rows = self.problem.rows
+        if rows.d <= ESTIMATED_UP_TO:
+            # The scores' covariance is small, and its eigenvectors serve in place of the rows.
+            total = self._stream(lambda scores, c: (scores.T * c) @ scores, operator.add)
+            unit = np.sqrt(np.abs(total.diagonal()))
+            values, vectors = np.linalg.eigh(total / np.outer(*[scales(np.abs(total))] * 2))
+            return vectors.T * unit, values.clip(min=0)
+        if not rows.in_memory or rows.totals.nobs * rows.d**2 > 2 * _STORED_CELLS:
+            return None
+        blocks = self._stream(lambda scores, c: [(scores, c)], operator.add)
+        return np.concatenate([b[0] for b in blocks]), np.concatenate([b[1] for b in blocks])
+
+    def reduce(
+        self, visit: Visitor[Result], combine: Callable[[Result, Result], Result] = operator.add
+    ) -> Result:
+        expand = self._expand
+        if self._held is not None:
+            return Stored(self.cov, self.settings, *self._held, expand).reduce(visit, combine)
+        return self._stream(lambda scores, c: visit(expand(scores), c), combine)
+
+    @cached_property
+    def elliptical(self) -> Elliptical:
+        """The variation under the assumption of an elliptical law."""
+        response, d = self._plain.response, self.problem.rows.d
+        assert response is not None
+        assert self.fit.factor is not None
+        doubled = 2 - pack(np.eye(d))
+
+        def visit(scores: Array, coefficients: Array) -> Array:
+            shape, level = response.elliptical(scores)
+            return np.array([coefficients @ (shape**2 @ doubled), coefficients @ level**2])
+
+        sums = self._stream(visit, operator.add) if self._held is None else visit(*self._held)
+        shape, scale = sums.clip(min=0)
+        return Elliptical(self.fit.factor, self.settings, shape / max((d + 2) * (d - 1), 1), scale)
+
+    def influence(self) -> Array:
+        """Return each row's influence on the lower triangle of `cov`."""
+        expand, pairs = self._expand, self._scores.pairs
+
+        def visit(psi: Array, _: Array, rows: Chunk | None) -> list[Array]:
+            return [] if rows is None else [pack(expand(expand.extend(psi, rows)))]
+
+        with self.settings.runner("Influence") as runner:
+            values = np.concatenate(self._scores.reduce(visit, runner))
+        return values if pairs is None else pairs.in_row_order(values)

@@ -1,0 +1,95 @@
+"""The resampling that all tests of shape share: keep the radii and redraw the directions.
+
+Under an elliptical null hypothesis the whitened rows are r u, with u uniform and independent of
+r. The statistics are score statistics, taken from one pass in the null hypothesis's coordinates,
+so that a resample needs no iteration.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ginicov._engine import SERIAL, Chunk, Rows, Runner
+from ginicov._inference.resampling import resampling_design, written_out
+from ginicov._inference.scores import Scores
+from ginicov._kernels import Metric
+from ginicov._linalg import pack, polar
+from ginicov._solve import Equation, Options, plain_metric, spatial_median
+from ginicov._solve.centres import mean
+from ginicov._typing import Array
+
+
+class Sphere:
+    """One sample in coordinates where the null hypothesis makes it spherical."""
+
+    def __init__(
+        self, equation: Equation, rows: Rows, metric: Metric, location: Array | None, runner: Runner
+    ) -> None:
+        """`metric` leads to those coordinates, up to a scale and a shift."""
+        rows = written_out(rows)
+        self.equation, self.known, self.runner = equation, location is not None, runner
+        if location is not None:
+            metric = Metric(location, metric.transform)
+        self.rows = rows.with_values(metric(rows.chunk.x))
+        self.design = resampling_design(self.rows)
+        self.scale = float(plain_metric(self.rows, runner).transform)
+        self.zero = Metric(np.zeros(rows.d), self.scale)
+        self.metric = self.zero if self.known else self._centred(self.rows, runner)
+        self.radii = polar(self.metric(self.rows.chunk.x))[0] / self.scale
+
+    def _centred(self, rows: Rows, runner: Runner) -> Metric:
+        """Return the metric about the mean for the covariance, else about the spatial median."""
+        start = Metric(plain_metric(rows, runner).centre, self.scale)
+        if self.equation.power == 0:
+            return Metric(mean(rows, start.centre, runner), self.scale)
+        return Metric(
+            spatial_median(rows, start, None, runner, 1e-7, Options().maxiter)[0], self.scale
+        )
+
+    def _average(self, rows: Rows, metric: Metric, runner: Runner, single: bool) -> Array:
+        if self.equation.pairwise:
+            return rows.pairs(self.design).scatter(metric, self.equation.power, runner, single)
+        return rows.sums(metric, self.equation.power, runner).matrix / rows.totals.mass
+
+    @cached_property
+    def _observed(self) -> Array:
+        average = self._average(self.rows, self.metric, self.runner, False)
+        if not average.trace() > 0:
+            raise ValueError("All the rows are the same, so they have no shape to test.")
+        return average
+
+    def departure(self) -> Array:
+        """Return the sample's one-step estimate of shape, less I."""
+        return self._departures(self._observed[None])[0]
+
+    def _departures(self, averages: Array) -> Array:
+        d = self.rows.d
+        traces = np.einsum("kii->k", averages)[:, None, None]
+        return self.equation.gain(d) * (averages * (d / traces) - np.eye(d))
+
+    @cached_property
+    def variance(self) -> float:
+        """tau / n: the variance of an off-diagonal element of `departure`."""
+        (_, power, pairwise), d = self.equation, self.rows.d
+        pairs = self.rows.pairs(self.design) if pairwise else None
+        scores = Scores.of(self.rows, pairs, self.metric, power, self._observed, power == 2)
+        identity = pack(np.eye(d))
+
+        def visit(psi: Array, coefficients: Array, _: Chunk | None) -> float:
+            return float(coefficients @ (psi**2 @ (2 - identity) - (psi @ identity) ** 2 / d))
+
+        unit = self.equation.gain(d) * d / self._observed.trace()
+        return max(unit**2 * scores.reduce(visit, self.runner) / ((d + 2) * (d - 1)), 1e-30)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Return the departures of `count` samples with the same radii and new directions."""
+        chunk = self.rows.chunk
+        samples = rng.standard_normal((count, *chunk.x.shape))
+        samples *= (self.radii / np.sqrt(np.einsum("kij,kij->ki", samples, samples)))[:, :, None]
+        recentre = not (self.known or self.equation.pairwise)
+        averages = []
+        for x in samples:
+            rows = self.rows.with_values(x)
+            metric = self._centred(rows, SERIAL) if recentre else self.zero
+            averages.append(self._average(rows, metric, SERIAL, True))
+        return self._departures(np.array(averages))

@@ -1,0 +1,34 @@
+"""Solve the estimating equations: a start, the shared M-estimation loop, and medians."""
+
+from ginicov._solve.centres import locate, spatial_median, weighted_quantile
+from ginicov._solve.equation import (
+    COVARIANCE,
+    DUEMBGEN,
+    GINI,
+    KOTZ,
+    TYLER,
+    Equation,
+    Fit,
+    Options,
+    Problem,
+)
+from ginicov._solve.solver import radii, solve
+from ginicov._solve.start import plain_metric
+
+__all__ = [
+    "COVARIANCE",
+    "DUEMBGEN",
+    "GINI",
+    "KOTZ",
+    "TYLER",
+    "Equation",
+    "Fit",
+    "Options",
+    "Problem",
+    "locate",
+    "plain_metric",
+    "radii",
+    "solve",
+    "spatial_median",
+    "weighted_quantile",
+]

@@ -1,0 +1,95 @@
+"""What is to be solved, and what a solution holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ginicov._engine import Design, Pairs, Request, Rows
+from ginicov._kernels import Metric
+from ginicov._typing import Array
+
+
+class Equation(NamedTuple):
+    """S is proportional to the average of y y' / (y' S^-1 y)^(power / 2).
+
+    y is the difference of two rows if `pairwise`, and otherwise a row less the location.
+    """
+
+    name: str
+    power: int
+    pairwise: bool
+
+    def gain(self, d: int) -> float:
+        """The inverse of the equation's derivative along a change of shape, at elliptical data."""
+        return (d + 2) / (d + 2 - self.power)
+
+
+GINI = Equation("Gini", 1, True)
+DUEMBGEN = Equation("Duembgen", 2, True)
+KOTZ = Equation("Kotz", 1, False)
+TYLER = Equation("Tyler", 2, False)
+COVARIANCE = Equation("covariance", 0, False)
+
+
+class Options(NamedTuple):
+    """The arguments of `fit` that affect an estimate."""
+
+    tol: float = 1e-8
+    maxiter: int = 200
+    pairs: Request = "auto"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A sample, its known location if any, and how to work on it."""
+
+    rows: Rows
+    labels: Callable[[], pd.Index]  # called only for an error message
+    options: Options
+    location: Array | None = None
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The pairs that a pairwise estimator averages over."""
+        options, rows = self.options, self.rows
+        return rows.pairs(Design.choose(options.pairs, rows.totals, rows.d, options.seed))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate.
+
+    For an affine equivariant estimator `metric` whitens by `cov`, and cov = factor @ factor.T.
+    For the others it only brings the data to a size near 1, and `factor` is None. Its centre is
+    the location if `located`, and otherwise any point amid the data.
+    """
+
+    cov: Array
+    metric: Metric
+    factor: Array | None = None
+    located: bool = False
+    n_iter: int = 1
+    converged: bool = True
+    power: int = 2
+    trace: float = 1.0  # the average of |y|^(2 - power) in the metric, where an equation is solved
+
+    def transformed(self, metric: Metric, factor: Array) -> "Fit":
+        """Return the affine fit with another metric and factor."""
+        with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
+            return replace(self, cov=factor @ factor.T, metric=metric, factor=factor)
+
+    def scaled(self, scale: float) -> "Fit":
+        """Return the affine fit whose `factor` is `scale` times this one's."""
+        assert self.factor is not None
+        fit = replace(self, trace=self.trace / scale ** (2 - self.power))
+        metric = Metric(self.metric.centre, self.metric.transform / scale)
+        return fit.transformed(metric, self.factor * scale)
+
+    def about(self, location: Array) -> "Fit":
+        """Return the same fit with a location."""
+        return replace(self, metric=Metric(location, self.metric.transform), located=True)

@@ -1,0 +1,211 @@
+"""The loop that solves Gini's, Duembgen's, Kotz's and Tyler's equations."""
+
+import math
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from ginicov._data import name_list
+from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
+from ginicov._kernels import Metric, Update
+from ginicov._linalg import polar, unit_trace
+from ginicov._solve.centres import ON_LOCATION, Anchored, mean, spatial_median
+from ginicov._solve.equation import Equation, Fit, Problem
+from ginicov._solve.start import Start, affine_start
+from ginicov._typing import Array
+
+# A pass in single precision is twice as fast, and gives M to about 1e-7.
+_SINGLE_ABOVE = 3e-6
+_LARGE = 100_000  # pairs; below that the saving is less than the extra pass it may cost
+_SUSPICIOUS_PASSES = 12
+_COLLAPSED = 1e12
+
+
+@dataclass
+class _Pass:
+    """One equation on one set of rows or pairs."""
+
+    equation: Equation
+    source: Rows | Pairs
+    joint: bool  # whether the location is estimated too
+    runner: Runner
+    on_row: bool = False
+
+    def matrix(self, metric: Metric, single: bool = False) -> Array:
+        """Return the average of y y' / |y|^power."""
+        power = self.equation.power
+        if isinstance(self.source, Pairs):
+            return self.source.scatter(metric, power, self.runner, single)
+        return self.source.sums(metric, power, self.runner).matrix / self.source.totals.mass
+
+    def advance(self, update: Update, single: bool) -> tuple[float, float]:
+        """Make one pass and one step. Returns the residual and the trace before the step."""
+        metric = Metric(update.centre, update.whitener)
+        if not self.joint:
+            matrix = self.matrix(metric, single)
+            return update.step(matrix), matrix.trace()
+
+        assert isinstance(self.source, Rows)
+        d, power = self.source.d, self.equation.power
+        sums = self.source.sums(metric, power, self.runner, ON_LOCATION)
+        near = Anchored.of(sums, metric)
+        shift = near.step(near.pull * (d - 1) / d)  # the Hessian at spherical data
+        matrix = sums.matrix
+        if power == 2 and sums.least == 0:
+            # A row on the location has no direction. It gets the sign, of length at most 1,
+            # that balances the others, which keeps the equation continuous as the location
+            # reaches the row.
+            sign = near.signs / max(near.mass, math.sqrt(near.signs @ near.signs))
+            matrix = matrix + near.mass * np.outer(sign, sign)
+        if self.on_row != (sums.least == 0):
+            self.on_row = not self.on_row
+            update.forget()
+        if shift is not None:
+            return update.step(matrix, shift), matrix.trace() / self.source.totals.mass
+        if not self.on_row:
+            update.forget()
+        error = max(update.step(matrix), sums.least)
+        update.centre[:] = sums.nearest
+        return error, matrix.trace() / self.source.totals.mass
+
+
+def solve(equation: Equation, problem: Problem, runner: Runner) -> Fit:
+    """Solve an equation for the shape, and the location if it needs one that is not known.
+
+    The scale makes the average of |y|^(2 - power) equal 1. With power 2 it is arbitrary.
+    """
+    rows, (tol, maxiter, _, seed) = problem.rows, problem.options
+    start = affine_start(problem, runner)
+    joint = not equation.pairwise and problem.location is None
+    if not equation.pairwise and problem.location is not None:
+        start = start._replace(centre=problem.location)
+    if joint and equation.power == 0:
+        start, joint = start._replace(centre=mean(rows, start.centre, runner)), False
+    if joint and rows.d == 1:
+        metric = Metric(start.centre, start.whitener)
+        centre, _, _ = spatial_median(rows, metric, start.factor, runner, tol, maxiter)
+        start, joint = start._replace(centre=centre), False
+
+    source = problem.pairs if equation.pairwise else rows
+    full = _Pass(equation, source, joint, runner)
+    first, count, error = start, 0, math.inf
+    rehearsal = _rehearsal(rows, source, seed)
+    try:
+        if rehearsal is not None:
+            # Its own sampling error is larger than this tolerance.
+            update, *_ = _iterate(_Pass(equation, rehearsal, joint, runner), start, 2e-2, 8)
+            first = Start(update.whitener, update.factor, update.centre)
+    except FloatingPointError:
+        pass  # its few pairs may all be ties
+    try:
+        update, trace, count, error = _iterate(full, first, tol, maxiter)
+    except FloatingPointError:
+        if equation.power == 2:
+            _refuse(equation, problem, start.factor, None)
+        raise ValueError(
+            "The data's range is too large for float64. Rescale the columns or drop the outliers."
+        ) from None
+    if equation.power == 2 and (count > _SUSPICIOUS_PASSES or error > tol):
+        _check_existence(full, problem, start, update)
+    metric = Metric(update.centre, update.whitener)
+    located, power = not equation.pairwise, equation.power
+    fit = Fit(np.empty(0), metric, update.factor, located, count, error <= tol, power, trace)
+    # The equation is homogeneous, so the scale has a closed form. The last step changed the
+    # trace only to second order.
+    return fit.scaled(1.0 if power == 2 else trace ** (1 / (2 - power)))
+
+
+def _rehearsal(rows: Rows, source: Rows | Pairs, seed: int) -> Rows | Pairs | None:
+    """Return a few of the pairs or rows to start on, if the whole is much larger."""
+    n, d = rows.totals.stored, rows.d
+    if d == 1:
+        return None
+    if not isinstance(source, Pairs):
+        return MemoryRows(rows.thin(n // 16)) if n > 2000 * d else None
+    if source.partners is None and n < max(1000, 40 * d):
+        return None
+    if source.partners is not None and n < 2000 * d:
+        return None
+    size = min(n, 50_000) if source.partners is None else min(n // 16, 100_000)
+    few = rows.thin(size if rows.in_memory else min(size, n // 16 + d + 2))
+    # As weights, since frequencies would have to be written out.
+    few = Chunk(few.x, few.mass, few.mass)
+    return MemoryRows(few).pairs(Design(min(max(len(few.x) // 128, 8), 48), seed))
+
+
+def _iterate(
+    one: _Pass, start: Start, tol: float, maxiter: int
+) -> tuple[Update, float, int, float]:
+    """Return the last iterate, its trace, the number of passes and a bound on its residual."""
+    d, source = len(start.centre), one.source
+    update = Update(*start, one.equation.gain(d))
+    large = isinstance(source, Pairs) and source.count > _LARGE and d > 1
+    count, error, rate, bound = 0, math.inf, 1.0, math.inf
+    while count < maxiter and bound > tol:
+        single = large and (tol > _SINGLE_ABOVE or error * min(rate, 0.1) > _SINGLE_ABOVE)
+        previous, slower = error, rate
+        error, trace = one.advance(update, single and count < maxiter - 1)
+        count += 1
+        rate = min(error / previous, 1.0) if count > 1 and previous > 0 else 1.0
+        # The step just taken has cut the residual again. Count on a fraction of the recent
+        # progress only, and on none of what single precision cannot see.
+        bound = error * min(1.0, 4 * max(rate, slower)) if error < 1e-4 else error
+        if single:
+            bound = max(bound, _SINGLE_ABOVE)
+        if one.joint:
+            bound = _allow_for_rounding(update, bound, tol)
+        if one.equation.power == 2 and count % 8 == 0 and _stretch(start, update) > _COLLAPSED:
+            break
+        if one.equation.power == 1 and not 1e-3 < trace < 1e3:
+            update.whitener[:] /= trace
+            update.factor[:] *= trace
+            trace = 1.0
+    return update, trace, count, bound
+
+
+def _allow_for_rounding(update: Update, bound: float, tol: float) -> float:
+    """Accept a residual as small as the spacing of float64 at the location allows."""
+    spacing = (np.spacing(np.abs(update.centre)) @ np.abs(update.whitener)).max()
+    return min(bound, tol) if bound < spacing else bound
+
+
+def _stretch(start: Start, update: Update) -> float:
+    return float(np.linalg.cond(start.factor.T @ update.whitener))
+
+
+def _check_existence(one: _Pass, problem: Problem, start: Start, update: Update) -> None:
+    """Refuse an iterate that is on its way to a singular matrix.
+
+    Tyler's equation has no solution if a share q/d or more of the y lie in a subspace of
+    dimension q. The iterate then flattens onto it, and flattening it further meets no resistance.
+    """
+    _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
+    gaps = np.log(stretches[:-1] / np.maximum(stretches[1:], 1e-300))
+    if not len(gaps):
+        return
+    flat = axes[: gaps.argmax() + 1].T
+    if stretches[0] < _COLLAPSED * stretches[-1]:
+        projector = flat @ flat.T
+        further = update.whitener @ (np.eye(len(axes)) + 3 * projector)
+        matrix = unit_trace(one.matrix(Metric(update.centre, further)))
+        if (matrix * projector).sum() > flat.shape[1] + 1e-4:
+            return
+    _refuse(one.equation, problem, start.factor, update.whitener @ flat)
+
+
+def _refuse(equation: Equation, problem: Problem, factor: Array, normals: Array | None) -> NoReturn:
+    involved = np.ones(len(factor), bool)
+    if normals is not None:
+        loadings = np.abs(normals) * polar(factor)[0][:, None]
+        involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
+    raise ValueError(
+        f"{equation.name}'s equation has no solution: too many rows share a value or lie in one "
+        f"hyperplane of {name_list(problem.labels()[involved])}. Drop such columns, or use "
+        "GiniCov, which allows ties."
+    )
+
+
+def radii(rows: Rows, metric: Metric, runner: Runner) -> Array:
+    """Return each row's distance from the metric's centre."""
+    return np.concatenate(rows.reduce(lambda chunk: [polar(metric(chunk.x))[0]], runner))

@@ -1,0 +1,116 @@
+"""Rough centres, scales and shapes from a few rows, and the check that the data have full rank."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dgesdd
+
+from ginicov._data import name_list
+from ginicov._engine import Chunk, Rows, Runner
+from ginicov._kernels import Metric
+from ginicov._linalg import polar
+from ginicov._solve.equation import Problem
+from ginicov._typing import Array
+
+# Columns are collinear if a combination of them, standardised, is this much thinner than the
+# widest. Their covariance matrix would then have a condition number above 1e14.
+_THINNEST = 1e-7
+_PILOT_ROWS = 512
+_WAY_OUT = "GiniCov(data, affine=False) works on such data."
+
+
+class Start(NamedTuple):
+    """z = (x - centre) @ whitener is roughly spherical; factor is whitener's inverse transpose."""
+
+    whitener: Array
+    factor: Array
+    centre: Array
+
+
+def plain_metric(rows: Rows, runner: Runner) -> Metric:
+    """Return a centre amid the data and one scale that brings typical distances near 1."""
+    pilot = rows.thin(_PILOT_ROWS).x
+    centre, scale = _centre_and_scale(pilot)
+    if not scale.any():
+        centre, scale = _centre_and_scale(_with_extremes(pilot, rows, None, runner))
+    return Metric(centre, 2.0 ** -int(np.clip(np.frexp(scale.max())[1], -1000, 1000)))
+
+
+def affine_start(problem: Problem, runner: Runner) -> Start:
+    """Return a robust first whitening, or raise an error that names the columns at fault."""
+    rows, d = problem.rows, problem.rows.d
+    if rows.totals.stored <= d:
+        raise ValueError(
+            f"There are {rows.totals.stored} rows for the {d} columns "
+            f"{name_list(problem.labels())}, and an affine equivariant estimate needs more rows "
+            f"than columns. {_WAY_OUT}"
+        )
+    pilot = rows.thin(max(_PILOT_ROWS, 4 * d)).x
+    partial_view = len(pilot) < rows.totals.stored
+    centre, scale = _centre_and_scale(pilot)
+    if partial_view and not scale.all():
+        pilot = _with_extremes(pilot, rows, None, runner)
+        centre, scale = _centre_and_scale(pilot)
+    if not scale.all():
+        raise ValueError(
+            f"Constant columns have no affine equivariant estimate: "
+            f"{name_list(problem.labels()[scale == 0])}. Drop them; {_WAY_OUT}"
+        )
+    lengths, axes, thin = _principal_axes(pilot, centre, scale)
+    # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
+    while thin.any() and partial_view:
+        pilot = _with_extremes(pilot, rows, Metric(centre, axes * thin / scale[:, None]), runner)
+        before = thin.sum()
+        lengths, axes, thin = _principal_axes(pilot, centre, scale)
+        partial_view = thin.sum() < before
+    if thin.any():
+        involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
+        raise ValueError(
+            f"The columns {name_list(problem.labels()[involved])} are collinear, so there is no "
+            f"affine equivariant estimate. Drop {thin.sum()} of them; {_WAY_OUT}"
+        )
+    return Start(axes / lengths / scale[:, None], axes * lengths * scale[:, None], centre)
+
+
+def _centre_and_scale(x: Array) -> tuple[Array, Array]:
+    """Return each column's median, and the median of its deviations that are not zero."""
+    n, d = x.shape
+    centre = np.sort(x, axis=0)[n // 2]
+    with np.errstate(over="ignore"):
+        deviations = np.sort(np.abs(x - centre), axis=0)
+    if not deviations[-1].max() < 1e300:
+        raise ValueError("The data's range is too large for float64. Rescale the columns.")
+    # A difference in the last bits says nothing of the scale, unless there is no other.
+    zeros = (deviations <= 1e-15 * np.abs(centre)).sum(axis=0)
+    return centre, deviations[np.minimum((n + zeros) // 2, n - 1), np.arange(d)]
+
+
+def _principal_axes(x: Array, centre: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """Return the lengths and axes of the standardised rows, and which axes are too thin."""
+    d = x.shape[1]
+    y = (x - centre) / scale
+    # Pull far rows in, which keeps the rank, and centre inside the rows' own affine hull.
+    shrink = 1 / np.maximum(polar(y)[0], 2 * d**0.5)
+    shrink /= shrink.max()
+    y -= np.einsum("i,ij->j", shrink**2, y) / (shrink**2).sum()
+    y *= (shrink / np.sqrt((shrink**2).sum()))[:, None]
+    _, lengths, axes, _ = dgesdd(np.triu(dgeqrf(y)[0][:d]))
+    # The input's own rounding gives every combination this much spread.
+    rounding = np.abs(axes) @ (np.abs(centre) / scale) * 2.0**-52
+    return lengths, axes.T, lengths <= np.maximum(_THINNEST * lengths[0], rounding)
+
+
+def _with_extremes(pilot: Array, rows: Rows, metric: Metric | None, runner: Runner) -> Array:
+    """Add the rows with the least and the greatest value of each coordinate."""
+    found = rows.reduce(
+        partial(_extremes, metric),
+        runner,
+        lambda a, b: _extremes(metric, Chunk(np.concatenate([a, b]))),
+    )
+    return np.concatenate([pilot, found])
+
+
+def _extremes(metric: Metric | None, chunk: Chunk) -> Array:
+    z = chunk.x if metric is None else metric(chunk.x)
+    return chunk.x[np.union1d(z.argmin(axis=0), z.argmax(axis=0))]
