@@ -1,0 +1,196 @@
+# The accelerated fixed-point update.
+#
+# The iterate is a whitening matrix T. A pass gives the matrix M at trace d in those coordinates,
+# and the residual is R = log M without its trace. A step E moves to T exp(-E/2), so E = R is the
+# plain iteration and E = gain * R is Newton's step at elliptical data. This move carries vectors
+# along a geodesic unchanged, so Anderson mixing can reuse earlier steps and residuals as they are.
+
+cdef enum:
+    MEMORY = 6
+
+# A mixed step is cut to this length: far from the solution the secants say little.
+cdef double LONGEST_STEP = 3
+
+
+@cython.final
+cdef class Update:
+    """Steps towards M = I, and a zero shift if the location is estimated too.
+
+    `whitener` is T and `factor` is its inverse transpose, so the scatter is factor @ factor.T.
+    """
+
+    cdef readonly object whitener, factor, centre
+    cdef double[:, ::1] _whitener, _factor, steps, changes, square
+    cdef double[::1] _centre, residual, previous, move, values, work
+    cdef int[::1] integers
+    cdef int d, size, held, newest
+    cdef bint started
+    cdef double gain
+
+    def __init__(self, whitener, factor, centre, double gain):
+        self._whitener = self.whitener = np.array(whitener, order="C")
+        self._factor = self.factor = np.array(factor, order="C")
+        self._centre = self.centre = np.array(centre)
+        self.d = d = self._centre.shape[0]
+        if not self.whitener.shape == self.factor.shape == (d, d):
+            raise ValueError("whitener, factor and centre do not match")
+        self.size = d * d + d  # a matrix, then a shift of the location
+        self.gain = gain
+        self.steps = np.empty((MEMORY, self.size))
+        self.changes = np.empty((MEMORY, self.size))
+        self.square = np.empty((3, d * d))
+        self.residual = np.zeros(self.size)
+        self.previous = np.zeros(self.size)
+        self.move = np.zeros(self.size)
+        self.values = np.empty(d)
+        self.work = np.empty(2 * d * d + 40 * d + 1)
+        self.integers = np.empty(5 * d + 3, dtype=np.intc)
+
+    def forget(self):
+        """Drop the history, when the equation has changed."""
+        self.held = self.newest = 0
+        self.started = False
+
+    def step(self, const double[:, ::1] matrix not None, const double[::1] shift=None):
+        """Move, given a pass's matrix and location step. Returns max |M - I|, shift included."""
+        cdef int k, m, d = self.d
+        cdef double trace = 0, error = 0
+        cdef double *scaled = &self.square[0, 0]
+        if not matrix.shape[0] == matrix.shape[1] == (d if shift is None else shift.shape[0]) == d:
+            raise ValueError("matrix and shift do not match the iterate")
+        for k in range(d):
+            trace += matrix[k, k] / d
+            self.residual[d * d + k] = 0 if shift is None else shift[k]
+            error = max(error, fabs(self.residual[d * d + k]))
+        if not 0 < trace < INFINITY:
+            raise FloatingPointError("the pass gave no finite matrix")
+        for k in range(d):
+            for m in range(d):
+                scaled[k * d + m] = matrix[k, m] / trace
+                error = max(error, fabs(scaled[k * d + m] - (k == m)))
+        with nogil:
+            self._take_logarithm()
+            self._choose_move()
+            self._apply_move()
+        return error
+
+    cdef int _decompose(self) except -1 nogil:
+        """Replace square[0] by its eigenvectors, in rows, and fill `values`."""
+        cdef int info, n_work = self.work.shape[0], n_integers = self.integers.shape[0]
+        dsyevd(
+            "V", "L", &self.d, &self.square[0, 0], &self.d, &self.values[0], &self.work[0],
+            &n_work, &self.integers[0], &n_integers, &info,
+        )
+        if info:
+            with gil:
+                raise FloatingPointError("the pass gave no finite matrix")
+        return 0
+
+    cdef void _compose(self, double *out) noexcept nogil:
+        """out = V' diag(values) V, with V from `_decompose`."""
+        cdef int k, m, d = self.d
+        for k in range(d):
+            for m in range(d):
+                self.square[1, k * d + m] = self.values[k] * self.square[0, k * d + m]
+        _product(&self.square[0, 0], &self.square[1, 0], out, d, d, d, True, False, 0)
+
+    cdef int _take_logarithm(self) except -1 nogil:
+        cdef int k, d = self.d
+        cdef double mean = 0
+        self._decompose()
+        for k in range(d):
+            self.values[k] = log(max(self.values[k], 1e-14))  # below that, rounding decides
+            mean += self.values[k] / d
+        for k in range(d):
+            self.values[k] -= mean
+        self._compose(&self.residual[0])
+        return 0
+
+    cdef int _choose_move(self) except -1 nogil:
+        cdef int t, size = self.size
+        cdef double *now = &self.residual[0]
+        cdef double *before = &self.previous[0]
+        cdef double *move = &self.move[0]
+        cdef double length, longest
+        if self.started:
+            # The residual is minus the objective's gradient, so this is the trapezoid rule for
+            # its fall. If it rose, go back and take the plain step, which always descends.
+            if _dot(move, before, size) + _dot(move, now, size) < 0:
+                return self._retreat()
+            self.newest = (self.newest + 1) % MEMORY if self.held else 0
+            self.held = min(self.held + 1, MEMORY)
+            for t in range(size):
+                self.steps[self.newest, t] = move[t]
+                self.changes[self.newest, t] = now[t] - before[t]
+        self.started = True
+        memcpy(before, now, size * sizeof(double))
+        for t in range(size):
+            move[t] = self._gain(t) * now[t]
+        if self.held:
+            self._mix()
+        length = sqrt(_dot(move, move, size))
+        longest = max(LONGEST_STEP, sqrt(_dot(now, now, size)))
+        if length > longest:
+            for t in range(size):
+                move[t] *= longest / length
+        return 0
+
+    cdef inline double _gain(self, int t) noexcept nogil:
+        return self.gain if t < self.d * self.d else 1
+
+    cdef int _retreat(self) except -1 nogil:
+        cdef int t, d = self.d
+        # The shift was made before the matrix moved, so it is undone after.
+        memcpy(&self.residual[0], &self.move[d * d], d * sizeof(double))
+        for t in range(self.size):
+            self.move[t] = -self.move[t] if t < d * d else 0
+        self._apply_move()
+        for t in range(self.size):
+            self.move[t] = self.previous[t] - (0 if t < d * d else self.residual[t - d * d])
+        self.held, self.started = 0, False
+        return 0
+
+    cdef void _mix(self) noexcept nogil:
+        """Anderson's correction: cancel what the recent changes can of the residual."""
+        cdef double[MEMORY * MEMORY] gram
+        cdef double[MEMORY] share
+        cdef int a, b, t, info, one = 1, held = self.held, size = self.size
+        cdef double *trial = &self.work[0]
+        for a in range(held):
+            share[a] = _dot(&self.changes[a, 0], &self.residual[0], size)
+            for b in range(a + 1):
+                gram[a * held + b] = _dot(&self.changes[a, 0], &self.changes[b, 0], size)
+            gram[a * held + a] *= 1 + 1e-10
+        dposv("U", &held, &one, gram, &held, share, &held, &info)
+        if not info:
+            memcpy(trial, &self.move[0], size * sizeof(double))
+            for a in range(held):
+                for t in range(size):
+                    trial[t] -= share[a] * (self.steps[a, t] + self._gain(t) * self.changes[a, t])
+            if _dot(trial, &self.residual[0], size) > 0:
+                memcpy(&self.move[0], trial, size * sizeof(double))
+                return
+        self.held = 0
+
+    cdef int _apply_move(self) except -1 nogil:
+        cdef int k, d = self.d
+        cdef double *root = &self.square[2, 0]
+        for k in range(d):
+            self._centre[k] += _dot(&self._factor[k, 0], &self.move[d * d], d)
+        memcpy(&self.square[0, 0], &self.move[0], d * d * sizeof(double))
+        self._decompose()
+        for k in range(d):
+            self.values[k] = exp(self.values[k] / 2)
+        self._compose(root)
+        self._multiply(&self._factor[0, 0], root)
+        for k in range(d):
+            self.values[k] = 1 / self.values[k]
+        self._compose(root)
+        self._multiply(&self._whitener[0, 0], root)
+        return 0
+
+    cdef void _multiply(self, double *a, const double *b) noexcept nogil:
+        """a = a @ b."""
+        cdef int d = self.d
+        _product(a, b, &self.square[1, 0], d, d, d, False, False, 0)
+        memcpy(a, &self.square[1, 0], d * d * sizeof(double))
