@@ -183,11 +183,13 @@ def test_a_terminal_without_the_letters(run, path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no broken-pipe signal")
-def test_a_closed_pipe_is_quiet(path, df):
+def test_a_closed_pipe_is_quiet_and_formulaic_waits_for_a_formula(path, df):
     df.dropna().to_csv(path, index=False)
     reader, writer = os.pipe()
     os.close(reader)
-    command = [sys.executable, "-m", "ginicov", str(path), "--json"]
+    command = [sys.executable, "-X", "importtime", "-m", "ginicov", str(path), "--json"]
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (141, b"")
+    said = [line for line in done.stderr.splitlines() if not line.startswith(b"import time:")]
+    assert (done.returncode, said) == (141, [])
+    assert b"formulaic" not in done.stderr

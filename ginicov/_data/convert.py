@@ -132,10 +132,14 @@ def frame_values(frame: pd.DataFrame) -> Array:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(f"Column labels are repeated: {name_list(repeated)}. Rename or drop them.")
-    if n * d <= BLOCK_CELLS and all(
-        isinstance(dtype, np.dtype) and dtype.kind in _REAL_KINDS for dtype in frame.dtypes.values
-    ):
-        return np.array(frame.to_numpy(dtype=np.float64), order="C")
+    if n * d <= BLOCK_CELLS and d > 1:
+        cells = frame.to_numpy()
+        # Categories of numbers get this far too. Looking at the dtypes takes longer than all the
+        # rest, so skip it for a read-only result: that is a view of the frame's one NumPy array.
+        if cells.dtype.kind in _REAL_KINDS and (
+            not cells.flags.writeable or all(isinstance(t, np.dtype) for t in frame.dtypes.values)
+        ):
+            return np.array(cells, dtype=np.float64, order="C")
 
     columns = [column for _, column in frame.items()]
     wrong = [f"{quoted(c.name)} ({kind})" for c in columns if (kind := non_numeric_kind(c))]
@@ -162,7 +166,10 @@ def array_values(array: np.ndarray) -> Array:
     check_width(array.shape[1])
     if array.dtype.kind not in _REAL_KINDS:
         cells = _masked_as_none(array)
-        return frame_values(pd.DataFrame(cells, columns=default_columns(array.shape[1])))
+        as_is = object if cells.dtype == object else None
+        return frame_values(
+            pd.DataFrame(cells, columns=default_columns(array.shape[1]), dtype=as_is)
+        )
     values = np.array(array, dtype=np.float64, order="C")
     if isinstance(array, np.ma.MaskedArray):
         values[np.ma.getmaskarray(array)] = np.nan

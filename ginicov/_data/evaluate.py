@@ -41,8 +41,14 @@ def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> SimpleFormula:
     for name in bare:
         if name != "." and not aliases_in(name):
             raise unknown_column(name, columns, "formula")
+        if aliases_in(name) and "." in name:
+            raise ValueError(f"formula: write I({restore(name, columns)}) to use an attribute.")
     if not isinstance(terms, SimpleFormula):
         raise ValueError("A formula cannot have parts separated by '|'. Join variables with '+'.")
+    for term in terms:
+        # formulaic would scale 2:x but still call it x.
+        if len(term.factors) > 1 and any(f.eval_method.value == "literal" for f in term.factors):
+            raise ValueError(f"formula: put the product {restore(term, columns)} in I(), with *.")
     return terms
 
 
@@ -212,13 +218,13 @@ class Evaluator(PandasMaterializer):
             self.data.index
         ):
             raise ValueError(f"formula: {name} must keep the rows in their order and index.")
-        if kind == "categorical":
-            if result.metadata.encoder is None and not self.implicit_factors:
-                raise TypeError(
-                    f"formula: {name} does not hold numbers. Wrap it in C() to get dummies, or "
-                    "leave it out (as in '~ . - name')."
-                )
+        if kind == "categorical" and (result.metadata.encoder or self.implicit_factors):
             self._check_levels(factor.expr, pd.Series(values))
+        elif kind == "categorical" or (hasattr(values, "dtype") and values.dtype.kind in "USMm"):
+            raise TypeError(
+                f"formula: {name} does not hold numbers. Wrap it in C() to get dummies, or "
+                "leave it out (as in '~ . - name')."
+            )
         return result
 
     def _check_levels(self, code: str, values: pd.Series) -> None:

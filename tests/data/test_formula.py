@@ -1,8 +1,6 @@
 """Tables from formulas, against the same columns computed by hand."""
 
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -144,6 +142,14 @@ def test_dummies_and_unseen_levels(df, dtype):
     assert table("~ C(g)", df[df.g != "c"]).values.shape == (8, 1)
 
 
+def test_dates_are_no_variables_but_their_parts_are(df):
+    df["day"] = pd.date_range("2024-01-01", periods=12)
+    assert_array_equal(table("~ I(day.dt.day)", df).values[:, 0], np.arange(1, 13))
+    for formula in ("~ x + day", "~ np.where(x > 5, 'high', 'low')"):
+        with pytest.raises(TypeError, match="does not hold numbers"):
+            table(formula, df)
+
+
 @pytest.mark.parametrize("value", [0.0, -1.0])
 def test_a_log_outside_its_domain_is_an_error(df, value):
     df.loc["A", "y"], df.loc["E", "x"] = np.nan, value
@@ -169,6 +175,8 @@ def test_a_log_outside_its_domain_is_an_error(df, value):
         ("~ x y", "cannot be parsed"),
         ("~ I(x +)", "cannot be parsed"),
         ("~ `x", "backtick"),
+        ("~ 2:x", r"product 2:x in I\(\)"),
+        ("~ x.real", r"write I\(x.real\)"),
         ("~ 1", "no column"),
         ("", "no column"),
         ("~ C(x > 0)", "no variable"),
@@ -250,8 +258,3 @@ def test_model(df):
     assert model_table("x + y ~ 1", df, context={})[1].values.shape == (11, 0)
     with pytest.raises(TypeError, match="does not hold numbers"):
         model_table("x + g ~ y", df, context={})
-
-
-def test_formulaic_is_imported_on_first_use():
-    code = "import sys, ginicov._data; sys.exit('formulaic' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -144,6 +144,8 @@ def test_other_columns_are_named(df, cells, kind):
         ([[1, 2], [3]], ValueError, "different lengths"),
         ([[1, 10**400], [3, 4]], ValueError, "'x1' holds a number too large"),
         ([[1, "a"], [3, "b"]], TypeError, r"do not: 'x1' \(text"),
+        (pd.DataFrame(X).astype("category"), TypeError, "categorical"),
+        (pd.DataFrame(X[:, 0]).astype("category"), TypeError, "categorical"),
         (X * 1j, TypeError, "complex"),
         (sparse.csr_array(X), TypeError, "toarray"),
         ("data.csv", TypeError, "DataFrame or an array, not str"),
