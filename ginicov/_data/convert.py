@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ _REAL_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boole
 
 def default_columns(count: int) -> pd.Index:
     """Return the labels of an array's columns."""
+    return _default_columns(count).copy()
+
+
+@lru_cache(maxsize=16)
+def _default_columns(count: int) -> pd.Index:
+    # Building an index of strings takes as long as a small fit.
     return pd.Index([f"x{j}" for j in range(count)])
 
 

@@ -1,5 +1,6 @@
 """The pair engine: blocks, threads, incomplete designs and Dask."""
 
+from ginicov._engine.batches import sum_each
 from ginicov._engine.designs import Design, Request, check_request
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
@@ -21,4 +22,5 @@ __all__ = [
     "Term",
     "check_request",
     "instruction_set",
+    "sum_each",
 ]

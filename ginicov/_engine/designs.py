@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-from ginicov._engine.rows import Totals
+from ginicov._engine.rows import Rows
 from ginicov._laws import as_count
 
 Request: TypeAlias = Literal["all", "auto"] | int
@@ -29,10 +29,12 @@ class Design(NamedTuple):
 
     @classmethod
     def choose(
-        cls, pairs: Request, totals: Totals, d: int, seed: int, exact_up_to: int = EXACT_UP_TO
+        cls, pairs: Request, rows: Rows, seed: int, exact_up_to: int = EXACT_UP_TO
     ) -> "Design":
         """Settle the caller's `pairs` for a sample."""
-        if pairs == "all" or (pairs == "auto" and (totals.stored <= exact_up_to or d == 1)):
+        totals, d = rows.totals, rows.d
+        sortable = d == 1 and rows.in_memory
+        if pairs == "all" or (pairs == "auto" and (totals.stored <= exact_up_to or sortable)):
             return cls(None, seed)
         if pairs == "auto":
             # The design adds a share k / m to the variance. Among the pairwise estimators k is

@@ -51,8 +51,8 @@ class MemoryRows(Rows):
         if design.partners is None or 2 * design.partners >= self.totals.nobs - 1:
             return (SortedPairs if self.d == 1 else AllPairs)(self.chunk, self.totals)
         order = np.random.default_rng(design.seed).permutation(self.totals.nobs)
-        x, mass, weight = self.chunk
-        if mass is not weight:
+        x, _, weight = self.chunk
+        if self.chunk.has_repeats():
             order = self.chunk.repeats()[order]
         return CyclicPairs(Chunk(x, weight, weight), order, design.partners)
 

@@ -48,6 +48,8 @@ class Term(NamedTuple):
 
 # Takes some rows, their sums over their partners, and their partners' total mass.
 Visitor: TypeAlias = Callable[[Chunk, Array, Array], Result]
+# Takes the left rows of some pairs, their right rows, and how many pairs each stands for.
+PairVisitor: TypeAlias = Callable[[Chunk, Chunk, float], Result]
 
 
 class Pairs(ABC):
@@ -75,14 +77,11 @@ class Pairs(ABC):
     def listed(
         self,
         metric: Metric,
-        visit: Callable[[Chunk, Chunk, float], Result],
+        visit: PairVisitor[Result],
         runner: Runner,
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
-        """Visit a balanced sample of the pairs, all of them if they are few, in blocks.
-
-        `visit` takes the left rows, the right rows, and how many pairs each stands for.
-        """
+        """Visit a balanced sample of the pairs, all of them if they are few, in blocks."""
 
     def in_row_order(self, values: Array) -> Array:
         """Put values from the order in which `by_row` visits into that of the sample."""
@@ -111,6 +110,8 @@ def _listed_blocks(metric: Metric, count: int) -> list[slice]:
 
 def total_between(term: Term, left: Chunk, right: Chunk | None, runner: Runner) -> Array:
     """Sum over all pairs between two chunks, or within one if `right` is None."""
+    if right is None and len(left.x) <= 512 and term.width <= 64:
+        return runner.reduce(lambda rows: term.over(rows, rows, 1), [left])
     # Small calls also keep the wait for Ctrl-C short. Wide data needs long blocks, since each
     # call spends d^2 on a row.
     most = max(_block_rows(term.width), min(4 * term.width, 1024))
@@ -158,7 +159,7 @@ class AllPairs(Pairs):
     def listed(
         self,
         metric: Metric,
-        visit: Callable[[Chunk, Chunk, float], Result],
+        visit: PairVisitor[Result],
         runner: Runner,
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
@@ -287,7 +288,7 @@ class CyclicPairs(Pairs):
     def listed(
         self,
         metric: Metric,
-        visit: Callable[[Chunk, Chunk, float], Result],
+        visit: PairVisitor[Result],
         runner: Runner,
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:

@@ -55,14 +55,18 @@ class Chunk(NamedTuple):
         """Return the frequencies."""
         return np.rint(self.masses() / self.weights())
 
+    def has_repeats(self) -> bool:
+        """Tell whether any frequency is above 1."""
+        return self.mass is not self.weight and bool((self.counts() > 1).any())
+
     def repeats(self) -> NDArray[np.intp]:
         """Return each row's position, as often as its frequency says."""
         return np.repeat(np.arange(len(self.x)), self.counts().astype(np.intp))
 
     def repeated(self) -> "Chunk":
         """Return the rows written out as often as their frequencies say."""
-        if self.mass is self.weight:
-            return self
+        if not self.has_repeats():
+            return Chunk(self.x, self.weight, self.weight)
         rows = self.take(self.repeats())
         return Chunk(rows.x, rows.weight, rows.weight)
 
@@ -91,6 +95,11 @@ class Totals(NamedTuple):
         """Sum over the rows of both."""
         total = Totals._make(map(operator.add, self, other))
         return total._replace(pairs=total.pairs + self.mass * other.mass)
+
+    def times(self, factor: float) -> "Totals":
+        """Return the totals with every weight multiplied."""
+        squared = factor**2
+        return Totals(*self[:2], self.mass * factor, self.square * squared, self.pairs * squared)
 
     @property
     def effective(self) -> float:

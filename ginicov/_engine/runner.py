@@ -53,15 +53,16 @@ class Settings:
 
     def runner(self, label: str) -> "Runner":
         """Return a runner, to be used in a `with` block."""
-        return Runner(self.workers or default_workers(), self.progress, label)
+        return Runner(self, label)
 
 
 class Runner:
     """Maps a function over blocks. Neither the blocks nor their order depends on `workers`."""
 
-    def __init__(self, workers: int, progress: bool | None, label: str) -> None:
-        self.workers = min(workers, _MOST_THREADS)
-        self._progress = progress
+    def __init__(self, settings: Settings, label: str) -> None:
+        self.settings = settings
+        self.workers = min(settings.workers or default_workers(), _MOST_THREADS)
+        self._progress = settings.progress
         self._label = label
         self._start = time.monotonic()
         self._bar: Any = None
@@ -117,7 +118,7 @@ class Runner:
 
 
 # For work inside a block, which must start no threads of its own.
-SERIAL = Runner(1, False, "")
+SERIAL = Runner(Settings(1, False), "")
 
 
 def _is_watched() -> bool:

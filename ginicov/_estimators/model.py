@@ -1,5 +1,6 @@
 """What all estimators share: their data, formulas, options and results."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +11,6 @@ import pandas as pd
 from ginicov._arguments import as_fraction, as_seed
 from ginicov._data import Table, as_location, caller_context, formula_table, make_table, name_list
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Runner, Settings, check_request
-from ginicov._engine.dask import from_dask, is_dask
 from ginicov._inference.fitted import Fitted
 from ginicov._laws import EllipticalLaw, LawLike, as_count, as_law
 from ginicov._linalg import eigen
@@ -72,18 +72,19 @@ class ScatterModel(ABC):
         self._rows: Rows
         if not isinstance(data, _Source):
             data = _Source(data, make_table)
-        tabulate = partial(
-            data.tabulate, weights=weights, freq_weights=freq_weights, missing=missing
-        )
-        if is_dask(data.source):
+        tabulate = partial(data.tabulate, missing=missing)
+        both_weights = {"weights": weights, "freq_weights": freq_weights}
+        if _is_dask(data.source):
             if not self._takes_dask:
                 raise TypeError(
                     f"{type(self).__name__} needs its data in memory; only GiniCov runs on Dask. "
                     "Call .compute() on the data first."
                 )
-            self._table, self._rows, self._left_out = from_dask(data.source, tabulate)
+            from ginicov._engine.partitioned import read
+
+            self._table, self._rows, self._left_out = read(data.source, tabulate, both_weights)
         else:
-            table = self._table = tabulate(data.source)
+            table = self._table = tabulate(data.source, **both_weights)
             self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
             self._left_out = table.n_dropped, table.n_zero_weight
         self._location = None if location is None else as_location(location, self.columns)
@@ -109,7 +110,11 @@ class ScatterModel(ABC):
         >>> gcov.GiniCov.from_formula("~ murder + np.log(poverty)", df).columns.tolist()
         ['murder', 'np.log(poverty)']
         """
-        tabulate = partial(formula_table, formula, context=caller_context(1))
+        context = caller_context(1)
+        if _is_dask(data):  # send the workers only the names that the formula may need
+            names = set(re.findall(r"\w+", formula)) - set(getattr(data, "columns", ()))
+            context = {name: context[name] for name in names if name in context}
+        tabulate = partial(formula_table, formula, context=context)
         return cls(_Source(data, tabulate), **options)
 
     @property
@@ -238,3 +243,7 @@ class _Source(NamedTuple):
 
     source: Any
     tabulate: Callable[..., Table]
+
+
+def _is_dask(data: Any) -> bool:
+    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")

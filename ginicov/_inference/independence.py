@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._data import column_positions, name_list
-from ginicov._engine import SERIAL, Chunk, Design, Rows, Runner, Term
+from ginicov._engine import Chunk, Runner, Term, sum_each
 from ginicov._inference.fitted import Fitted
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler, resampling_design, written_out
 from ginicov._inference.scores import Scores
 from ginicov._kernels import MOMENTS, Metric
-from ginicov._linalg import outer_triangles, pack, triangle
+from ginicov._linalg import pack, triangle
 from ginicov._solve import COVARIANCE, Problem, radii, solve, weighted_quantile
 from ginicov._typing import Array
 
@@ -61,19 +61,28 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
         with fitted.settings.runner("Testing") as runner:
             z = _block_metric(fitted, positions, runner)(sample.chunk.x)
         (n, d), design = z.shape, resampling_design(sample)
-        term = Term(MOMENTS, Metric(np.zeros(d), 1.0), power, single=True)
         block_of = np.repeat(np.arange(len(sizes)), sizes)
+        share = sample.chunk.masses() / sample.totals.mass
 
-        def value(x: Array, term: Term) -> Array:
-            return statistic.of_rows(sample.with_values(x), design, term)
+        def values(samples: Array, single: bool) -> Array:
+            if power == 0:
+                left, right = (at[statistic.entries] for at in triangle(d))
+                products = samples[:, :, left] * samples[:, :, right]
+                return statistic(share @ products, share**2 @ products**2)
+            term = Term(MOMENTS, Metric(np.zeros(d), 1.0), power, single)
+            h = sum_each(term, sample, design, samples)
+            # H is on the scale of M up to a factor, which cancels. A pseudo-value is 2 H - M.
+            mean, first, second = share @ h, share**2 @ h, share**2 @ np.square(h, out=h)
+            variance = 4 * second - 4 * first * mean + (share @ share) * mean**2
+            return statistic(mean[:, statistic.entries], variance[:, statistic.entries])
 
         def draw(rng: np.random.Generator, count: int) -> Array:
-            orders = rng.permuted(np.tile(np.arange(n), (count, len(sizes), 1)), axis=2)
-            orders[:, 0] = np.arange(n)  # the first block keeps the weights
-            samples = z.take(orders.transpose(0, 2, 1)[:, :, block_of] * d + np.arange(d))
-            return statistic(*np.stack([value(x, term) for x in samples], axis=1))
+            # The first block stays where it is, and keeps the weights.
+            orders = np.tile(np.arange(n) * d, (count, len(sizes), 1))
+            rng.permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
+            return values(z.take(orders[:, block_of].transpose(0, 2, 1) + np.arange(d)), True)
 
-        return Resampler(float(statistic(*value(z, term._replace(single=False)))), draw, n * d)
+        return Resampler(values(z[None], False)[0], draw, n * d * (d + 1) // 4)
 
     size = rows.totals.effective
     return Hypothesis(
@@ -97,25 +106,6 @@ class _Statistic:
         squares = np.add.reduceat(between**2, self.starts, axis=-1)
         variance = np.add.reduceat(variances, self.starts, axis=-1) / self.counts
         return (squares / np.maximum(variance, 1e-20)).sum(axis=-1)
-
-    def of_rows(self, rows: Rows, design: Design, term: Term) -> Array:
-        """Return the elements and their variances in one pass, for a resample."""
-        total = rows.totals.mass
-
-        def sums(chunk: Chunk, h: Array) -> Array:
-            share = np.full(len(h), 1 / total) if chunk.mass is None else chunk.mass / total
-            h = h.take(self.entries, axis=1)
-            return np.array([share @ h, share**2 @ h, share**2 @ h**2])
-
-        square = rows.totals.square / total**2
-        if term.power == 0:
-            mean, _, second = rows.reduce(lambda part: sums(part, outer_triangles(part.x)), SERIAL)
-            return np.array([mean, second])
-        pairs = rows.pairs(design)
-        mean, first, second = pairs.by_row(term, lambda part, h, _: sums(part, h), SERIAL)
-        # A row's pseudo-value is 2 H - M, where H is its sum over its share of the pairs.
-        unit = total / (2 * pairs.mass)
-        return np.array([unit * mean, unit**2 * (4 * second - 4 * first * mean + square * mean**2)])
 
 
 def _positions(fitted: Fitted, blocks: Any) -> list[NDArray[np.intp]]:

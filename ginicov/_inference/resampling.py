@@ -88,4 +88,4 @@ def written_out(rows: Rows) -> MemoryRows:
 
 def resampling_design(rows: Rows) -> Design:
     """Return the design for a resampled statistic. Any design gives a valid test."""
-    return Design.choose("auto", rows.totals, rows.d, 0, _EXACT_UP_TO)
+    return Design.choose("auto", rows, 0, _EXACT_UP_TO)

@@ -60,6 +60,7 @@ class Scores:
     rows: Rows
     pairs: Pairs | None
     terms: Terms
+    balanced: bool  # no coordinate is so small that single precision would lose it
 
     @classmethod
     def of(
@@ -80,7 +81,8 @@ class Scores:
         if rows.totals.nobs < 3 or n < 1 + 1e-9:
             raise ValueError("Standard errors and tests need at least 3 rows that carry weight.")
         terms = Terms(metric, power, pack(average), shape_only, rows.totals.mass, n / (n - 1))
-        return cls(rows, pairs, terms)
+        variances = average.diagonal()
+        return cls(rows, pairs, terms, variances.min() > 1e-6 * variances.max())
 
     def reduce(
         self,
@@ -109,7 +111,9 @@ class Scores:
             psi = terms.centred(sums, partner_mass) * (terms.mass / pair_mass)
             return visit(psi, terms.coefficients(rows), rows)
 
-        total = pairs.by_row(Term(MOMENTS, terms.metric, terms.power), paired, runner, combine)
+        # Single precision halves the time and leaves a standard error seven digits.
+        term = Term(MOMENTS, terms.metric, terms.power, self.balanced and pairs.count > 2_000_000)
+        total = pairs.by_row(term, paired, runner, combine)
         if pairs.partners is None:
             return total
 

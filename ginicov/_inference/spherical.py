@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ginicov._engine import SERIAL, Chunk, Rows, Runner
+from ginicov._engine import SERIAL, Chunk, Rows, Runner, Term, sum_each
 from ginicov._inference.resampling import resampling_design, written_out
 from ginicov._inference.scores import Scores
-from ginicov._kernels import Metric
+from ginicov._kernels import SCATTER, Metric
 from ginicov._linalg import pack, polar
 from ginicov._solve import Equation, Options, plain_metric, spatial_median
 from ginicov._solve.centres import mean
@@ -46,14 +46,13 @@ class Sphere:
             spatial_median(rows, start, None, runner, 1e-7, Options().maxiter)[0], self.scale
         )
 
-    def _average(self, rows: Rows, metric: Metric, runner: Runner, single: bool) -> Array:
-        if self.equation.pairwise:
-            return rows.pairs(self.design).scatter(metric, self.equation.power, runner, single)
-        return rows.sums(metric, self.equation.power, runner).matrix / rows.totals.mass
-
     @cached_property
     def _observed(self) -> Array:
-        average = self._average(self.rows, self.metric, self.runner, False)
+        rows, power = self.rows, self.equation.power
+        if self.equation.pairwise:
+            average = rows.pairs(self.design).scatter(self.metric, power, self.runner)
+        else:
+            average = rows.sums(self.metric, power, self.runner).matrix / rows.totals.mass
         if not average.trace() > 0:
             raise ValueError("All the rows are the same, so they have no shape to test.")
         return average
@@ -86,10 +85,11 @@ class Sphere:
         chunk = self.rows.chunk
         samples = rng.standard_normal((count, *chunk.x.shape))
         samples *= (self.radii / np.sqrt(np.einsum("kij,kij->ki", samples, samples)))[:, :, None]
-        recentre = not (self.known or self.equation.pairwise)
-        averages = []
-        for x in samples:
-            rows = self.rows.with_values(x)
-            metric = self._centred(rows, SERIAL) if recentre else self.zero
-            averages.append(self._average(rows, metric, SERIAL, True))
-        return self._departures(np.array(averages))
+        if self.equation.pairwise:
+            term = Term(SCATTER, self.zero, self.equation.power, single=True)
+            return self._departures(sum_each(term, self.rows, self.design, samples))
+        sums = []
+        for rows in map(self.rows.with_values, samples):
+            metric = self.zero if self.known else self._centred(rows, SERIAL)
+            sums.append(rows.sums(metric, self.equation.power, SERIAL).matrix)
+        return self._departures(np.array(sums))

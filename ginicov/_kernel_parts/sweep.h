@@ -42,7 +42,11 @@ typedef struct {
 
 #if defined(__GNUC__) || defined(__clang__)
 #define GC_INLINE static inline __attribute__((always_inline))
-#define GC_UNROLL _Pragma("GCC unroll 16")
+#ifdef __clang__
+#define GC_UNROLL _Pragma("clang loop unroll(full)")
+#else
+#define GC_UNROLL _Pragma("GCC unroll 24")
+#endif
 #define GC_RARELY(x) __builtin_expect(!!(x), 0)
 #ifndef GC_NO_VECTORS
 #define GC_VECTORS

@@ -10,6 +10,8 @@
 #endif
 #define LANES ((ptrdiff_t)(sizeof(VEC) / sizeof(REAL)))
 #define PANEL (2 * LANES)
+#define GROUP 8
+#define EACH_OF_GROUP GC_UNROLL for (int g = 0; g < GROUP; g++)
 
 GC_INLINE TARGET VEC FN(load)(const REAL *from)
 {
@@ -48,12 +50,15 @@ GC_INLINE VEC FN(if_below)(VEC a, VEC b, VEC x)
     return x;
 }
 
-GC_INLINE VEC FN(weight)(VEC s, int power)
+GC_INLINE void FN(invert)(const VEC *s, int power, VEC *w)
 {
-    if (power == 1) {
-        EACH_LANE LANE(s) = SQRT(LANE(s));
+    EACH_OF_GROUP {
+        w[g] = s[g];
+        if (power == 1) {
+            EACH_LANE LANE(w[g]) = SQRT(LANE(w[g]));
+        }
+        w[g] = 1 / w[g];
     }
-    return 1 / s;
 }
 
 #undef LANE
@@ -64,19 +69,28 @@ GC_INLINE VEC FN(weight)(VEC s, int power)
 #define ANY_AT_MOST FN(any_at_most)
 #define IF_BELOW FN(if_below)
 #else
-/* s^(-power/2) from an estimate y with relative defect e, by TERMS terms of the series of
- * (1 - e)^(-power/2). That reaches the precision of REAL without the divider. */
-GC_INLINE TARGET VEC FN(weight)(VEC s, int power)
+/* w = s^(-power/2) from an estimate with relative defect e, by TERMS terms of the series of
+ * (1 - e)^(-power/2). That reaches the precision of REAL without the divider. Each stage runs
+ * over the whole group, so that the processor always has independent work. */
+GC_INLINE TARGET void FN(invert)(const VEC *s, int power, VEC *w)
 {
+    static const REAL series[] = {1. / 2, 3. / 8, 5. / 16, 35. / 128};
+    VEC e[GROUP], sum[GROUP];
     if (power == 1) {
-        static const REAL series[] = {1. / 2, 3. / 8, 5. / 16, 35. / 128};
-        VEC y = ROUGH_RSQRT(s), e = FNMA(s * y, y, SET(1)), sum = SET(series[TERMS - 1]);
-        GC_UNROLL for (int t = TERMS - 2; t >= 0; t--) sum = FMA(sum, e, SET(series[t]));
-        return FMA(y * e, sum, y);
+        EACH_OF_GROUP w[g] = ROUGH_RSQRT(s[g]);
+        EACH_OF_GROUP e[g] = s[g] * w[g];
+        EACH_OF_GROUP e[g] = FNMA(e[g], w[g], SET(1));
+        EACH_OF_GROUP sum[g] = SET(series[TERMS - 1]);
+        GC_UNROLL for (int t = TERMS - 2; t >= 0; t--)
+            EACH_OF_GROUP sum[g] = FMA(sum[g], e[g], SET(series[t]));
+        EACH_OF_GROUP e[g] *= w[g];
+        EACH_OF_GROUP w[g] = FMA(e[g], sum[g], w[g]);
+    } else {
+        EACH_OF_GROUP w[g] = ROUGH_RECIPROCAL(s[g]);
+        EACH_OF_GROUP sum[g] = e[g] = FNMA(s[g], w[g], SET(1));
+        GC_UNROLL for (int t = 1; t < TERMS; t++) EACH_OF_GROUP sum[g] = FMA(sum[g], e[g], e[g]);
+        EACH_OF_GROUP w[g] = FMA(w[g], sum[g], w[g]);
     }
-    VEC y = ROUGH_RECIPROCAL(s), e = FNMA(s, y, SET(1)), sum = e;
-    GC_UNROLL for (int t = 1; t < TERMS; t++) sum = FMA(sum, e, e);
-    return FMA(y, sum, y);
 }
 #endif
 
@@ -154,16 +168,19 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
         }
 
 #define FINISH(masked) \
-        GC_UNROLL for (int r = 0; r < ROWS; r++) { \
-            VEC a = FN(weight)(s[r][0], power), b = FN(weight)(s[r][1], power); \
-            if (masked) { \
-                a = IF_BELOW(s[r][0], SET(GC_ABSENT / 2), a); \
-                b = IF_BELOW(s[r][1], SET(GC_ABSENT / 2), b); \
+        GC_UNROLL for (int first = 0; first < 2 * ROWS; first += GROUP) { \
+            VEC squares[GROUP], weights[GROUP]; \
+            EACH_OF_GROUP squares[g] = s[(first + g) / 2][g % 2]; \
+            FN(invert)(squares, power, weights); \
+            EACH_OF_GROUP { \
+                VEC *sum = row_sums + i + (first + g) / 2; \
+                if (masked) \
+                    weights[g] = IF_BELOW(squares[g], SET(GC_ABSENT / 2), weights[g]); \
+                FN(store)(out + (first + g) * LANES, weights[g]); \
+                if (g % 2) \
+                    *sum = FMA(weights[g], FN(load)(mass + LANES), \
+                               FMA(weights[g - 1], FN(load)(mass), *sum)); \
             } \
-            FN(store)(out + r * PANEL, a); \
-            FN(store)(out + r * PANEL + LANES, b); \
-            row_sums[i + r] = FMA(a, FN(load)(mass), \
-                                  FMA(b, FN(load)(mass + LANES), row_sums[i + r])); \
         }
         if (gaps) {
             FINISH(1)
@@ -274,6 +291,8 @@ static const gc_path FN(path) = {FN(sweep), FN(spin), PANEL};
 #undef VEC
 #undef LANES
 #undef PANEL
+#undef GROUP
+#undef EACH_OF_GROUP
 #undef SQRT
 #undef SET
 #undef FMA

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ginicov._engine import Rows, RowSums, Runner
 from ginicov._kernels import Metric
@@ -104,15 +105,9 @@ def spatial_median(
     for count in range(1, maxiter + 1):
         if sums.spread == 0:
             return sums.nearest, count, True
-        near = Anchored.of(sums, metric)
-        if power < 0:
-            step = near.step(near.pull)
-        else:
-            own = near.mass / (sums.least or 1) * np.outer(near.sign, near.sign)
-            flat, axes = np.linalg.eigh(sums.matrix - own)
-            step = near.step(near.pull - (1 - damping) * np.clip(flat, 0, near.pull), axes)
+        step = _median_step(sums, metric, damping if power > 0 else None)
         if step is None:
-            step, centre = near.offset, sums.nearest
+            step, centre = metric(sums.nearest[None])[0], sums.nearest
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
         typical = min(sums.spread / rows.totals.mass, 1)
@@ -128,6 +123,22 @@ def spatial_median(
         else:
             damping = min(damping * 100, 1)
     return metric.centre, maxiter, False
+
+
+def _median_step(sums: RowSums, metric: Metric, damping: float | None) -> Array | None:
+    """Return Newton's damped step, or Weiszfeld's; None for a step onto the nearest row."""
+    if damping is not None and sums.least > 0:
+        hessian = (damping - 1) * sums.matrix
+        hessian.flat[:: len(hessian) + 1] += sums.pull
+        _, step, failed = dposv(hessian, sums.signs)
+        if not failed and step @ step < sums.least**2 / 4:  # well clear of every row
+            return np.asarray(step)
+    near = Anchored.of(sums, metric)
+    if damping is None:
+        return near.step(near.pull)
+    own = near.mass / (sums.least or 1) * np.outer(near.sign, near.sign)
+    flat, axes = np.linalg.eigh(sums.matrix - own)
+    return near.step(near.pull - (1 - damping) * np.clip(flat, 0, near.pull), axes)
 
 
 def _flat(rows: Rows, sums: RowSums) -> float:

@@ -57,7 +57,7 @@ class Problem:
     def pairs(self) -> Pairs:
         """The pairs that a pairwise estimator averages over."""
         options, rows = self.options, self.rows
-        return rows.pairs(Design.choose(options.pairs, rows.totals, rows.d, options.seed))
+        return rows.pairs(Design.choose(options.pairs, rows, options.seed))
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ from ginicov._solve.equation import Equation, Fit, Problem
 from ginicov._solve.start import Start, affine_start
 from ginicov._typing import Array
 
-# A pass in single precision is twice as fast, and gives M to about 1e-7.
-_SINGLE_ABOVE = 3e-6
-_LARGE = 100_000  # pairs; below that the saving is less than the extra pass it may cost
+# A pass in single precision is over twice as fast, and gives M to about this.
+_SINGLE_ERROR = 5e-8
+_LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
+_CAUTION = 4
 _SUSPICIOUS_PASSES = 12
 _COLLAPSED = 1e12
 
@@ -141,18 +142,21 @@ def _iterate(
     d, source = len(start.centre), one.source
     update = Update(*start, one.equation.gain(d))
     large = isinstance(source, Pairs) and source.count > _LARGE and d > 1
+    rough = tol > 1e4 * _SINGLE_ERROR
     count, error, rate, bound = 0, math.inf, 1.0, math.inf
     while count < maxiter and bound > tol:
-        single = large and (tol > _SINGLE_ABOVE or error * min(rate, 0.1) > _SINGLE_ABOVE)
+        # Only a pass in double precision may be the last.
+        expected = error * min(rate, 0.1)
+        last = expected * min(_CAUTION * rate, 1) < tol or count == maxiter - 1
+        single = large and (rough or not (last or expected < 4 * _SINGLE_ERROR))
         previous, slower = error, rate
-        error, trace = one.advance(update, single and count < maxiter - 1)
+        error, trace = one.advance(update, single)
         count += 1
-        rate = min(error / previous, 1.0) if count > 1 and previous > 0 else 1.0
-        # The step just taken has cut the residual again. Count on a fraction of the recent
-        # progress only, and on none of what single precision cannot see.
-        bound = error * min(1.0, 4 * max(rate, slower)) if error < 1e-4 else error
-        if single:
-            bound = max(bound, _SINGLE_ABOVE)
+        rate = min(error / previous, 1.0) if 0 < previous < math.inf else 1.0
+        # The step just taken has cut the residual again, at about the recent rate.
+        bound = error * min(_CAUTION * max(rate, slower), 1) if error < 1e-4 else error
+        if single and not rough:
+            bound = math.inf
         if one.joint:
             bound = _allow_for_rounding(update, bound, tol)
         if one.equation.power == 2 and count % 8 == 0 and _stretch(start, update) > _COLLAPSED:

@@ -1,0 +1,204 @@
+"""The level and power of the tests, and the coverage of the intervals, by simulation.
+
+    python -m benchmarks.calibration [level] [large] [power] [coverage] [others] [--samples N]
+
+All parts take about an hour on one core. Each sample has its own seed, made from its cell's name.
+"""
+
+import argparse
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from statsmodels.stats import multivariate as classical
+
+import ginicov as gcov
+from benchmarks.common import autoregressive, print_table
+from ginicov._inference import groups, independence, shape
+from ginicov._inference.resampling import Hypothesis
+from ginicov._typing import Array
+from ginicov.theory import Kotz, Normal, StudentT
+
+ALPHA = 0.05
+LAWS = {"normal": Normal(), "t(5)": StudentT(5), "Kotz": Kotz(), "t(3)": StudentT(3)}
+COLUMNS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
+    "t(5) columns": lambda rng, size: rng.standard_t(5, size),
+    "Laplace columns": lambda rng, size: rng.laplace(size=size),
+    "t(3) columns": lambda rng, size: rng.standard_t(3, size),
+    "exponential columns": lambda rng, size: rng.exponential(size=size),
+    "uniform columns": lambda rng, size: rng.uniform(size=size),
+}
+TESTS = ["sphericity", "shape", "equicorrelation", "independence", "equal shape"]
+SMALL = [(50, 3), (100, 8), (200, 5)]
+OTHERS = [gcov.DuembgenCov, gcov.KotzCov, gcov.TylerCov, gcov.SampleCov]
+
+
+def generators(name: Any, samples: int) -> Iterator[np.random.Generator]:
+    """Yield a generator for each sample of a cell."""
+    return (np.random.default_rng([zlib.crc32(repr(name).encode()), k]) for k in range(samples))
+
+
+def draw(law: str, n: int, scatter: Array, rng: np.random.Generator) -> Array:
+    """Draw from an elliptical law, or mix independent columns."""
+    if law in LAWS:
+        return LAWS[law].rvs(n, scatter, rng=rng)
+    return COLUMNS[law](rng, (n, len(scatter))) @ np.linalg.cholesky(scatter).T
+
+
+def rejects(hypothesis: Hypothesis, seed: int) -> bool:
+    """Decide as the default test does, but stop resampling once it can no longer reject."""
+    if hypothesis.form("auto") == "asymptotic":
+        return hypothesis.asymptotic().pvalue <= ALPHA
+    resampler, hits = hypothesis.resampler(), 0
+    for batch in resampler.batches(999):
+        hits += resampler.hits(seed, batch)
+        if (1 + hits) / 1000 > ALPHA:
+            return False
+    return True
+
+
+def trial(
+    test: str, law: str, n: int, d: int, rng: np.random.Generator, model: Any, effect: float = 0.0
+) -> tuple[bool, bool | None]:
+    """Return our decision and the classical test's, on one sample.
+
+    `effect` is added to the correlation of the first two columns; in the second group, if any.
+    """
+    change = np.zeros((d, d))
+    change[0, 1] = change[1, 0] = effect
+    units = np.outer(*[np.arange(1, d + 1)] * 2)
+    seed, peer = int(rng.integers(2**32)), None
+
+    def fitted(x: Array) -> Any:
+        return model(x).fit(workers=1)._fitted
+
+    if test == "equal shape":
+        sizes = [n, 4 * n // 3]
+        a = draw(law, sizes[0], autoregressive(d, 0.4), rng)
+        b = draw(law, sizes[1], autoregressive(d, 0.4) + change, rng)
+        hypothesis = groups.equal_shape([fitted(a), fitted(3 * b + 10)])
+        # Box's test is of equal covariances, so it gets the groups before the change of scale.
+        peer = classical.test_cov_oneway([np.cov(a.T), np.cov(b.T)], sizes).pvalue
+    elif test == "sphericity":
+        x = draw(law, n, np.eye(d) + change, rng)
+        hypothesis = shape.sphericity(fitted(x))
+        peer = classical.test_cov_spherical(np.cov(x.T), n).pvalue
+    elif test == "independence":
+        x = draw(law, n, (np.eye(d) + change) * units, rng)
+        hypothesis = independence.independence(fitted(x), None)
+        peer = classical.test_cov_diagonal(np.cov(x.T), n).pvalue
+    elif test == "shape":
+        x = draw(law, n, (autoregressive(d, 0.4) + change) * units, rng)
+        hypothesis = shape.given_shape(fitted(x), autoregressive(d, 0.4) * units)
+    else:
+        x = draw(law, n, (0.6 * np.eye(d) + 0.4 + change) * units, rng)
+        hypothesis = shape.equicorrelation(fitted(x))
+    return rejects(hypothesis, seed), None if peer is None else bool(peer <= ALPHA)
+
+
+def rates(
+    test: str, law: str, n: int, d: int, samples: int, model: Any = gcov.GiniCov, effect: float = 0
+) -> list[float]:
+    """Return our rejection rate, then the classical test's if there is one."""
+    streams = generators((test, law, n, d, effect), samples)
+    decisions = [trial(test, law, n, d, rng, model, effect) for rng in streams]
+    return [float(np.mean(side)) for side in zip(*decisions, strict=True) if side[0] is not None]
+
+
+def coverage(law: str, n: int, samples: int, model: Any = gcov.GiniCov, **options: Any) -> Array:
+    """Return the coverage of a variance, a covariance, and correlations of 0, 0.5 and 0.9."""
+    scatter = np.array([[1, 0, 0.5, 0], [0, 1, 0, 0.9], [0.5, 0, 1, 0], [0, 0.9, 0, 1]])
+    # At any law the estimand is the value for a very large sample.
+    huge = draw(law, 2_000_000, scatter, np.random.default_rng(0))
+    limit = model(huge).fit(**({"pairs": 4} if model(huge[:9]).fit().pairs else {}))
+    truth = np.array([*limit.params.iloc[[5, 3]], *limit.corr.to_numpy()[[1, 2, 3], [0, 0, 1]]])
+    covered = []
+    for rng in generators(("coverage", law, n), samples):
+        result = model(draw(law, n, scatter, rng)).fit(workers=1, **options)
+        cov, corr = (result.conf_int(of=of).to_numpy() for of in ("cov", "corr"))
+        lower, upper = np.vstack([cov[[5, 3]], corr[[1, 3, 7]]]).T
+        covered.append((lower <= truth) & (truth <= upper))
+    return np.mean(covered, axis=0)
+
+
+def _cell(values: list[float]) -> str:
+    return f"{100 * values[0]:.1f}" + "".join(f" ({100 * peer:.1f})" for peer in values[1:])
+
+
+def _levels(sizes: list[tuple[int, int]], samples: int) -> None:
+    cases = [(test, law) for test in TESTS for law in LAWS]
+    cases += [("independence", law) for law in COLUMNS]
+    print_table(
+        "Rejections of a true null at 5%, in percent; the classical test's in brackets",
+        ["test", "data", *(f"{n} x {d}" for n, d in sizes)],
+        ([*case, *(_cell(rates(*case, n, d, samples)) for n, d in sizes)] for case in cases),
+    )
+
+
+def _power(samples: int) -> None:
+    laws = ["normal", "t(5)"]
+    print_table(
+        "Power in percent at 100 x 4, when one correlation rises by 0.3",
+        ["test", *laws],
+        (
+            [test, *(_cell(rates(test, law, 100, 4, samples // 2, effect=0.3)) for law in laws)]
+            for test in TESTS
+        ),
+    )
+
+
+def _coverage(cases: list[tuple[str, Any, dict[str, Any]]], samples: int) -> None:
+    print_table(
+        "Coverage of 95% intervals at n = 200, in percent",
+        ["estimator", "data", "variance", "covariance", "corr 0", "corr 0.5", "corr 0.9"],
+        (
+            [
+                ", ".join([model.__name__, *(f"{k}={v!r}" for k, v in options.items())]),
+                law,
+                *(f"{100 * c:.1f}" for c in coverage(law, 200, samples, model, **options)),
+            ]
+            for law, model, options in cases
+        ),
+    )
+
+
+def _others(samples: int) -> None:
+    print_table(
+        "Rejections of a true null at 5%, in percent, for t(5) data of 50 x 3",
+        ["estimator", *TESTS],
+        (
+            [model.__name__, *(_cell(rates(t, "t(5)", 50, 3, samples, model)[:1]) for t in TESTS)]
+            for model in OTHERS
+        ),
+    )
+    cases = [(law, model, {}) for model in OTHERS for law in ("t(5)", "exponential columns")]
+    _coverage(cases, samples)
+    resampled = [gcov.SignCov, gcov.RankCov, gcov.ModifiedRankCov]
+    _coverage([("t(5)", model, {"n_bootstrap": 100}) for model in resampled], samples // 2)
+
+
+def main() -> None:
+    """Run the parts named on the command line, or all."""
+    gini = [(law, gcov.GiniCov, {}) for law in [*LAWS, "exponential columns"]]
+    gini += [
+        ("t(5)", gcov.GiniCov, {"cov_type": "elliptical"}),
+        ("t(5)", gcov.GiniCov, {"pairs": 3}),
+    ]
+    parts: dict[str, Callable[[int], None]] = {
+        "level": lambda samples: _levels(SMALL, samples),
+        "large": lambda samples: _levels([(3000, 5)], samples),
+        "power": _power,
+        "coverage": lambda samples: _coverage(gini, 2 * samples),
+        "others": _others,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--samples", type=int, default=1000)
+    arguments = parser.parse_args()
+    for name in arguments.parts or parts:
+        parts[name](arguments.samples)
+
+
+if __name__ == "__main__":
+    main()

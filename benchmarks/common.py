@@ -1,0 +1,50 @@
+"""Data, timing and tables for the benchmarks."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ginicov as gcov
+from ginicov._typing import Array
+
+
+def autoregressive(d: int, rho: float = 0.6) -> Array:
+    """Return the matrix with elements rho^|i - j|."""
+    return rho ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+
+
+def heavy_tailed(n: int, d: int, seed: int = 0) -> Array:
+    """Return correlated t(5) data."""
+    return gcov.theory.StudentT(5).rvs(n, autoregressive(d), rng=seed)
+
+
+def best_times(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """Return each call's least time. The calls take turns, so noise falls on all alike."""
+    times = np.empty((rounds, len(calls)))
+    for row in times:
+        for k, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            row[k] = time.perf_counter() - start
+    return times.min(axis=0).tolist()
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table, each row as soon as it is ready."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def hardware() -> str:
+    """Describe the processor and the instruction set in use."""
+    name, info = platform.processor(), Path("/proc/cpuinfo")
+    if info.exists():
+        lines = [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        name = lines[0].split(": ")[1] if lines else name
+    return f"{name}, {os.cpu_count()} CPUs, {gcov.instruction_set()}, NumPy {np.__version__}"

@@ -1,0 +1,70 @@
+"""Rows that stay in their partitions."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from ginicov._engine.designs import Design
+from ginicov._engine.memory import MemoryRows
+from ginicov._engine.pairs import Pairs
+from ginicov._engine.partitioned import graph
+from ginicov._engine.partitioned.pairs import AcrossPartitions, WithinBuckets
+from ginicov._engine.rows import Chunk, Rows, Totals
+from ginicov._engine.runner import SERIAL, Result, Runner, Settings
+
+
+class PartitionedRows(Rows):
+    """A sample whose chunks are Dask tasks. None of them is empty."""
+
+    in_memory = False
+
+    def __init__(self, parts: list[Any], sizes: list[Totals], d: int) -> None:
+        self.parts, self.sizes, self.d = parts, sizes, d
+        self.totals = functools.reduce(Totals.merge, sizes)
+
+    def reduce(
+        self,
+        function: Callable[[Chunk], Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        tasks = map(graph.task(_reduce, function, combine), self.parts)
+        return graph.total(list(tasks), runner, combine)
+
+    def thin(self, size: int) -> Chunk:
+        counts = (math.ceil(size * part.stored / self.totals.stored) for part in self.sizes)
+        tasks = [graph.task(_thin, k)(part) for k, part in zip(counts, self.parts, strict=True)]
+        with Settings(progress=False).runner("") as runner:
+            return Chunk.join(graph.total(tasks, runner, operator.add))
+
+    def select(self, columns: Any) -> "PartitionedRows":
+        parts = map(graph.task(_select, columns), self.parts)
+        return PartitionedRows(list(parts), self.sizes, len(columns))
+
+    def pairs(self, design: Design) -> Pairs:
+        if design.partners is None:
+            return AcrossPartitions(self, self.parts)
+        return WithinBuckets(self.parts, self.totals, self.d, design.partners, design.seed)
+
+    def whole(self, purpose: str) -> Chunk:
+        raise ValueError(
+            f"{purpose} needs the rows in memory, and these are in Dask partitions. Pass rows as "
+            "`data` where the method takes it (map_partitions does that for all of them), or fit "
+            "a sample in memory."
+        )
+
+
+def _reduce(
+    function: Callable[[Chunk], Result], combine: Callable[[Result, Result], Result], chunk: Chunk
+) -> Result:
+    return MemoryRows(chunk).reduce(function, SERIAL, combine)
+
+
+def _thin(size: int, chunk: Chunk) -> list[Chunk]:
+    return [MemoryRows(chunk).thin(size)]
+
+
+def _select(columns: Any, chunk: Chunk) -> Chunk:
+    return MemoryRows(chunk).select(columns).chunk
