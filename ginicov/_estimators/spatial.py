@@ -11,8 +11,9 @@ from ginicov._estimators.model import ScatterModel
 from ginicov._kernels import RANKS, Metric
 from ginicov._laws import EllipticalLaw, coordinate_mad, coordinate_qn
 from ginicov._linalg import compose, eigen
-from ginicov._solve import DUEMBGEN, TYLER, Fit, Problem, locate, plain_metric, weighted_quantile
+from ginicov._solve import DUEMBGEN, TYLER, Fit, Problem, locate, plain_metric
 from ginicov._solve.centres import ON_LOCATION
+from ginicov._solve.scales import mad, qn
 from ginicov._typing import Array
 
 
@@ -170,14 +171,7 @@ def _rescaled(fit: Fit, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Arr
     for k in np.flatnonzero(values):
         projection = z @ vectors[:, k]
         if scale == "qn":
-            scales[k] = _qn(projection) / coordinate_qn(law, rows.d)
+            scales[k] = qn(projection) / coordinate_qn(law, rows.d)
         else:
-            deviations = np.abs(projection - weighted_quantile(projection, chunk.mass))
-            scales[k] = weighted_quantile(deviations, chunk.mass) / coordinate_mad(law, rows.d)
+            scales[k] = mad(projection, chunk.mass) / coordinate_mad(law, rows.d)
     return (scales / fit.metric.transform) ** 2, vectors
-
-
-def _qn(values: Array) -> float:
-    from statsmodels.robust.scale import qn_scale
-
-    return float(qn_scale(values, c=1.0))

@@ -1,7 +1,7 @@
 """The loop that solves Gini's, Duembgen's, Kotz's and Tyler's equations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -11,7 +11,7 @@ from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
 from ginicov._kernels import Metric, Update
 from ginicov._linalg import polar, unit_trace
 from ginicov._solve.centres import ON_LOCATION, Anchored, mean, spatial_median
-from ginicov._solve.equation import Equation, Fit, Problem
+from ginicov._solve.equation import COVARIANCE, Equation, Fit, Options, Problem
 from ginicov._solve.start import Start, affine_start
 from ginicov._typing import Array
 
@@ -71,18 +71,26 @@ class _Pass:
         return error, matrix.trace() / self.source.totals.mass
 
 
-def solve(equation: Equation, problem: Problem, runner: Runner) -> Fit:
+def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | None = None) -> Fit:
     """Solve an equation for the shape, and the location if it needs one that is not known.
 
     The scale makes the average of |y|^(2 - power) equal 1. With power 2 it is arbitrary.
+    Giving a `start` skips the check that the data have full rank.
     """
     rows, (tol, maxiter, _, seed) = problem.rows, problem.options
-    start = affine_start(problem, runner)
+    start = start or affine_start(problem, runner)
     joint = not equation.pairwise and problem.location is None
     if not equation.pairwise and problem.location is not None:
         start = start._replace(centre=problem.location)
     if joint and equation.power == 0:
         start, joint = start._replace(centre=mean(rows, start.centre, runner)), False
+    if joint and rows.totals.stored <= 4 * (rows.d + 1):
+        # So few rows may allow several solutions. An equivariant start finds an equivariant one.
+        classical = solve(COVARIANCE, replace(problem, options=Options()), runner)
+        assert classical.factor is not None
+        start = Start(
+            np.asarray(classical.metric.transform), classical.factor, classical.metric.centre
+        )
     if joint and rows.d == 1:
         metric = Metric(start.centre, start.whitener)
         centre, _, _ = spatial_median(rows, metric, start.factor, runner, tol, maxiter)
@@ -108,7 +116,7 @@ def solve(equation: Equation, problem: Problem, runner: Runner) -> Fit:
             "The data's range is too large for float64. Rescale the columns or drop the outliers."
         ) from None
     if equation.power == 2 and (count > _SUSPICIOUS_PASSES or error > tol):
-        _check_existence(full, problem, start, update)
+        _check_existence(full, problem, start, update, stalled=error > tol and count > 50)
     metric = Metric(update.centre, update.whitener)
     located, power = not equation.pairwise, equation.power
     fit = Fit(np.empty(0), metric, update.factor, located, count, error <= tol, power, trace)
@@ -153,8 +161,10 @@ def _iterate(
         error, trace = one.advance(update, single)
         count += 1
         rate = min(error / previous, 1.0) if 0 < previous < math.inf else 1.0
-        # The step just taken has cut the residual again, at about the recent rate.
-        bound = error * min(_CAUTION * max(rate, slower), 1) if error < 1e-4 else error
+        # The step just taken has cut the residual again. That counts only after steady, fast
+        # progress; otherwise the step may as well have raised it a little.
+        steady = max(rate, slower) < 0.05 and error < 1e-4
+        bound = error * (_CAUTION * max(rate, slower) if steady else 2)
         if single and not rough:
             bound = math.inf
         if one.joint:
@@ -178,18 +188,24 @@ def _stretch(start: Start, update: Update) -> float:
     return float(np.linalg.cond(start.factor.T @ update.whitener))
 
 
-def _check_existence(one: _Pass, problem: Problem, start: Start, update: Update) -> None:
+def _check_existence(
+    one: _Pass, problem: Problem, start: Start, update: Update, stalled: bool
+) -> None:
     """Refuse an iterate that is on its way to a singular matrix.
 
     Tyler's equation has no solution if a share q/d or more of the y lie in a subspace of
     dimension q. The iterate then flattens onto it, and flattening it further meets no resistance.
+    Rounding or a moving location can stall it on the way.
     """
     _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
     gaps = np.log(stretches[:-1] / np.maximum(stretches[1:], 1e-300))
     if not len(gaps):
         return
     flat = axes[: gaps.argmax() + 1].T
-    if stretches[0] < _COLLAPSED * stretches[-1]:
+    if (
+        stretches[0]
+        < (1e3 if stalled and problem.options.tol > 1e-13 else _COLLAPSED) * stretches[-1]
+    ):
         projector = flat @ flat.T
         further = update.whitener @ (np.eye(len(axes)) + 3 * projector)
         matrix = unit_trace(one.matrix(Metric(update.centre, further)))
@@ -204,9 +220,9 @@ def _refuse(equation: Equation, problem: Problem, factor: Array, normals: Array 
         loadings = np.abs(normals) * polar(factor)[0][:, None]
         involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
     raise ValueError(
-        f"{equation.name}'s equation has no solution: too many rows share a value or lie in one "
-        f"hyperplane of {name_list(problem.labels()[involved])}. Drop such columns, or use "
-        "GiniCov, which allows ties."
+        f"{equation.name}'s equation has no solution: too large a share of the "
+        f"{problem.rows.totals.nobs} rows are tied or lie in one hyperplane of "
+        f"{name_list(problem.labels()[involved])}. Drop such columns, or use GiniCov."
     )
 
 

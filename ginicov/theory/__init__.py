@@ -11,6 +11,7 @@ from ginicov._laws import (
 )
 from ginicov.theory._influence import influence_function
 from ginicov.theory._plot import plot_influence
+from ginicov.theory._simulation import simulate_efficiency
 from ginicov.theory._variance import asymptotic_variance, efficiency, efficiency_table
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "influence_function",
     "mean_radius",
     "plot_influence",
+    "simulate_efficiency",
 ]
