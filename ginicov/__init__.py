@@ -10,6 +10,7 @@ if _find_spec("ginicov._kernels") is None:
     )
 
 from ginicov import theory
+from ginicov._analyses import CCAResults, FactorResults, ICSResults, MANOVAResults, PCAResults
 from ginicov._engine import instruction_set
 from ginicov._estimators import (
     DuembgenCov,
@@ -23,6 +24,7 @@ from ginicov._estimators import (
     TylerCov,
     ZonoidCov,
 )
+from ginicov._estimators.cca import GiniCCA
 from ginicov._estimators.compare import test_equal_shape
 from ginicov._estimators.functions import (
     gini_cov,
@@ -31,18 +33,26 @@ from ginicov._estimators.functions import (
     spatial_rank,
     spatial_sign,
 )
+from ginicov._estimators.manova import GiniMANOVA
 from ginicov._exceptions import ConvergenceWarning, InferenceWarning
 from ginicov._inference.outcome import TestResult
 from ginicov._results import ScatterResults
 from ginicov._version import __version__
 
 __all__ = [
+    "CCAResults",
     "ConvergenceWarning",
     "DuembgenCov",
+    "FactorResults",
+    "GiniCCA",
     "GiniCov",
+    "GiniMANOVA",
+    "ICSResults",
     "InferenceWarning",
     "KotzCov",
+    "MANOVAResults",
     "ModifiedRankCov",
+    "PCAResults",
     "RankCov",
     "SampleCov",
     "ScatterModel",

@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING
 
 from ginicov._arguments import as_fraction
-from ginicov._results.uncertainty import Uncertainty
+from ginicov._results.analyses import Analyses
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 
-class ScatterResults(Uncertainty):
+class ScatterResults(Analyses):
     """A fitted scatter matrix, with its standard errors, tests, analyses and plots.
 
     Everything is labelled, computed on first use, and unaffected by later changes to the data.

@@ -1,0 +1,126 @@
+"""Quantiles of the squared distances of clean rows, in a finite sample from the reference law.
+
+For an affine equivariant estimator they depend only on n and d, so a seeded simulation finds
+them. The others are simulated at the spherical law. A large problem borrows from a small one:
+its excess over the limit is of order d / n, on the scale of the law's own spread.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ginicov._engine import SERIAL, Chunk, MemoryRows
+from ginicov._inference.fitted import Fitted
+from ginicov._laws import EllipticalLaw, Normal, radius_quantile
+from ginicov._solve import COVARIANCE, Options, Problem, locate
+from ginicov._typing import Array
+
+_MOST_COLUMNS = 24
+_DISTANCES = 20_000  # that a simulation aims at
+_MOST_FITS = 500
+_LEAST_BEYOND = 40  # simulated distances; with fewer, a quantile is extrapolated
+_CACHED = 64
+
+_simulated: dict[tuple[object, ...], tuple[Array, Array]] = {}
+
+
+class _Sample(NamedTuple):
+    """The size of a sample, and whether the rows in question are new to it."""
+
+    n: float
+    d: int
+    new: bool
+    known: bool  # the location
+
+    def classical(self, alpha: float) -> float:
+        """The exact quantile for the sample covariance at the normal law: a beta or an F."""
+        n, d = self.n, self.d
+        free = n if self.known else n - 1
+        if not self.new:
+            return float(free**2 / n * special.betainccinv(d / 2, (free - d) / 2, alpha))
+        rest = special.betaincinv((free - d + 1) / 2, d / 2, alpha)
+        return float(free * (1 if self.known else 1 + 1 / n) * (1 - rest) / rest)
+
+    def shift(self) -> float:
+        """The logarithm of the classical median over its limit."""
+        return math.log(self.classical(0.5) / special.chdtri(self.d, 0.5))
+
+
+def cutoff(fitted: Fitted, d: int, alpha: float, new: bool) -> float:
+    """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
+    law, n = fitted.law, fitted.rows.totals.effective
+    sample = _Sample(n, d, new, fitted.problem.location is not None)
+    if fitted.equation == COVARIANCE and law == Normal():
+        return sample.classical(alpha)
+    d0 = min(d, _MOST_COLUMNS)
+    n0 = max(min(round(1 + (n - 1) * d0 / d), max(100, 8 * d0)), d0 + 2)
+    small = sample._replace(n=n0, d=d0)
+    excess = _log_ratio(_distances(fitted, n0, d0)[new], law, d0, alpha) - small.shift()
+    excess *= (d / (n - 1)) / (d0 / (n0 - 1)) * _spread(law, d) / _spread(law, d0)
+    return limit(law, d, alpha) * math.exp(sample.shift() + excess)
+
+
+def limit(law: EllipticalLaw, d: int, alpha: float) -> float:
+    """Return the cutoff for a known location and scatter."""
+    return radius_quantile(law, d, 1 - alpha) ** 2
+
+
+def _spread(law: EllipticalLaw, d: int) -> float:
+    return math.log(limit(law, d, 0.025) / limit(law, d, 0.5))
+
+
+def _log_ratio(distances: Array, law: EllipticalLaw, d: int, alpha: float) -> float:
+    """Return the logarithm of the distances' upper alpha-quantile over its limit."""
+    from scipy.optimize import brentq
+
+    def simulated(level: float) -> float:
+        return math.log(np.quantile(distances, 1 - level) / limit(law, d, level))
+
+    last = _LEAST_BEYOND / len(distances)
+    if alpha >= last:
+        return simulated(alpha)
+
+    # With x the chi-squared quantile, the beta and the F are both close to a (exp(b x) - 1) / b.
+    # Pass that curve through two simulated quantiles.
+    def bend(b: float, level: float) -> float:
+        x = special.chdtri(d, [level, last])
+        return float(np.subtract(*np.log(special.exprel(np.minimum(b * x, 700)))))
+
+    inner = min(20 * last, 0.5)
+    reach = 30 / special.chdtri(d, last)
+    rise = np.clip(simulated(inner) - simulated(last), bend(reach, inner), bend(-reach, inner))
+    b = brentq(lambda b: bend(b, inner) - rise, -reach, reach)
+    return simulated(last) + bend(b, alpha)
+
+
+def _distances(fitted: Fitted, n: int, d: int) -> tuple[Array, Array]:
+    """Return simulated distances of fitted rows and of new rows."""
+    model, known = fitted.model, fitted.problem.location is not None
+    choices = [value for value in vars(model).values() if isinstance(value, str | int)]
+    key = (type(model), *choices, fitted.law, n, d, known)
+    if (found := _simulated.get(key)) is None:
+        fits = min(_DISTANCES // n, _MOST_FITS)
+        if fitted.affine and not model._solves:  # a zonoid fit costs as much as dozens of others
+            fits //= 10
+        with fitted.settings.runner("Calibrating") as runner:
+            parts = runner.reduce(partial(_simulate, fitted, n, d), range(fits))
+        found = np.concatenate(parts[::2]), np.concatenate(parts[1::2])
+        if len(_simulated) >= _CACHED:
+            _simulated.clear()
+        _simulated[key] = found
+    return found
+
+
+def _simulate(fitted: Fitted, n: int, d: int, number: int) -> list[Array]:
+    model, known = fitted.model, fitted.problem.location is not None
+    x = fitted.law.rvs(3 * n, np.eye(d), rng=np.random.default_rng([n, d, number]))
+    rows, labels = MemoryRows(Chunk(x[:n])), partial(pd.RangeIndex, d)
+    problem = Problem(rows, labels, Options(tol=3e-3), np.zeros(d) if known else None)
+    fit = locate(model._estimate(problem, SERIAL), problem, SERIAL)
+    distances = replace(fitted, problem=problem, fit=replace(fit, converged=True)).distances(x)
+    return [distances[:n], distances[n:]]

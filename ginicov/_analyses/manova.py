@@ -1,0 +1,199 @@
+"""Tests of the terms of a multivariate linear model, on affine invariant spatial ranks."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ginicov._analyses.base import add_tests, test_frame
+from ginicov._analyses.ranks import orthonormaliser, residual_ranks
+from ginicov._data import Design, Table, Term, name_list
+from ginicov._data.labels import quoted
+from ginicov._engine import Chunk, MemoryRows, Settings
+from ginicov._exceptions import ConvergenceWarning, warn
+from ginicov._inference.outcome import TestResult, chi_squared_test
+from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
+from ginicov._linalg import polar
+from ginicov._solve import GINI, Options, Problem, solve
+from ginicov._typing import Array
+
+if TYPE_CHECKING:
+    from ginicov._output.tables import Summary
+
+_ALIASED = 1e-8  # the sine of the angle between a column and the span of the earlier ones
+
+
+class MANOVAResults:
+    """The tests from `GiniMANOVA.fit`."""
+
+    def __init__(self, responses: Table, nobs: int, tests: dict[str, TestResult]) -> None:
+        self._responses, self._nobs, self._tests = responses, nobs, tests
+        self._first = next(iter(tests.values()))
+
+    def __repr__(self) -> str:
+        return f"<MANOVAResults: {name_list(self._tests)}, {self._nobs} rows>"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each term, with `statistic`, `df` and `pvalue`."""
+        return test_frame(self._tests.values(), pd.Index(list(self._tests), name="term"))
+
+    @property
+    def method(self) -> str:
+        """Where the p-values come from: "asymptotic" or "resample"."""
+        return self._first.method
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, counting `freq_weights`."""
+        return self._nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing value."""
+        return self._responses.n_dropped
+
+    def summary(self) -> "Summary":
+        """Return the table of tests."""
+        from ginicov._output.tables import Summary
+
+        summary, count = Summary("Gini MANOVA"), self._first.n_resamples
+        summary.add_facts(
+            {
+                "No. observations": self.nobs,
+                "No. responses": len(self._responses.columns),
+                "Rows dropped (missing)": self.n_dropped,
+                "P-values": "chi-squared" if count is None else f"{count} permutations",
+            }
+        )
+        add_tests(summary, "Type II tests on spatial ranks", self.table)
+        if self._responses.formula is not None:
+            summary.add_text(f"Formula: {self._responses.formula}")
+        return summary
+
+
+def check_design(responses: Table, design: Design) -> None:
+    """Refuse a design in which some term cannot be tested."""
+    if not design.intercept:
+        raise ValueError("Ranks ignore a shift, so the model needs its intercept. Remove '- 1'.")
+    if not design.terms:
+        raise ValueError("The model has no term to test. Put one on the right of '~'.")
+    for term in design.terms:
+        _check_cells(term, design.categories)
+    (n, d), p = responses.values.shape, design.values.shape[1]
+    if n < p + d + 2:
+        raise ValueError(
+            f"{d} responses and {p} columns of terms need at least {p + d + 2} rows, not {n}."
+        )
+    r = np.linalg.qr(_centred(design.values, None), mode="r")
+    for term in design.terms:
+        if not term.positions:
+            raise ValueError(f"The term {term.name!r} has only one level. Drop it.")
+        for k in term.positions:
+            if abs(r[k, k]) < _ALIASED:
+                weights = np.abs(np.linalg.solve(r[:k, :k], r[:k, k]))
+                causes = [t.name for t in design.terms if any(
+                    j < k and weights[j] > 1e-6 for j in t.positions
+                )]  # fmt: skip
+                raise ValueError(
+                    f"The term {term.name!r} is aliased with {name_list(causes) or 'the intercept'}"
+                    f": its column {quoted(design.columns[k])} adds nothing. Drop a term."
+                )
+
+
+def _check_cells(term: Term, categories: pd.DataFrame) -> None:
+    names = [name for name in categories if name in term.factors]
+    if len(names) < 2:
+        return
+    seen = set(categories[names].drop_duplicates().itertuples(index=False, name=None))
+    levels = [categories[name].drop_duplicates().sort_values() for name in names]
+    if empty := math.prod(map(len, levels)) - len(seen):
+        cell = next(cell for cell in itertools.product(*levels) if cell not in seen)
+        where = ", ".join(f"{k} = {quoted(v)}" for k, v in zip(names, cell, strict=True))
+        raise ValueError(
+            f"The term {term.name!r} has {empty} empty cell{'s' * (empty > 1)}: no row has "
+            f"{where}. Drop the interaction, or merge levels."
+        )
+
+
+def _centred(columns: Array, mass: Array | None) -> Array:
+    """Return centred columns of unit length. A constant one becomes exactly zero."""
+    shifted = columns - columns[0]
+    return polar((shifted - np.average(shifted, axis=0, weights=mass)).T)[1].T
+
+
+def manova(
+    responses: Table,
+    design: Design,
+    options: Options,
+    settings: Settings,
+    method: Method,
+    n_resamples: int,
+) -> MANOVAResults:
+    """Test each term, after all the terms that do not contain it."""
+    several = len(design.terms) > 1
+    if several and method == "resample":
+        raise ValueError(
+            "Rows are exchangeable only in a model with one term, so method='resample' is not "
+            "available here. Use method='asymptotic'."
+        )
+    rows, x = MemoryRows(Chunk.of(responses.values, None, responses.freq)), design.values
+    problem = Problem(rows, responses.columns.copy, options)
+    if problem.pairs.partners is not None:  # the copies of a row then have different ranks
+        rows, x = MemoryRows(rows.chunk.repeated()), x[rows.chunk.repeats()]
+        problem = Problem(rows, problem.labels, options)
+    x, tests = _centred(x, rows.chunk.mass), {}
+    with settings.runner("MANOVA") as runner:
+        try:
+            fit = solve(GINI, problem, runner)
+        except ValueError as error:
+            raise ValueError(f"In the responses: {str(error).split('. ')[0]}.") from None
+        if not fit.converged:
+            warn("The responses' Gini matrix has not converged.", ConvergenceWarning)
+        for term in design.terms:
+            others = [k for t in design.terms if not term.factors <= t.factors for k in t.positions]
+            try:
+                ranks = residual_ranks(problem, fit.metric, x[:, others], runner)
+            except ValueError as error:
+                cause = str(error).split(". ")[0]
+                raise ValueError(f"{term.name!r} cannot be tested. {cause}.") from None
+            hypothesis = _hypothesis(
+                term, x[:, others], x[:, term.positions], ranks, rows, settings
+            )
+            form = "asymptotic" if several and method == "auto" else method
+            tests[term.name] = hypothesis.run(form, n_resamples, options.seed)
+    return MANOVAResults(responses, rows.totals.nobs, tests)
+
+
+def _hypothesis(
+    term: Term, others: Array, own: Array, ranks: Array, rows: MemoryRows, settings: Settings
+) -> Hypothesis:
+    """The statistic is (n - 1 - p) tr((R'R)^-1 R'P R), with p other columns taken out of all."""
+    mass, n, p = rows.chunk.masses(), rows.totals.nobs, others.shape[1]
+
+    def basis(columns: Array) -> Array:
+        both = np.hstack([others, columns])
+        return both @ orthonormaliser(both, mass)[:, p:]
+
+    x, r = basis(own), basis(ranks)
+
+    def statistic(products: Array) -> Array:
+        return (n - 1 - p) * ((products / n) ** 2).sum(axis=(-2, -1))
+
+    observed, df = float(statistic((x.T * mass) @ r)), x.shape[1] * r.shape[1]
+    null = f"{term.name} has no effect"
+
+    def resampler() -> Resampler:
+        left, right = (written_out(rows.with_values(part)).chunk.x for part in (x, r))
+
+        def draw(rng: np.random.Generator, count: int) -> Array:
+            orders = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+            return statistic(left.T @ right.take(orders, axis=0))
+
+        return Resampler(observed, draw, right.size)
+
+    return Hypothesis(
+        null, df, n, lambda: chi_squared_test(observed, df, null), resampler, settings
+    )

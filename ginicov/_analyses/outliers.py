@@ -1,0 +1,99 @@
+"""Distances beside their cutoffs: from the whole scatter matrix, and from a few components."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ginicov._analyses.cutoffs import cutoff, limit
+from ginicov._inference.fitted import Fitted
+from ginicov._laws import EllipticalLaw
+from ginicov._linalg import polar
+from ginicov._solve import weighted_quantile
+from ginicov._typing import Array
+
+_LEAST_ALPHA = 1e-12  # 1 - alpha has too few digits below this
+_SAMPLED_ROWS = 100_000  # of data that are not in memory
+
+
+def outliers(fitted: Fitted, alpha: float, data: Any) -> pd.DataFrame:
+    """Return the squared distances, their cutoffs, and which exceed them."""
+    table = fitted.rows_of(data, "outliers() without data")
+    rank = fitted.rows.d if fitted.affine else int(np.count_nonzero(fitted.spectrum[0]))
+    if rank == 0:
+        raise ValueError(f"The {fitted.name} is zero, so it gives no distances.")
+    remedy = "With many columns, use pca(n_components).diagnostics()."
+    bound = _row_cutoffs(fitted, rank, alpha, data is not None, remedy)
+    distance = fitted.distances(table.values)
+    columns = {"distance": distance, "cutoff": bound, "outlier": distance > bound}
+    return pd.DataFrame(columns, table.index.copy())
+
+
+def _row_cutoffs(fitted: Fitted, d: int, alpha: float, new: bool, remedy: str) -> Array | float:
+    totals = fitted.rows.totals
+    if alpha < _LEAST_ALPHA:
+        raise ValueError(f"alpha must be at least {_LEAST_ALPHA:g}, not {alpha!r}.")
+    if (n := min(totals.effective, totals.stored)) < d + 2 - 1e-9:
+        raise ValueError(
+            f"Cutoffs for distances in {d} dimensions need at least {d + 2} rows, and there are "
+            f"in effect {n:.4g}. {remedy}"
+        )
+    bound = cutoff(fitted, d, alpha, new)
+    if new or fitted.table.weights is None:
+        return bound
+    # A row draws the fit towards itself in proportion to its weight. With none it is a new row.
+    pull = np.minimum(fitted.table.weights * (totals.mass / totals.square), 2)
+    outside = cutoff(fitted, d, alpha, True)
+    return outside * (bound / outside) ** pull
+
+
+def outlier_map(
+    fitted: Fitted, values: Array, axes: Array, count: int, alpha: float, data: Any
+) -> pd.DataFrame:
+    """Return score and orthogonal distances. `axes` takes centred rows to all d scores."""
+    table, new = fitted.rows_of(data, "diagnostics() without data"), data is not None
+    law, n = fitted.law, fitted.rows.totals.effective
+
+    def distances(x: Array) -> tuple[Array, Array]:
+        scores = (x - fitted.location) @ axes
+        outside = polar(scores[:, count:])[0]
+        if not values[count:].any():  # the fitted rows lie in the span, but for rounding
+            outside[outside < 1e-6 * np.maximum(polar(scores)[0], values[0] ** 0.5)] = 0
+        return polar(scores[:, :count] / np.sqrt(values[:count]))[0], outside
+
+    squared = _row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
+    marginal = _marginal_limit(law, len(values), count, alpha) / limit(law, count, alpha)
+    within, outside = distances(table.values)
+
+    # The squared distances are near a multiple of a chi-squared, whose cube root is near normal.
+    rows = fitted.rows.thin(fitted.rows.totals.stored if fitted.rows.in_memory else _SAMPLED_ROWS)
+    roots = (distances(rows.x)[1] if new else outside) ** (2 / 3)
+    median = weighted_quantile(roots, rows.mass)
+    spread = weighted_quantile(np.abs(roots - median), rows.mass) / special.ndtri(0.75)
+    far = max(median - special.ndtri(alpha) * spread, 0) ** 1.5
+    if new:  # the centre and the components took count + 1 degrees of freedom from the fitted rows
+        far *= math.sqrt((n + count + 1) / (n - count - 1))
+    frame = pd.DataFrame(
+        {
+            "score_distance": within,
+            "score_cutoff": np.sqrt(squared * marginal),
+            "orthogonal_distance": outside,
+            "orthogonal_cutoff": far,
+        },
+        table.index.copy(),
+    )
+    return frame.assign(outlier=(within > frame["score_cutoff"]) | (outside > far))
+
+
+def _marginal_limit(law: EllipticalLaw, d: int, count: int, alpha: float) -> float:
+    """Return the upper quantile of the squared length of `count` of the law's d coordinates."""
+    from scipy.optimize import brentq
+
+    logs, weights = law._mixing_rule(d)
+
+    def excess(log_x: float) -> float:
+        return float(weights @ special.chdtrc(count, np.exp((log_x - logs).clip(max=700)))) - alpha
+
+    return math.exp(brentq(excess, -100, 700))

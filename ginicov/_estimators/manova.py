@@ -1,0 +1,135 @@
+"""Multivariate analysis of variance on spatial ranks."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ginicov._analyses.manova import MANOVAResults, check_design, manova
+from ginicov._arguments import as_seed
+from ginicov._data import Design, Table, Term, caller_context, model_table, split_groups
+from ginicov._engine import Request, Settings, check_request
+from ginicov._engine.rows import is_dask
+from ginicov._inference.resampling import Method
+from ginicov._solve import Options
+from ginicov._typing import Seed
+
+
+class GiniMANOVA:
+    r"""MANOVA on spatial ranks in the metric of the affine equivariant Gini matrix.
+
+    For each term, the model without it and without the interactions that contain it is fitted
+    by least Gini mean difference. With :math:`R` the spatial ranks of its whitened residuals,
+    :math:`p` its number of columns and :math:`P` the projection on the term's :math:`q` adjusted
+    columns, the statistic is
+
+    .. math:: (n - 1 - p) \operatorname{tr}\big((R'R)^{-1} R' P R\big)
+
+    on :math:`d q` degrees of freedom. The errors may have any law, the same in all rows.
+
+    The constructor makes a one-way model, and `from_formula` any other.
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        The responses.
+    groups : column name or array_like
+        Each row's group.
+    weights : None
+        Sampling weights are refused, as the tests take the rows to be alike.
+    freq_weights, missing
+        See `ScatterModel`.
+
+    Examples
+    --------
+    >>> import ginicov as gcov
+    >>> from statsmodels.datasets import anes96
+    >>> df = anes96.load_pandas().data
+    >>> res = gcov.GiniMANOVA.from_formula("educ + income ~ C(PID) + age", df).fit()
+    >>> res.table["df"].to_dict()
+    {'C(PID)': 12, 'age': 2}
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        groups: Any,
+        *,
+        weights: None = None,
+        freq_weights: Any = None,
+        missing: Literal["drop", "raise"] = "drop",
+    ) -> None:
+        _check_inputs(data, weights)
+        table, codes, labels = split_groups(
+            data, groups, freq_weights=freq_weights, missing=missing
+        )
+        name = "groups" if labels.name is None else str(labels.name)
+        dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
+        term = Term(name, frozenset([name]), tuple(range(len(labels) - 1)))
+        self._set(table, Design(dummies, labels[1:], (term,), True, pd.DataFrame()))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        weights: None = None,
+        freq_weights: Any = None,
+        missing: Literal["drop", "raise"] = "drop",
+    ) -> "GiniMANOVA":
+        """Build the model from ``"y1 + y2 ~ C(a) * C(b) + x"``. Text columns are categorical.
+
+        A formula is code: use only trusted ones. The options are the constructor's.
+        """
+        _check_inputs(data, weights)
+        model, context = object.__new__(cls), caller_context(1)
+        model._set(
+            *model_table(formula, data, context=context, freq_weights=freq_weights, missing=missing)
+        )
+        return model
+
+    def _set(self, responses: Table, design: Design) -> None:
+        check_design(responses, design)
+        self._responses, self._design = responses, design
+
+    def __repr__(self) -> str:
+        terms = " + ".join(term.name for term in self._design.terms)
+        return f"<GiniMANOVA: {len(self._responses.columns)} responses ~ {terms}>"
+
+    def fit(
+        self,
+        *,
+        method: Method = "auto",
+        n_resamples: int = 999,
+        rng: Seed = 0,
+        pairs: Request = "auto",
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> MANOVAResults:
+        """Test each term.
+
+        Parameters
+        ----------
+        method : {"auto", "asymptotic", "resample"}
+            "resample" permutes the rows, which needs a model with one term. "auto" does so for
+            such a model unless the sample is large; see `ScatterResults.test_sphericity`.
+        n_resamples : int
+        rng : int, numpy.random.Generator or None
+            Seed for the permutations and for an incomplete design.
+        pairs, workers, progress
+            See `ScatterModel.fit`.
+        """
+        check_request(pairs)
+        options, settings = Options(pairs=pairs, seed=as_seed(rng)), Settings(workers, progress)
+        return manova(self._responses, self._design, options, settings, method, n_resamples)
+
+
+def _check_inputs(data: Any, weights: Any) -> None:
+    if is_dask(data):
+        raise TypeError("GiniMANOVA needs its data in memory. Call .compute() on the data first.")
+    if weights is not None:
+        raise ValueError(
+            "GiniMANOVA takes no sampling weights, as its tests take the rows to be alike. "
+            "For counts of repeated rows, use freq_weights."
+        )
