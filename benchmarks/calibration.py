@@ -106,12 +106,14 @@ def rates(
     return [float(np.mean(side)) for side in zip(*decisions, strict=True) if side[0] is not None]
 
 
-def coverage(law: str, n: int, samples: int, model: Any = gcov.GiniCov, **options: Any) -> Array:
+def coverage(
+    law: str, n: int, samples: int, model: Any = gcov.GiniCov, huge: int = 2_000_000, **options: Any
+) -> Array:
     """Return the coverage of a variance, a covariance, and correlations of 0, 0.5 and 0.9."""
     scatter = np.array([[1, 0, 0.5, 0], [0, 1, 0, 0.9], [0.5, 0, 1, 0], [0, 0.9, 0, 1]])
     # At any law the estimand is the value for a very large sample.
-    huge = draw(law, 2_000_000, scatter, np.random.default_rng(0))
-    limit = model(huge).fit(**({"pairs": 4} if model(huge[:9]).fit().pairs else {}))
+    large = model(draw(law, huge, scatter, np.random.default_rng(0)))
+    limit = large.fit(pairs=4 if large._equation.pairwise else "auto")
     truth = np.array([*limit.params.iloc[[5, 3]], *limit.corr.to_numpy()[[1, 2, 3], [0, 0, 1]]])
     covered = []
     for rng in generators(("coverage", law, n), samples):

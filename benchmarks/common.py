@@ -48,3 +48,12 @@ def hardware() -> str:
         lines = [line for line in info.read_text().splitlines() if line.startswith("model name")]
         name = lines[0].split(": ")[1] if lines else name
     return f"{name}, {os.cpu_count()} CPUs, {gcov.instruction_set()}, NumPy {np.__version__}"
+
+
+def target_row(
+    label: str, a: float, b: float, *, least: float = 0, most: float = np.inf, unit: str = "s"
+) -> list[str]:
+    """Return the cells for the ratio a / b and its target."""
+    goal = f"at least {least:g}" if least else f"at most {most:g}"
+    met = "yes" if least <= a / b <= most else "**no**"
+    return [label, f"{a / b:.3g}", f"{a:.3g} / {b:.3g} {unit}", goal, met]

@@ -1,4 +1,4 @@
-"""Warnings."""
+"""Warnings and errors."""
 
 import inspect
 import warnings
@@ -10,6 +10,10 @@ class ConvergenceWarning(UserWarning):
 
 class InferenceWarning(UserWarning):
     """The sample is too small for a p-value to be trusted."""
+
+
+class SingularDataError(ValueError):
+    """The rows lie in a hyperplane, so there is no affine equivariant estimate."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

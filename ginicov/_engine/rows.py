@@ -173,3 +173,8 @@ class Rows(ABC):
     def sums(self, metric: Metric, power: int, runner: Runner, floor: float = 0.0) -> RowSums:
         """Sum about the metric's centre. Rows within `floor` of it count as on it."""
         return self.reduce(partial(_row_sums, metric, power, floor), runner, RowSums.merge)
+
+
+def is_dask(data: Any) -> bool:
+    """Tell whether `data` is a Dask frame, series or array, without importing Dask."""
+    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")

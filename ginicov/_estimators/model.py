@@ -11,6 +11,7 @@ import pandas as pd
 from ginicov._arguments import as_fraction, as_seed
 from ginicov._data import Table, as_location, caller_context, formula_table, make_table, name_list
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Runner, Settings, check_request
+from ginicov._engine.rows import is_dask
 from ginicov._inference.fitted import Fitted
 from ginicov._laws import EllipticalLaw, LawLike, as_count, as_law
 from ginicov._linalg import eigen
@@ -74,7 +75,7 @@ class ScatterModel(ABC):
             data = _Source(data, make_table)
         tabulate = partial(data.tabulate, missing=missing)
         both_weights = {"weights": weights, "freq_weights": freq_weights}
-        if _is_dask(data.source):
+        if is_dask(data.source):
             if not self._takes_dask:
                 raise TypeError(
                     f"{type(self).__name__} needs its data in memory; only GiniCov runs on Dask. "
@@ -111,7 +112,7 @@ class ScatterModel(ABC):
         ['murder', 'np.log(poverty)']
         """
         context = caller_context(1)
-        if _is_dask(data):  # send the workers only the names that the formula may need
+        if is_dask(data):  # send the workers only the names that the formula may need
             names = set(re.findall(r"\w+", formula)) - set(getattr(data, "columns", ()))
             context = {name: context[name] for name in names if name in context}
         tabulate = partial(formula_table, formula, context=context)
@@ -243,7 +244,3 @@ class _Source(NamedTuple):
 
     source: Any
     tabulate: Callable[..., Table]
-
-
-def _is_dask(data: Any) -> bool:
-    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")

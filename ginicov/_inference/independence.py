@@ -36,7 +36,7 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
     power = fitted.equation.power
     null = f"the {len(sizes)} columns are independent"
     if blocks is not None:
-        names = [f"[{name_list(fitted.columns[block])}]" for block in positions]
+        names = [str(fitted.columns[block].tolist()) for block in positions]
         null = f"the blocks {', '.join(names[:-1])} and {names[-1]} are independent"
 
     def asymptotic() -> TestResult:

@@ -41,6 +41,8 @@ def parse(text: str, columns: pd.Index) -> tuple[list[Element], Array, Array]:
     if not elements:
         raise ValueError(f"restrictions must name cov, corr, shape or var, {_EXAMPLE}.")
     matrix = np.array(rows)
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"The numbers in the restrictions {text!r} must be finite.")
     return elements, matrix[:, :-1], -matrix[:, -1]
 
 

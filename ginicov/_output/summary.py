@@ -11,6 +11,7 @@ from ginicov._inference.intervals import elements
 from ginicov._inference.tails import tail_index
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.tables import Summary, p_value
+from ginicov._typing import Array
 
 _WHOLE_MATRIX_UP_TO = 8  # columns
 _MOST_PAIRS = 28
@@ -72,6 +73,16 @@ def _start(fitted: Fitted) -> Summary:
     return summary
 
 
+def _square(matrix: Array, fitted: Fitted) -> pd.DataFrame:
+    """Label a matrix. Its columns get numbers if their names would not fit side by side."""
+    names = fitted.columns
+    if sum(len(str(name)) + 2 for name in names) <= 64:
+        return pd.DataFrame(matrix, names, names, copy=True)
+    numbers = [f"({k + 1})" for k in range(len(names))]
+    labels = [f"{number} {name}" for number, name in zip(numbers, names, strict=True)]
+    return pd.DataFrame(matrix, labels, numbers, copy=True)
+
+
 def _strongest(fitted: Fitted) -> tuple[Any, pd.Index, str]:
     """Return the correlations to list: their places in the triangle, labels and title."""
     rows, columns = triangle(fitted.rows.d)
@@ -89,7 +100,7 @@ def overview(fitted: Fitted) -> Summary:
     """Return the facts and the correlations, which need no further pass over the data."""
     summary = _start(fitted)
     if fitted.rows.d <= _WHOLE_MATRIX_UP_TO:
-        frame = pd.DataFrame(correlation(fitted.cov), fitted.columns, fitted.columns)
+        frame = _square(correlation(fitted.cov), fitted)
         summary.add_table("Correlations", frame, dict.fromkeys(frame, "{:.3f}".format))
     else:
         shown, labels, title = _strongest(fitted)
@@ -122,17 +133,16 @@ def summarize(fitted: Fitted, alpha: float) -> Summary:
         pairs["std err"], pairs["t"] = corr.errors[shown], corr.t_values()[shown]
         pairs["P>|t|"] = corr.p_values()[shown]
         pairs[limits] = corr.interval(alpha)[shown]
-        found.append(
-            "Intervals use the log scale for a variance. Intervals and t for a correlation use Fisher's z."
-        )
+        found.append("Intervals use the log scale for a variance and Fisher's z for a correlation.")
 
     heading = (
         "Variables" if d <= _MOST_VARIABLES else f"The first {_MOST_VARIABLES} of {d} variables"
     )
     summary.add_table(heading, variables.iloc[:_MOST_VARIABLES])
     if 1 < d <= _WHOLE_MATRIX_UP_TO:
-        matrix = pd.DataFrame(fitted.cov, fitted.columns, fitted.columns, copy=True)
-        summary.add_table("Covariance matrix" if fitted.affine else "Matrix", matrix)
+        summary.add_table(
+            "Covariance matrix" if fitted.affine else "Matrix", _square(fitted.cov, fitted)
+        )
     if d > 1:
         formats = dict.fromkeys(pairs, "{:.3f}".format) | {"t": "{:.2f}".format, "P>|t|": p_value}
         summary.add_table(title, pairs, formats)

@@ -103,8 +103,9 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
     try:
         if rehearsal is not None:
             # Its own sampling error is larger than this tolerance.
-            update, *_ = _iterate(_Pass(equation, rehearsal, joint, runner), start, 2e-2, 8)
-            first = Start(update.whitener, update.factor, update.centre)
+            update, *_, error = _iterate(_Pass(equation, rehearsal, joint, runner), start, 4e-2, 8)
+            if error <= 4e-2:
+                first = Start(update.whitener, update.factor, update.centre)
     except FloatingPointError:
         pass  # its few pairs may all be ties
     try:
@@ -169,7 +170,8 @@ def _iterate(
             bound = math.inf
         if one.joint:
             bound = _allow_for_rounding(update, bound, tol)
-        if one.equation.power == 2 and count % 8 == 0 and _stretch(start, update) > _COLLAPSED:
+        drifting = one.equation.power == 2 and (count % 8 == 0 or (count > 2 and error > 0.3))
+        if drifting and _stretch(start, update) > _COLLAPSED:
             break
         if one.equation.power == 1 and not 1e-3 < trace < 1e3:
             update.whitener[:] /= trace
@@ -198,7 +200,7 @@ def _check_existence(
     Rounding or a moving location can stall it on the way.
     """
     _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
-    gaps = np.log(stretches[:-1] / np.maximum(stretches[1:], 1e-300))
+    gaps = -np.diff(np.log(stretches.clip(min=1e-300)))
     if not len(gaps):
         return
     flat = axes[: gaps.argmax() + 1].T

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgeqrf, dgesdd
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
+from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric
 from ginicov._linalg import polar
 from ginicov._solve.equation import Problem
@@ -41,7 +42,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
     """Return a robust first whitening, or raise an error that names the columns at fault."""
     rows, d = problem.rows, problem.rows.d
     if rows.totals.stored <= d:
-        raise ValueError(
+        raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
             f"{name_list(problem.labels())}, and an affine equivariant estimate needs more rows "
             f"than columns. {_WAY_OUT}"
@@ -53,7 +54,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
         pilot = _with_extremes(pilot, rows, None, runner)
         centre, scale = _centre_and_scale(pilot)
     if not scale.all():
-        raise ValueError(
+        raise SingularDataError(
             f"Constant columns have no affine equivariant estimate: "
             f"{name_list(problem.labels()[scale == 0])}. Drop them; {_WAY_OUT}"
         )
@@ -66,7 +67,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
         partial_view = thin.sum() < before
     if thin.any():
         involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
-        raise ValueError(
+        raise SingularDataError(
             f"The columns {name_list(problem.labels()[involved])} are collinear, so there is no "
             f"affine equivariant estimate. Drop {thin.sum()} of them; {_WAY_OUT}"
         )

@@ -1,0 +1,132 @@
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import ginicov as gcov
+from ginicov._engine.partitioned import graph
+from tests.definitions import assert_close, skewed
+
+
+@pytest.fixture(scope="module")
+def frame():
+    """Sorted by one column, so that no partition resembles the whole."""
+    frame = pd.DataFrame(skewed(1500, 3), columns=list("abc")).sort_values("a", ignore_index=True)
+    frame.loc[[3, 900], "b"] = np.nan
+    return frame
+
+
+@pytest.fixture
+def local():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+@pytest.mark.usefixtures("local")
+class TestLocalScheduler:
+    @pytest.mark.parametrize("affine", [True, False])
+    def test_all_pairs_equal_the_result_in_memory(self, frame, affine):
+        res = gcov.GiniCov(dd.from_pandas(frame, 3), affine=affine).fit(pairs="all")
+        expected = gcov.GiniCov(frame, affine=affine).fit()
+        assert_close(res.cov, expected.cov, 1e-8)
+        assert (res.nobs, res.n_dropped, res.pairs) == (1498, 2, "all")
+        assert_allclose(res.location, expected.location, rtol=1e-7)
+        assert_allclose(res.bse, expected.bse, rtol=0.01)  # the bread is from a sample of pairs
+        assert_allclose(res.mahalanobis(frame), expected.mahalanobis(), rtol=1e-5)
+
+    def test_arrays_with_weights_of_different_sizes_in_each_partition(self):
+        x, weights, freq = skewed(90, 3), np.repeat([1.0, 8, 100], 30), np.tile([1, 2], 45)
+        res = gcov.GiniCov(
+            da.from_array(x, (30, 2)),
+            weights=da.from_array(weights),
+            freq_weights=da.from_array(freq, 45),
+        ).fit()
+        expected = gcov.GiniCov(x, weights=weights, freq_weights=freq).fit()
+        assert_close(res.cov, expected.cov, 1e-8)
+        assert_allclose(res.bse, expected.bse, rtol=1e-6)
+        assert res.nobs == 135
+
+    def test_formulas_and_a_column_of_weights(self, frame):
+        def twice(values):
+            return 2 * values
+
+        data = frame.iloc[::10].assign(w=np.arange(1, 151))
+        formula = "~ np.log(a) + twice(b)"
+        res = gcov.GiniCov.from_formula(formula, dd.from_pandas(data, 3), weights="w").fit()
+        expected = gcov.GiniCov.from_formula(formula, data, weights="w").fit()
+        assert res.cov.columns.tolist() == ["np.log(a)", "twice(b)"]
+        assert_close(res.cov, expected.cov, 1e-8)
+
+    def test_the_incomplete_design_mixes_sorted_partitions(self, frame):
+        data = frame.assign(w=np.tile([1.0, 2.0], 750))
+        res = gcov.GiniCov(dd.from_pandas(data, 4), weights="w").fit(pairs=20)
+        expected = gcov.GiniCov(data, weights="w").fit()
+        assert res.pairs == 20
+        assert_close(res.cov, expected.cov, 0.04)  # five times the design's standard error
+        assert_allclose(res.bse, expected.bse, rtol=0.1)
+
+    def test_tests_take_their_asymptotic_form(self, frame):
+        data = frame.sample(250, random_state=0)
+        res, expected = gcov.GiniCov(dd.from_pandas(data, 2)).fit(), gcov.GiniCov(data).fit()
+        for name in ["test_sphericity", "test_independence", "test_equicorrelation"]:
+            found = getattr(res, name)()
+            assert found.method == "asymptotic"
+            wanted = getattr(expected, name)(method="asymptotic").statistic
+            assert found.statistic == pytest.approx(wanted, rel=1e-6)
+        for call in [res.mahalanobis, res.influence, lambda: res.test_sphericity("resample")]:
+            with pytest.raises(ValueError, match="needs the rows in memory"):
+                call()
+
+    def test_bad_input(self, frame):
+        data = dd.from_pandas(frame, 3)
+        with pytest.raises(TypeError, match="only GiniCov runs on Dask"):
+            gcov.TylerCov(data)
+        with pytest.raises(ValueError, match="cannot learn from the rows"):
+            gcov.GiniCov.from_formula("~ scale(a) + c", data)
+        with pytest.raises(TypeError, match="column name or a Dask collection"):
+            gcov.GiniCov(data, weights=np.ones(1500))
+        with pytest.raises(ValueError, match="missing values in 'b'"):
+            gcov.GiniCov(data.assign(b=np.nan))
+        with pytest.raises(ValueError, match="'a', 'c' and 'sum' are collinear"):
+            gcov.GiniCov(data.assign(sum=data.a + data.c)).fit()
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # a killed worker closes no socket
+def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_path, monkeypatch):
+    for k, (start, stop) in enumerate([(0, 0), (0, 600), (600, 600), (600, 1100), (1100, 1500)]):
+        frame.iloc[start:stop].to_parquet(tmp_path / f"part.{k}.parquet")
+    expected = gcov.GiniCov(frame).fit()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, silence_logs=50, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        model = gcov.GiniCov(dd.read_parquet(tmp_path))
+        with pytest.raises(ValueError, match="leave out `workers`"):
+            model.fit(workers=2)
+        incomplete = model.fit(pairs=20)
+        assert_close(incomplete.cov, expected.cov, 0.04)
+        assert "incomplete, 20 per row" in str(incomplete.summary())
+
+        total, passes, closed = graph.total, [], []
+
+        def close_a_worker_between_passes(tasks, runner, combine):
+            passes.append(len(tasks))
+            if passes.count(6) == 2 and not closed:  # 3 partitions with rows make 6 tasks
+                held = client.has_what()
+                closed.append(max(held, key=lambda worker: len(held[worker])))
+                assert held[closed[0]]
+                # Not retired, which would first copy its data to the other worker.
+                nannies = cluster.workers.values()
+                client.sync(next(n for n in nannies if n.worker_address == closed[0]).close)
+            return total(tasks, runner, combine)
+
+        monkeypatch.setattr(graph, "total", close_a_worker_between_passes)
+        res = model.fit(pairs="all")
+        assert closed[0] not in client.has_what()
+        assert_close(res.cov, expected.cov, 1e-8)
+        assert_allclose(res.bse, expected.bse, rtol=0.01)

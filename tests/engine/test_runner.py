@@ -1,0 +1,75 @@
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import ginicov as gcov
+from ginicov._engine import Settings, runner
+from tests.definitions import MODELS, skewed
+
+
+@pytest.mark.parametrize("name", ["GiniCov", "DuembgenCov", "TylerCov", "non-affine Gini"])
+def test_results_are_bit_identical_for_any_workers(name):
+    x = skewed(20_000 if name == "TylerCov" else 2100, 3)
+    one, *others = (MODELS[name](x).fit(workers=workers) for workers in (1, 2, 5))
+    for res in others:
+        assert res.cov.equals(one.cov)
+        assert res.bse.equals(one.bse)
+        assert res.location.equals(one.location)
+
+
+def test_resampling_is_the_same_for_any_workers():
+    x = np.random.default_rng(0).normal(size=(40, 3))
+    one, three = (gcov.GiniCov(x).fit(workers=workers) for workers in (1, 3))
+    assert one.test_sphericity() == three.test_sphericity()
+    assert one.test_independence() == three.test_independence()
+    one, three = (gcov.RankCov(x).fit(workers=w, n_bootstrap=20) for w in (1, 3))
+    assert one.bse.equals(three.bse)
+
+
+def test_blocks_run_at_once_and_combine_in_order():
+    barrier = threading.Barrier(3, timeout=30)
+
+    def block(k):
+        barrier.wait()
+        time.sleep(0.002 * (9 - k))
+        return [k]
+
+    with Settings(3).runner("") as run:
+        assert run.reduce(block, range(9)) == list(range(9))
+
+
+def test_an_error_in_a_block_reaches_the_caller():
+    with Settings(3).runner("") as run, pytest.raises(ZeroDivisionError):
+        run.reduce(lambda k: 1 / (k - 7), range(50))
+
+
+def test_default_workers_obey_the_environment(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    for setting, expected in [("", 4), ("1", 1), ("3,2", 3), ("64", 4), ("many", 4), ("0", 4)]:
+        monkeypatch.setenv("OMP_NUM_THREADS", setting)
+        assert runner.default_workers() == expected
+
+
+def test_progress(capsys, monkeypatch):
+    def shown(**options):
+        gcov.GiniCov(skewed(900, 2)).fit(**options)
+        return "Fitting" in capsys.readouterr().err
+
+    assert shown(progress=True)
+    monkeypatch.setattr(runner, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(runner, "_is_watched", lambda: False)
+    assert not shown()
+    monkeypatch.setattr(runner, "_is_watched", lambda: True)
+    assert shown()
+    assert not shown(progress=False)
+    monkeypatch.setattr(runner, "_QUIET_SECONDS", 1000)
+    assert not shown()
+
+
+def test_an_unknown_instruction_set_is_an_error(monkeypatch):
+    monkeypatch.setenv("GINICOV_SIMD", "mmx")
+    with pytest.raises(ValueError, match=r"GINICOV_SIMD is 'mmx'.*portable"):
+        gcov.gini_cov(np.eye(3), affine=False)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import expm, logm
+
+from ginicov._kernels import Metric, Update, row_sums
+from tests.definitions import signs, weighted_products
+
+
+@pytest.mark.parametrize("n", [1, 127, 128, 129, 300])
+@pytest.mark.parametrize("power", [0, 1, 2, 3])
+def test_row_sums(n, power):
+    rng = np.random.default_rng(n)
+    x, mass, transform = rng.normal(size=(n, 3)), rng.uniform(1, 2, n), rng.normal(size=(3, 3))
+    x[[0, -1]] = 1.001
+    metric = Metric(np.ones(3), transform)
+    z = (x - 1) @ transform
+    r = np.linalg.norm(z, axis=1)
+    matrix, direction, pull, spread, least, nearest, tied = row_sums(metric, power, x, mass, 0)
+    assert_allclose(metric(x), z, atol=1e-14)
+    assert_allclose(matrix, weighted_products(z, power, mass), rtol=1e-11)
+    assert_allclose(direction, mass @ signs(z), rtol=1e-11)
+    expected = [mass @ (1 / r), mass @ r, r[0], 0, mass[list({0, n - 1})].sum()]
+    assert_allclose([pull, spread, least, nearest, tied], expected)
+
+
+def test_the_first_step_is_a_power_of_the_matrix():
+    matrix = np.array([[2.0, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 0.6]])
+    update = Update(np.eye(3), np.eye(3), np.zeros(3), 1.25)
+    assert update.step(matrix, np.array([0.1, 0, 0])) == pytest.approx(2 / 1.2 - 1)
+    expected = expm(1.25 * logm(matrix / np.linalg.det(matrix) ** (1 / 3)))
+    assert_allclose(update.factor @ update.factor.T, expected, atol=1e-12)
+    assert_allclose(update.factor.T @ update.whitener, np.eye(3), atol=1e-12)
+    assert_allclose(update.centre, [0.1, 0, 0])
+
+
+def test_a_step_that_overshoots_is_replaced_by_the_plain_one():
+    target = np.diag([1.5, 1 / 1.5])
+    update = Update(np.eye(2), np.eye(2), np.zeros(2), 4.0)
+    for _ in range(2):
+        update.step(np.ascontiguousarray(update.whitener.T @ target @ update.whitener))
+    assert_allclose(update.factor @ update.factor.T, target, atol=1e-12)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import ginicov as gcov
+from ginicov.sklearn import GiniCovariance, GiniEnvelope, GiniPCA
+
+
+@pytest.mark.filterwarnings("ignore:.*Using affine=False")
+@parametrize_with_checks([GiniCovariance(), GiniPCA(), GiniEnvelope()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("affine", [True, False])
+def test_the_covariance_is_that_of_ginicov(crime, affine):
+    res = gcov.GiniCov(crime, affine=affine).fit()
+    found = GiniCovariance(affine=affine, n_jobs=-1).fit(crime)
+    assert_allclose(found.covariance_, res.consistent_cov)
+    assert_allclose(found.get_precision(), np.linalg.inv(res.consistent_cov), rtol=1e-7)
+    assert_allclose(found.mahalanobis(crime), res.mahalanobis())
+    law = stats.multivariate_normal(res.location, res.consistent_cov)
+    assert found.score(crime) == pytest.approx(law.logpdf(crime).mean())
+
+
+def test_singular_data_fall_back_with_a_warning(crime):
+    with pytest.warns(UserWarning, match="Constant.*'one'.*Using affine=False"):
+        found = GiniCovariance().fit(crime.assign(one=1))
+    assert_allclose(
+        found.covariance_[:7, :7], GiniCovariance(affine=False).fit(crime).covariance_, rtol=1e-6
+    )
+
+
+def test_pca_in_a_pipeline(crime):
+    x, y = crime.drop(columns="murder"), crime.murder
+    pipeline = make_pipeline(GiniPCA(2, standardize=True), LinearRegression())
+    scores = pipeline.set_output(transform="pandas").fit(x, y)[0].transform(x)
+    assert scores.columns.tolist() == ["ginipca0", "ginipca1"]
+    assert scores.index.equals(x.index)
+    assert_allclose(scores, gcov.GiniCov(x).fit().pca(2, standardize=True).scores, atol=1e-10)
+
+
+def test_whitening_and_its_inverse(crime):
+    pca = GiniPCA(whiten=True, standardize=True).fit(crime)
+    assert_allclose(gcov.gini_cov(pca.transform(crime)), np.eye(7), atol=1e-7)
+    assert_allclose(pca.inverse_transform(pca.transform(crime)), crime)
+    kept = GiniPCA(0.8, standardize=True).fit(crime).explained_variance_ratio_
+    assert kept[:-1].sum() < 0.8 <= kept.sum()
+
+
+def test_the_envelope_with_a_calibrated_cutoff(crime):
+    found = GiniEnvelope(contamination="auto", alpha=0.01).fit(crime).predict(crime)
+    expected = gcov.GiniCov(crime).fit().outliers(0.01, crime)["outlier"]
+    assert (found == -1).tolist() == expected.tolist()
+    assert expected.any()
+    with pytest.raises(ValueError, match="contamination must"):
+        GiniEnvelope(contamination=0.7).fit(crime)
+
+
+def test_discriminant_analysis_pools_the_classes_gini_matrices(crime):
+    y = (crime.urban > 60).to_numpy()
+    lda = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=GiniCovariance())
+    expected = sum((y == k).mean() * gcov.gini_cov(crime[y == k]) for k in (False, True))
+    assert_allclose(lda.fit(crime, y).covariance_, expected, rtol=1e-7)
