@@ -50,6 +50,10 @@ class _Sample(NamedTuple):
         """The logarithm of the classical median over its limit."""
         return math.log(self.classical(0.5) / special.chdtri(self.d, 0.5))
 
+    def excess(self, alpha: float) -> float:
+        """The same for another quantile, less `shift`."""
+        return math.log(self.classical(alpha) / special.chdtri(self.d, alpha)) - self.shift()
+
 
 def cutoff(fitted: Fitted, d: int, alpha: float, new: bool) -> float:
     """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
@@ -61,7 +65,16 @@ def cutoff(fitted: Fitted, d: int, alpha: float, new: bool) -> float:
     n0 = max(min(round(1 + (n - 1) * d0 / d), max(100, 8 * d0)), d0 + 2)
     small = sample._replace(n=n0, d=d0)
     excess = _log_ratio(_distances(fitted, n0, d0)[new], law, d0, alpha) - small.shift()
-    excess *= (d / (n - 1)) / (d0 / (n0 - 1)) * _spread(law, d) / _spread(law, d0)
+    excess *= _carry(law, small, sample)
+
+    def miss(new: bool) -> float:
+        """Return the error of borrowing, for the sample covariance at the normal law."""
+        source, target = small._replace(new=new), sample._replace(new=new)
+        return target.excess(alpha) - source.excess(alpha) * _carry(Normal(), source, target)
+
+    # A fitted row's distance is spread like a new row's if the equation ignores its length.
+    ignored = 1 if new else fitted.equation.power / 2
+    excess += ignored * miss(True) + (1 - ignored) * miss(False)
     return limit(law, d, alpha) * math.exp(sample.shift() + excess)
 
 
@@ -70,8 +83,13 @@ def limit(law: EllipticalLaw, d: int, alpha: float) -> float:
     return radius_quantile(law, d, 1 - alpha) ** 2
 
 
-def _spread(law: EllipticalLaw, d: int) -> float:
-    return math.log(limit(law, d, 0.025) / limit(law, d, 0.5))
+def _carry(law: EllipticalLaw, source: _Sample, target: _Sample) -> float:
+    """Return the factor by which an excess changes from one size to another."""
+    before, after = (
+        math.log(limit(law, size.d, 0.025) / limit(law, size.d, 0.5)) * size.d / (size.n - 1)
+        for size in (source, target)
+    )
+    return after / before
 
 
 def _log_ratio(distances: Array, law: EllipticalLaw, d: int, alpha: float) -> float:

@@ -12,7 +12,6 @@ from ginicov._analyses.base import (
     add_variables,
     column_scales,
     signs,
-    test_frame,
 )
 from ginicov._analyses.dimension import dimension_tests, spectrum
 from ginicov._analyses.outliers import outlier_map
@@ -21,8 +20,9 @@ from ginicov._arguments import as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
 from ginicov._inference.fitted import Fitted
+from ginicov._inference.resampling import Method
 from ginicov._laws import as_count
-from ginicov._typing import Array
+from ginicov._typing import Array, Seed
 
 if TYPE_CHECKING:
     from ginicov._output.tables import Summary
@@ -122,11 +122,33 @@ class PCAResults(Analysis):
         fitted = self._fitted
         return pd.DataFrame(points + fitted.location, table.index.copy(), fitted.columns.copy())
 
-    def test_dimension(self) -> pd.DataFrame:
-        """Test how many components stand out, assuming an elliptical law."""
-        steps = range(min(self._count + 1, self._fitted.rows.d - 1))
-        tests = dimension_tests(self._fitted, self._standardize, steps)
-        return test_frame(tests, pd.Index(steps, name="k"))
+    def test_dimension(
+        self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
+    ) -> pd.DataFrame:
+        r"""Test in turn that only k components stand out, assuming an elliptical law.
+
+        Row k tests that the last q = d - k eigenvalues are equal, by
+        :math:`(m / \tau) \sum_{j > k} \log(\bar\lambda / \lambda_j)` with Bartlett's m, on
+        (q + 2)(q - 1) / 2 degrees of freedom. With `standardize`, the statistic and its degrees
+        of freedom are adjusted. An estimator that is not affine equivariant is refitted as the
+        one that is, so the test needs more rows than columns.
+
+        Parameters
+        ----------
+        method : {"auto", "asymptotic", "resample"}
+            Where the p-values come from. "auto" resamples for at most 20 columns and 10,000
+            cells. The result's ``attrs["method"]`` says which was used.
+        n_resamples, rng
+            See `ScatterResults.test_sphericity`.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `pvalue` for k = 0, ..., `n_components`, at most d - 2. The
+            first k with a large p-value estimates the dimension.
+        """
+        fitted, count = self._fitted, self._count
+        return dimension_tests(fitted, self._standardize, count, method, n_resamples, rng)
 
     def diagnostics(self, data: Any = None, alpha: float = 0.025) -> pd.DataFrame:
         r"""Return each row's distances within and from the space of the kept components.
