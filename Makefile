@@ -16,7 +16,7 @@ test: .venv/extra-test
 lint: .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint ginicov/_kernels.pyx ginicov/_kernel_parts/*.pxi
+	PATH="$(BIN):$$PATH" cython-lint ginicov/_kernels.pyx ginicov/_kernel_parts/*.pxi
 	$(BIN)/mypy
 
 docs: .venv/extra-docs

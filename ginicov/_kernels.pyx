@@ -9,11 +9,12 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dposv, dsyevd
+from scipy.linalg.cython_lapack cimport dgesvd, dposv, dsyevd
 
 import numpy as np
 
 include "_kernel_parts/metric.pxi"
 include "_kernel_parts/pairs.pxi"
 include "_kernel_parts/rows.pxi"
+include "_kernel_parts/pilot.pxi"
 include "_kernel_parts/update.pxi"

@@ -46,7 +46,7 @@ print(gcov.GiniCov(x[:2000]).fit(workers=2).converged)
 def test_a_fork_after_a_fit_subnormals_and_lazy_imports():
     code = """
 import os, sys, numpy as np, ginicov as gcov
-print([name for name in ("statsmodels", "matplotlib", "jinja2", "dask", "sklearn") if name in sys.modules])
+print(list({"statsmodels", "matplotlib", "jinja2", "dask", "sklearn"} & set(sys.modules)))
 x = np.random.default_rng(0).normal(size=(2000, 3))
 parent = gcov.GiniCov(x).fit(workers=2).cov
 if os.fork() == 0:

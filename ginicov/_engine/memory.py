@@ -29,7 +29,10 @@ class MemoryRows(Rows):
         runner: Runner,
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
-        parts = split(self.totals.stored, max(256, 2**17 // self.d), 4096)
+        n, most = self.totals.stored, max(256, 2**17 // self.d)
+        if n <= min(most, 4096):
+            return runner.reduce(function, [self.chunk])
+        parts = split(n, most, 4096)
         return runner.reduce(function, [self.chunk.take(part) for part in parts], combine)
 
     def thin(self, size: int) -> Chunk:

@@ -200,10 +200,10 @@ class SortedPairs(AllPairs):
         return visit(self.rows, self._sums(term), self.totals.mass - self.rows.weights())
 
     @cached_property
-    def _levels(self) -> tuple[Array, Array, Array, Array]:
+    def _levels(self) -> tuple[Array, Array, Array, NDArray[np.intp]]:
         """The distinct values' gaps, the mass below and above each, and each row's value."""
         values, which = np.unique(self.rows.x[:, 0], return_inverse=True)
-        mass = np.bincount(which, self.rows.masses())
+        mass = np.bincount(which, self.rows.masses()).astype(float)
         return np.diff(values), _before(mass), _before(mass[::-1])[::-1], which
 
     def _sums(self, term: Term) -> Array:

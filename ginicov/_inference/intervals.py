@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._inference.fitted import Fitted
@@ -22,7 +23,7 @@ class Scale(NamedTuple):
     high: Array
 
     @classmethod
-    def of(cls, of: Target, diagonal: Array, d: int) -> "Scale":
+    def of(cls, of: Target, diagonal: NDArray[np.bool_], d: int) -> "Scale":
         """Return the bounds of elements, given which of them are on the diagonal."""
         if of == "corr":
             return cls(np.full(diagonal.shape, -1.0), np.full(diagonal.shape, 1.0))

@@ -13,7 +13,7 @@ from ginicov._laws import as_floats
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Target
 
-_ROWS_PER_RESTRICTION = 50
+_ROWS_PER_RESTRICTION = 100
 
 
 def wald_test(fitted: Fitted, restrictions: Any, of: Target) -> TestResult:

@@ -3,7 +3,8 @@
 # With D = z_j - z_i, w = |D|^-power and masses a, the sweep gives each right row
 # c_j = sum_i a_i w and u_j = sum_i a_i w z_i, and each left row r_i = sum_j a_j w. Then
 #
-#     sum_ij a_i a_j w D D' = sum_i a_i r_i z_i z_i' + sum_j a_j (c_j z_j z_j' - z_j u_j' - u_j z_j')
+#     sum_ij a_i a_j w D D' = sum_i a_i r_i z_i z_i'
+#                             + sum_j a_j (c_j z_j z_j' - z_j u_j' - u_j z_j')
 #     sum_i a_i w D         = c_j z_j - u_j
 #     sum_i a_i w D D'      = c_j z_j z_j' - z_j u_j' - u_j z_j' + sum_i a_i w z_i z_i'
 #

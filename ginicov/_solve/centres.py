@@ -74,12 +74,13 @@ class Anchored(NamedTuple):
             return None
         # Beyond the row by e = force / (curvature + mass / t), where t = |e|. Newton's method
         # for t rises to the root, and the first value is exact for one curvature.
-        t = excess / np.max(curvature)
+        t = excess / float(np.max(curvature))
         for _ in range(0 if axes is None else 50):
             stiffness = curvature * t + self.mass
             share = force / stiffness
-            square = share @ share
-            change = square * (math.sqrt(square) - 1) / (share @ (share * curvature / stiffness))
+            square = float(share @ share)
+            slope = float(share @ (share * curvature / stiffness))
+            change = square * (math.sqrt(square) - 1) / slope
             t += change
             if change < 1e-10 * t:
                 break
@@ -101,7 +102,7 @@ def spatial_median(
         return np.array([weighted_quantile(chunk.x[:, 0], chunk.mass)]), 1, True
     power = 3 if d <= _NEWTON_UP_TO else -1
     sums = rows.sums(metric, power, runner, ON_LOCATION)
-    damping = 1e-3  # 1 gives Weiszfeld's step, which always descends
+    damping = 1e-5  # 1 gives Weiszfeld's step, which always descends
     for count in range(1, maxiter + 1):
         if sums.spread == 0:
             return sums.nearest, count, True
@@ -110,18 +111,18 @@ def spatial_median(
             step, centre = metric(sums.nearest[None])[0], sums.nearest
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
-        typical = min(sums.spread / rows.totals.mass, 1)
-        # The second test is for a gradient lost in rounding, as between two middle rows on a line.
-        if np.abs(step).max() <= tol * typical or np.abs(sums.signs).max() < _flat(rows, sums):
+        if math.sqrt(step @ step) <= tol * min(sums.spread / rows.totals.mass, 1):
+            return centre, count, True
+        # Rounding may hide the gradient, as between two middle rows on a line, or the step.
+        flat = sums.least > 0 and math.sqrt(sums.signs @ sums.signs) < 1e-15 * rows.totals.mass
+        if flat or centre.tolist() == metric.centre.tolist():
             return centre, count, True
         moved = Metric(centre, transform)
-        if np.array_equal(centre, metric.centre):  # float64 has no closer point
-            return centre, count, True
         trial = rows.sums(moved, power, runner, ON_LOCATION)
         if damping == 1 or power < 0 or _descends(sums, trial, step):
             metric, sums, damping = moved, trial, max(damping / 30, 1e-12)
         else:
-            damping = min(damping * 100, 1)
+            damping = min(damping * 300, 1)
     return metric.centre, maxiter, False
 
 
@@ -141,15 +142,11 @@ def _median_step(sums: RowSums, metric: Metric, damping: float | None) -> Array 
     return near.step(near.pull - (1 - damping) * np.clip(flat, 0, near.pull), axes)
 
 
-def _flat(rows: Rows, sums: RowSums) -> float:
-    return 0 if sums.least == 0 else 1e-15 * rows.totals.mass
-
-
 def _descends(before: RowSums, after: RowSums, step: Array) -> bool:
     """Whether a step lowered the sum of distances. Slopes decide where rounding hides it."""
     if abs(after.spread - before.spread) > 1e-13 * before.spread:
         return after.spread < before.spread
-    return after.least == 0 or before.least == 0 or (before.signs + after.signs) @ step >= 0
+    return after.least == 0 or before.least == 0 or float((before.signs + after.signs) @ step) >= 0
 
 
 def locate(fit: Fit, problem: Problem, runner: Runner) -> Fit:

@@ -78,17 +78,18 @@ class Fit:
     power: int = 2
     trace: float = 1.0  # the average of |y|^(2 - power) in the metric, where an equation is solved
 
-    def transformed(self, metric: Metric, factor: Array) -> "Fit":
+    def transformed(self, metric: Metric, factor: Array, trace: float = 1.0) -> "Fit":
         """Return the affine fit with another metric and factor."""
         with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
-            return replace(self, cov=factor @ factor.T, metric=metric, factor=factor)
+            cov = factor @ factor.T
+        state = self.located, self.n_iter, self.converged, self.power
+        return Fit(cov, metric, factor, *state, trace)
 
     def scaled(self, scale: float) -> "Fit":
         """Return the affine fit whose `factor` is `scale` times this one's."""
         assert self.factor is not None
-        fit = replace(self, trace=self.trace / scale ** (2 - self.power))
         metric = Metric(self.metric.centre, self.metric.transform / scale)
-        return fit.transformed(metric, self.factor * scale)
+        return self.transformed(metric, self.factor * scale, self.trace / scale ** (2 - self.power))
 
     def about(self, location: Array) -> "Fit":
         """Return the same fit with a location."""

@@ -4,13 +4,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dgesdd
+from numpy.typing import NDArray
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
 from ginicov._exceptions import SingularDataError
-from ginicov._kernels import Metric
-from ginicov._linalg import polar
+from ginicov._kernels import Metric, centre_and_scale, principal_axes
 from ginicov._solve.equation import Problem
 from ginicov._typing import Array
 
@@ -53,10 +52,10 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
     if partial_view and not scale.all():
         pilot = _with_extremes(pilot, rows, None, runner)
         centre, scale = _centre_and_scale(pilot)
-    if not scale.all():
+    if not scale.min() > 1e-300:
         raise SingularDataError(
             f"Constant columns have no affine equivariant estimate: "
-            f"{name_list(problem.labels()[scale == 0])}. Drop them; {_WAY_OUT}"
+            f"{name_list(problem.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
         )
     lengths, axes, thin = _principal_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
@@ -76,30 +75,20 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
 
 def _centre_and_scale(x: Array) -> tuple[Array, Array]:
     """Return each column's median, and the median of its deviations that are not zero."""
-    n, d = x.shape
-    centre = np.sort(x, axis=0)[n // 2]
-    with np.errstate(over="ignore"):
-        deviations = np.sort(np.abs(x - centre), axis=0)
-    if not deviations[-1].max() < 1e300:
+    centre, scale, largest = centre_and_scale(x)
+    if not largest < 1e300:
         raise ValueError("The data's range is too large for float64. Rescale the columns.")
-    # A difference in the last bits says nothing of the scale, unless there is no other.
-    zeros = (deviations <= 1e-15 * np.abs(centre)).sum(axis=0)
-    return centre, deviations[np.minimum((n + zeros) // 2, n - 1), np.arange(d)]
+    return centre, scale
 
 
-def _principal_axes(x: Array, centre: Array, scale: Array) -> tuple[Array, Array, Array]:
+def _principal_axes(
+    x: Array, centre: Array, scale: Array
+) -> tuple[Array, Array, NDArray[np.bool_]]:
     """Return the lengths and axes of the standardised rows, and which axes are too thin."""
-    d = x.shape[1]
-    y = (x - centre) / scale
-    # Pull far rows in, which keeps the rank, and centre inside the rows' own affine hull.
-    shrink = 1 / np.maximum(polar(y)[0], 2 * d**0.5)
-    shrink /= shrink.max()
-    y -= np.einsum("i,ij->j", shrink**2, y) / (shrink**2).sum()
-    y *= (shrink / np.sqrt((shrink**2).sum()))[:, None]
-    _, lengths, axes, _ = dgesdd(np.triu(dgeqrf(y)[0][:d]))
+    lengths, axes = principal_axes(x, Metric(centre, np.diag(1 / scale)))
     # The input's own rounding gives every combination this much spread.
-    rounding = np.abs(axes) @ (np.abs(centre) / scale) * 2.0**-52
-    return lengths, axes.T, lengths <= np.maximum(_THINNEST * lengths[0], rounding)
+    rounding = np.abs(centre * 2.0**-52 / scale) @ np.abs(axes)
+    return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding)
 
 
 def _with_extremes(pilot: Array, rows: Rows, metric: Metric | None, runner: Runner) -> Array:

@@ -166,7 +166,7 @@ def test_more_columns_than_rows():
     assert "Standard errors are left out" in str(res.summary())
     with pytest.raises(ValueError, match="at most 150 columns"):
         res.cov_params()
-    with pytest.raises(ValueError, match="5,?000"):
+    with pytest.raises(ValueError, match="5,000"):
         gcov.GiniCov(np.zeros((2, 5001)))
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, logm
 
-from ginicov._kernels import Metric, Update, row_sums
+from ginicov._kernels import Metric, Update, centre_and_scale, principal_axes, row_sums
 from tests.definitions import signs, weighted_products
 
 
@@ -40,3 +40,22 @@ def test_a_step_that_overshoots_is_replaced_by_the_plain_one():
     for _ in range(2):
         update.step(np.ascontiguousarray(update.whitener.T @ target @ update.whitener))
     assert_allclose(update.factor @ update.factor.T, target, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 100])
+def test_centre_and_scale(n):
+    x = np.random.default_rng(n).normal(size=(n, 4))
+    x[:, 1], x[:, 2], x[:, 3] = x[:, 1].round(), np.sort(x[:, 2]), 5
+    centre, scale, largest = centre_and_scale(x)
+    assert centre.tolist() == np.sort(x, axis=0)[n // 2].tolist()
+    assert largest == np.abs(x - centre).max()
+    for found, deviations in zip(scale, np.sort(np.abs(x - centre), axis=0).T, strict=True):
+        positive = deviations[deviations > 0]
+        assert found == (positive[len(positive) // 2] if len(positive) else 0)
+
+
+@pytest.mark.parametrize("n", [4, 5, 200])
+def test_principal_axes_without_far_rows_are_the_classical_ones(n):
+    x = np.random.default_rng(n).uniform(size=(n, 3))
+    lengths, axes = principal_axes(x, Metric(np.zeros(3), 1.0))
+    assert_allclose(axes * lengths**2 @ axes.T, np.cov(x.T, ddof=0), atol=1e-14)
