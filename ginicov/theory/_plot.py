@@ -6,20 +6,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ginicov._laws import LawLike, as_floats, as_law, radius_quantile
+from ginicov._output.plots import colours
 from ginicov.theory._arguments import as_options
 from ginicov.theory._influence import influence_function
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Label, Okabe-Ito colour and dashes: the curves stay distinct in greyscale too.
+# Label, colour and dashes: the curves stay distinct in greyscale too.
 _STYLES = {
-    "cov": ("Covariance", "#000000", (1, 1.5)),
-    "tyler": ("Tyler", "#E69F00", (6, 2)),
-    "duembgen": ("Dümbgen", "#009E73", (6, 1.5, 1, 1.5)),
-    "kotz": ("Kotz", "#D55E00", (3, 1.5)),
-    "gini": ("Gini", "#0072B2", ()),
-    "zonoid": ("Zonoid", "#CC79A7", (4, 1.2, 1, 1.2, 1, 1.2)),
+    "cov": ("Covariance", colours.BLACK, (1, 1.5)),
+    "tyler": ("Tyler", colours.ORANGE, (6, 2)),
+    "duembgen": ("Dümbgen", colours.GREEN, (6, 1.5, 1, 1.5)),
+    "kotz": ("Kotz", colours.VERMILLION, (3, 1.5)),
+    "gini": ("Gini", colours.BLUE, ()),
+    "zonoid": ("Zonoid", colours.PURPLE, (4, 1.2, 1, 1.2, 1, 1.2)),
 }
 
 
@@ -59,7 +60,7 @@ def plot_influence(
     2
     >>> plt.close(figure)
     """
-    import matplotlib.pyplot as plt
+    from ginicov._output.plots.style import pyplot_figure, tidy
 
     law = as_law(dist, "dist")
     end = as_floats(4 * radius_quantile(law, d, 0.5) if r_max is None else r_max, "r_max")
@@ -70,14 +71,14 @@ def plot_influence(
         (name, influence_function(name, law, d, r)) for name in as_options(estimators, "estimators")
     ]
 
-    figure, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+    figure = pyplot_figure((9, 3.8))
+    axes = figure.subplots(1, 2)
     for panel, (ax, symbol) in enumerate(zip(axes, (r"\alpha", r"\beta"), strict=True)):
         for name, functions in curves:
             label, colour, dashes = _STYLES[name]
             ax.plot(r, functions[panel], label=label, color=colour, dashes=dashes, linewidth=1.8)
         ax.set(xlabel="distance from the centre, $r$", ylabel=f"${symbol}(r)$", xlim=(0, r[-1]))
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.grid(color="0.92")
+        tidy(ax)
     axes[0].legend(frameon=False, handlelength=3.5)
     figure.suptitle(f"Influence functions at the {law._label} law, $d = {d}$")
     return figure

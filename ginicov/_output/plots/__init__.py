@@ -1,0 +1,1 @@
+"""The plots. Only a plot on a new figure imports pyplot."""

@@ -1,0 +1,132 @@
+"""The plots of principal components, canonical variates and invariant coordinates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ginicov._analyses import CCAResults, ICSResults, PCAResults
+from ginicov._analyses.outliers import _marginal_limit as marginal_limit
+from ginicov._inference.fitted import Fitted
+from ginicov._output.plots.points import Cloud
+from ginicov._output.plots.colours import BLUE, GREY, VERMILLION
+from ginicov._output.plots.style import Canvas, finish, percent, tidy
+from ginicov._output.plots.text import column_names, label_axes
+from ginicov._typing import Array
+
+_MOST_BARS = 40
+_MOST_ARROWS = 12
+_ALPHA = 0.025
+
+
+def _place(label: Any, labels: pd.Index, argument: str) -> int:
+    if not isinstance(label, str) or label not in labels:
+        known = " to ".join(dict.fromkeys(map(repr, labels[[0, -1]])))
+        raise ValueError(f"{argument} must name a component, {known}, not {label!r}.")
+    return int(labels.get_loc(label))
+
+
+def _pair(x: Any, y: Any, labels: pd.Index, usual: list[int]) -> list[int]:
+    """Return two components, or the only one. `usual` supplies those that are not given."""
+    pair = [None if v is None else _place(v, labels, name) for v, name in ((x, "x"), (y, "y"))]
+    if x is not None and pair[0] == pair[1]:
+        raise ValueError("x and y name the same component. Choose two different ones.")
+    if len(labels) == 1:
+        return [0]
+    spare = (k for k in usual if k not in pair)
+    return [next(spare) if k is None else k for k in pair]
+
+
+def _scores(fitted: Fitted, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
+    """Return one or two scores of unit variance, with a mark on the rows far out in them."""
+    size = (scores**2).sum(axis=1) if size is None else size
+    far = size > marginal_limit(fitted.law, fitted.rows.d, len(titles), _ALPHA)
+    x = scores[:, 0] if len(titles) == 2 else None
+    meaning = f"Outside the {percent(1 - _ALPHA)} region"
+    return Cloud(fitted, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)
+
+
+def scree(pca: PCAResults, canvas: Canvas) -> Figure:
+    """Draw every component's share of the variance, kept or not."""
+    relative = pca._values[pca._values > 0] / pca._values[0]
+    shares = (relative / relative.sum())[:_MOST_BARS]
+    numbers, kept = np.arange(1, len(shares) + 1), pca.n_components
+    ax = canvas((6.0, 3.6))
+    tidy(ax)
+    ax.bar(numbers[:kept], shares[:kept], color=BLUE, label="Share")
+    if kept < len(shares):
+        ax.bar(numbers[kept:], shares[kept:], color=GREY, alpha=0.5, label="Share, not kept")
+    ax.plot(numbers, shares.cumsum(), "o-", color=VERMILLION, markersize=3.5, label="Cumulative")
+    ax.set(xlim=(0.3, len(shares) + 0.7), ylim=(0, 1.04))
+    ax.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    ax.xaxis.grid(False)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    some = f" (the first {len(shares)} of {len(relative)})" if len(relative) > len(shares) else ""
+    label_axes(ax, f"Component{some}", "Share of the variance")
+    return finish(ax, f"Scree plot of the {'correlations' if pca._standardize else 'covariances'}")
+
+
+def biplot(pca: PCAResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Figure:
+    """Draw scores of unit variance, and arrows whose inner products approximate the matrix."""
+    fitted, shares = pca._fitted, pca.explained_variance_ratio
+    pair = _pair(x, y, shares.index, [0, 1])
+    sd = np.sqrt(pca.eigenvalues.to_numpy()[pair])
+    titles = [f"{shares.index[k]} ({shares.iloc[k]:.1%}), standardised score" for k in pair]
+    cloud = _scores(fitted, pca.scores.to_numpy()[:, pair] / sd, titles)
+    if len(pair) == 1:
+        return finish(cloud.draw(canvas, n_labels)[0], "Scores on the only component")
+    arrows = pca.loadings.to_numpy()[:, pair] * (sd / sd.max())
+    lengths = np.hypot(*arrows.T)
+    shown = np.argsort(-lengths, kind="stable")[:_MOST_ARROWS]
+    # The arrows' common scale is free. This one keeps them clear of the bulk of the rows.
+    tips = arrows[shown] * (max(3, 0.5 * np.quantile(cloud.size, 0.9999) ** 0.5) / lengths.max())
+    tips *= min(1, 6 / np.abs(tips).max())
+    ax, names = cloud.draw(canvas, n_labels, 1.25 * tips)
+    ax.set_autoscale_on(True)
+    ax.set_aspect("equal", adjustable="datalim")  # or the angles would mislead
+    zeros, look = np.zeros(len(tips)), {"angles": "xy", "scale_units": "xy", "scale": 1}
+    ax.quiver(zeros, zeros, *tips.T, color=BLUE, width=0.003, headwidth=5, zorder=5, **look)
+    every = column_names(fitted.columns, 22)
+    names.add([every[k] for k in shown], tips, BLUE, outward=True)
+    some = f" (the {len(shown)} longest of {len(arrows)})" if len(shown) < len(arrows) else ""
+    ax.plot([], [], color=BLUE, linewidth=1.2, label=f"Variables{some}")
+    return finish(ax, "Biplot")
+
+
+def outlier_map(pca: PCAResults, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+    """Draw the distances within and from the kept components."""
+    frame, count = pca.diagnostics(alpha=alpha), pca.n_components
+    x, y = frame["score_distance"].to_numpy(), frame["orthogonal_distance"].to_numpy()
+    cutoffs = frame["score_cutoff"].median(), frame["orthogonal_cutoff"].median()
+    titles, marked = ("Score distance", "Orthogonal distance"), frame["outlier"].to_numpy()
+    if y.any():
+        size = np.maximum(x / cutoffs[0], y / (cutoffs[1] or y.max()))
+        cloud = Cloud(pca._fitted, x, y, titles, marked, size, "Flagged", cutoffs)
+    else:  # the components leave nothing out
+        cloud = Cloud(pca._fitted, None, x, titles[::-1], marked, x, "Flagged", (None, cutoffs[0]))
+    ax, _ = cloud.draw(canvas, n_labels)
+    kept = "1 component" if count == 1 else f"{count} components"
+    return finish(ax, f"Outlier map of {kept}, with {percent(1 - alpha)} cutoffs")
+
+
+def variates(cca: CCAResults, canvas: Canvas, component: Any, n_labels: int) -> Figure:
+    """Draw one pair of canonical variates."""
+    r = float(cca.cancorr.iloc[_place(component, cca.cancorr.index, "component")])
+    scores = cca.scores[[f"x_{component}", f"y_{component}"]].to_numpy()
+    u, v = scores.T
+    size = u**2 + (v - r * u) ** 2 / max(1 - r**2, 1e-16)
+    titles = [f"{block} variate {component}" for block in "xy"]
+    ax, _ = _scores(cca._fitted, scores, titles, size).draw(canvas, n_labels)
+    ax.axline((0, 0), slope=r, color=BLUE, zorder=4, label=f"Slope = correlation = {r:.2f}")
+    return finish(ax, "Canonical variates")
+
+
+def coordinates(ics: ICSResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Figure:
+    """Draw two invariant coordinates."""
+    kurtosis = ics.kurtosis
+    pair = _pair(x, y, kurtosis.index, [0, len(kurtosis) - 1])
+    titles = [f"{kurtosis.index[k]} (generalised kurtosis {kurtosis.iloc[k]:.3g})" for k in pair]
+    ax, _ = _scores(ics._fitted, ics.scores.to_numpy()[:, pair], titles).draw(canvas, n_labels)
+    return finish(ax, "Invariant coordinates")

@@ -1,0 +1,112 @@
+"""The estimate beside the classical one: tolerance ellipses and distances."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from ginicov._analyses.outliers import _marginal_limit as marginal_limit
+from ginicov._analyses.outliers import outliers
+from ginicov._data import column_positions
+from ginicov._inference.fitted import Fitted
+from ginicov._linalg import correlation, square_root
+from ginicov._output.plots.classical import moments, robust_side, short_name
+from ginicov._output.plots.points import Cloud
+from ginicov._output.plots.colours import BLUE, GREY, ORANGE
+from ginicov._output.plots.style import Canvas, finish, percent
+from ginicov._output.plots.text import column_names
+from ginicov._solve import COVARIANCE
+from ginicov._typing import Array
+
+
+def _capital(fitted: Fitted) -> str:
+    name = short_name(fitted)
+    return name[0].upper() + name[1:]
+
+
+def _pair(fitted: Fitted, x: Any, y: Any, gaps: Array) -> list[int]:
+    """Return the columns to draw. One that is not given is that with the largest gap."""
+    allowed = ~np.eye(len(gaps), dtype=bool)
+    for label, argument, view in ((x, "x", allowed), (y, "y", allowed.T)):
+        if label is not None:
+            place = column_positions([label], fitted.columns, argument)[0]
+            view[np.arange(len(gaps)) != place] = False
+    if len(gaps) == 1 and (x is None or y is None):
+        return [0]
+    if not allowed.any():
+        raise ValueError("x and y name the same column. Choose two different ones.")
+    return list(divmod(int(np.where(allowed, gaps, -1).argmax()), len(gaps)))
+
+
+def ellipses(fitted: Fitted, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int) -> Figure:
+    """Draw two columns with both tolerance ellipses, or one with both intervals."""
+    rows, fitted = fitted.rows.whole("plot_ellipses()"), robust_side(fitted)
+    mean, classical = moments(rows, fitted.problem.location)
+    cov = fitted.consistent_cov
+    gaps = np.abs(correlation(cov) - correlation(classical))
+    pair = _pair(fitted, x, y, np.maximum(gaps, gaps.T))
+    block, count = np.ix_(pair, pair), len(pair)
+    bound = marginal_limit(fitted.law, fitted.rows.d, count, alpha)
+    regions = [
+        (_capital(fitted), fitted.location[pair], cov[block], bound, BLUE, "solid"),
+        ("Classical", mean[pair], classical[block], special.chdtri(count, alpha), ORANGE, "dashed"),
+    ]
+    angles = np.linspace(0, 2 * np.pi, 361)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    lines = []
+    for name, centre, matrix, squared, colour, dashes in regions:
+        if count == 2:
+            factor = square_root(matrix)[0]
+            line = centre + squared**0.5 * circle[:, : factor.shape[1]] @ factor.T
+            name += f", r = {correlation(matrix)[0, 1]:.2f}".replace("-", "\N{MINUS SIGN}")
+        else:
+            low, high = centre + np.array([-1, 1]) * (squared * matrix[0, 0]) ** 0.5
+            n = len(rows.x)
+            line = np.array([[1, low], [n, low], [np.nan, np.nan], [1, high], [n, high]])
+        lines.append((line, {"label": name, "color": colour, "linestyle": dashes}))
+
+    values = rows.x[:, pair]
+    size = (((values - fitted.location[pair]) @ square_root(cov[block])[1]) ** 2).sum(axis=1)
+    names, shape = column_names(fitted.columns, 50), "ellipse" if count == 2 else "interval"
+    cloud = Cloud(
+        fitted,
+        values[:, 0] if count == 2 else None,
+        values[:, -1],
+        (names[pair[0]], names[pair[-1]]),
+        size > bound,
+        size,
+        f"Outside the solid {shape}",
+    )
+    # A gross outlier can stretch a region without limit, and the view must not follow it.
+    outline = np.vstack([line for line, _ in lines])
+    low, high = np.quantile(values, [0.05, 0.95], axis=0, method="nearest")
+    reach = 4 * np.where(high > low, high - low, np.inf)
+    outline[:, -count:] = outline[:, -count:].clip(low - reach, high + reach)
+    ax, _ = cloud.draw(canvas, n_labels, outline)
+    for (line, look), order in zip(lines, (4.2, 4.1), strict=True):
+        ax.plot(*line.T, linewidth=1.9, zorder=order, **look)
+    return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
+
+
+def distances(fitted: Fitted, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+    """Draw robust against classical distances, or against the rows' order if there are none."""
+    fitted.rows.whole("plot_distances()")
+    fitted = robust_side(fitted)
+    flags = outliers(fitted, alpha, None)
+    y, y_cutoff = np.sqrt(flags["distance"].to_numpy()), flags["cutoff"].median() ** 0.5
+    try:
+        other = outliers(fitted.companion(COVARIANCE), alpha, None)
+        x, x_cutoff = np.sqrt(other["distance"].to_numpy()), other["cutoff"].median() ** 0.5
+    except ValueError:
+        x, x_cutoff = None, None
+    titles = "Classical distance", f"{_capital(fitted)} distance"
+    marked = flags["outlier"].to_numpy()
+    cloud = Cloud(fitted, x, y, titles, marked, y, "Flagged", (x_cutoff, y_cutoff))
+    ax, _ = cloud.draw(canvas, n_labels)
+    if x is None:
+        return finish(ax, f"Distances, with the {percent(1 - alpha)} cutoff")
+    end = min(ax.get_xlim()[1], ax.get_ylim()[1])
+    same = np.append(0, np.geomspace(end * 1e-6, end, 400))  # curved, if an axis is compressed
+    ax.plot(same, same, color=GREY, linewidth=0.8, dashes=(1, 2), label="Equal distances")
+    return finish(ax, f"Distances, with {percent(1 - alpha)} cutoffs")

@@ -1,0 +1,90 @@
+"""What a section is made of. Everything is plain text, which the template escapes."""
+
+import base64
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ginicov._output.plots.text import plain, shorten
+from ginicov._output.tables import number
+
+_DPI = 160
+_PIXELS_PER_INCH = 105  # on the page
+_MINUS = "\N{MINUS SIGN}"
+
+
+class Section:
+    """A heading and its blocks."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.blocks: list[dict[str, Any]] = []
+
+    def say(self, text: str, kind: str = "text", lead: str = "") -> None:
+        """Add a paragraph of the kind "text", "warning" or "absent", after a bold `lead`."""
+        self.blocks.append({"kind": kind, "text": text, "lead": lead})
+
+    def facts(self, facts: dict[str, Any]) -> None:
+        """Add names with their values."""
+        texts = {k: f"{v:,}" if isinstance(v, int) else number(v) for k, v in facts.items()}
+        self.blocks.append({"kind": "facts", "facts": texts})
+
+    def table(self, caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        """Add a table whose first column names the rows."""
+        self.blocks.append({"kind": "table", "caption": caption, "header": header, "rows": [*rows]})
+
+    def picture(self, figure: Figure, caption: str) -> None:
+        """Add a figure. As a PNG, its size does not grow with the data."""
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        self.blocks.append(
+            {
+                "kind": "picture",
+                "data": base64.b64encode(png.getvalue()).decode(),
+                "width": round(figure.get_figwidth() * _PIXELS_PER_INCH),
+                "alt": figure.axes[0].get_title("left"),
+                "caption": caption,
+            }
+        )
+
+    @contextmanager
+    def optional(self, absence: str) -> Iterator[None]:
+        """Turn a refusal into a sentence: `absence`, then the cause without its remedy."""
+        try:
+            yield
+        except ValueError as error:
+            cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0].rstrip(".")
+            if re.match(r"[A-Z][a-z]* ", cause):  # but not a name, as in "Tyler's"
+                cause = cause[0].lower() + cause[1:]
+            self.say(f"{absence}: {cause}.", "absent")
+
+
+def name(label: Any) -> str:
+    """Return a column's name."""
+    return shorten(plain(label), 80)
+
+
+def amount(value: float) -> str:
+    """Return a number in the data's units."""
+    return number(value).replace("-", _MINUS)
+
+
+def fixed(value: float, digits: int = 2) -> str:
+    """Return a number with so many decimals."""
+    return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", _MINUS)
+
+
+def coefficient(value: float) -> str:
+    """Return a correlation, with more decimals as it nears 1 in size."""
+    return fixed(value, 2 if abs(value) < 0.985 else 3 if abs(value) < 0.9985 else 4)
+
+
+def listed(items: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    comma = "; " if any("," in item or " and " in item for item in items) else ", "
+    last = "; and " if comma == "; " and len(items) > 2 else " and "
+    return last.join(filter(None, [comma.join(items[:-1]), *items[-1:]]))

@@ -1,0 +1,97 @@
+"""Which rows make two estimates differ."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._engine import Chunk
+from ginicov._inference.fitted import Fitted
+from ginicov._linalg import correlation, polar, scales
+from ginicov._output.plots.classical import moments
+from ginicov._solve import DUEMBGEN, GINI, Equation, Fit, Options, Problem
+from ginicov._typing import Array
+
+MOST_NAMED = 5
+_CLOSED = 2 / 3  # the share of a gap that must go with the rows which are said to cause it
+_PAIRS = 4_000_000  # that a pass of the check for gross outliers aims at
+
+
+class Cause(NamedTuple):
+    """The classical estimate without some rows, and whether that closes the gap."""
+
+    rows: NDArray[np.intp]
+    without: float
+    explains: bool
+
+
+def statistic(cov: Array) -> float:
+    """Return the standard deviation of one column, or the correlation of two."""
+    return float(cov[0, 0] ** 0.5 if len(cov) == 1 else correlation(cov)[0, 1])
+
+
+def cause(robust: Fitted, columns: list[int], flagged: NDArray[np.intp]) -> Cause:
+    """Find the fewest flagged rows whose removal brings the classical `statistic` near.
+
+    Only flagged rows are tried, since a free choice of rows could close any gap.
+    """
+    whole, known = robust.rows.whole(""), robust.problem.location
+    rows = Chunk(whole.x[:, columns], whole.mass, whole.weight)
+    cov = robust.consistent_cov[np.ix_(columns, columns)]
+
+    def without(dropped: NDArray[np.intp]) -> float:
+        rest = rows.take(np.delete(np.arange(len(rows.x)), dropped))
+        return statistic(moments(rest, None if known is None else known[columns])[1])
+
+    target = statistic(cov)
+    gap = without(flagged[:0]) - target
+    # The classical influence functions, taken at the robust fit so that no row masks another.
+    z = (rows.x[flagged] - robust.location[columns]) / scales(cov)
+    u, v = z[:, 0], z[:, -1]
+    influence = u**2 - 1 if len(columns) == 1 else u * v - target * (u**2 + v**2) / 2
+    push = np.sign(gap) * influence * rows.masses()[flagged]
+    order = flagged[np.argsort(-push, kind="stable")][: len(rows.x) // 2]
+    for count in sorted({*range(min(MOST_NAMED, len(order)) + 1), len(order)}):
+        value = without(order[:count])
+        if (value - target) / gap <= 1 - _CLOSED:
+            return Cause(order[:count], value, True)
+    return Cause(order, value, False)
+
+
+class Disagreement(NamedTuple):
+    """The largest ratio, over all directions, of Gini's standard deviation to Duembgen's."""
+
+    ratio: float
+    threshold: float
+    column: int  # the one most correlated with that direction
+    farthest: int  # the row farthest along it
+    distance: float  # that row's, in Duembgen's standard deviations
+
+
+def disagreement(fitted: Fitted) -> Disagreement:
+    """Compare the Gini matrix, whose influence function is unbounded, with Duembgen's."""
+    gini, bounded = _quick(fitted, GINI), _quick(fitted, DUEMBGEN)
+    assert gini.factor is not None
+    assert bounded.factor is not None
+    turn, ratios, _ = np.linalg.svd(np.asarray(bounded.metric.transform).T @ gini.factor)
+    along = np.abs(bounded.metric(fitted.rows.whole("").x) @ turn[:, 0])
+    column = np.abs(polar(bounded.factor)[1] @ turn[:, 0])
+    # Clean t(5) samples seldom pass this; docs/report.md has the simulation.
+    threshold = 1.5 + 25 / fitted.rows.totals.effective
+    return Disagreement(
+        float(ratios[0]), threshold, int(column.argmax()), int(along.argmax()), float(along.max())
+    )
+
+
+def _quick(fitted: Fitted, equation: Equation) -> Fit:
+    """Solve an equation to a few digits. A large sample keeps all its rows but few pairs."""
+    totals, options = fitted.rows.totals, fitted.problem.options
+    # An incomplete design would write out the repeats of frequency weights.
+    pairs = max(_PAIRS // totals.nobs, 4) if totals.nobs == totals.stored else options.pairs
+    problem = Problem(fitted.rows, fitted.columns.copy, Options(1e-3, 200, pairs, options.seed))
+    with fitted.settings.runner("Checking") as runner:
+        fit = fitted.model._companion(equation)._estimate(problem, runner)
+    if not fit.converged:
+        raise ValueError(f"{equation.name}'s estimate did not converge.")
+    return fit
