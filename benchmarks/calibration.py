@@ -1,11 +1,12 @@
 """The level and power of the tests, and the coverage of the intervals, by simulation.
 
-    python -m benchmarks.calibration [level] [large] [power] [coverage] [others] [--samples N]
+    python -m benchmarks.calibration [level] [large] [wald] [power] [coverage] [others] [--samples N]
 
-All parts take about an hour on one core. Each sample has its own seed, made from its cell's name.
+All parts take about 90 minutes on one core. Each sample has its own seed, made from its cell's name.
 """
 
 import argparse
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -124,18 +125,67 @@ def coverage(
     return np.mean(covered, axis=0)
 
 
-def _cell(values: list[float]) -> str:
+def _cell(values: Any) -> str:
     return f"{100 * values[0]:.1f}" + "".join(f" ({100 * peer:.1f})" for peer in values[1:])
 
 
-def _levels(sizes: list[tuple[int, int]], samples: int) -> None:
+def _levels(samples: int) -> None:
     cases = [(test, law) for test in TESTS for law in LAWS]
     cases += [("independence", law) for law in COLUMNS]
     print_table(
         "Rejections of a true null at 5%, in percent; the classical test's in brackets",
-        ["test", "data", *(f"{n} x {d}" for n, d in sizes)],
-        ([*case, *(_cell(rates(*case, n, d, samples)) for n, d in sizes)] for case in cases),
+        ["test", "data", *(f"{n} x {d}" for n, d in SMALL)],
+        ([*case, *(_cell(rates(*case, n, d, samples)) for n, d in SMALL)] for case in cases),
     )
+
+
+def _large_trial(law: str, rng: np.random.Generator) -> list[list[float]]:
+    """Return p-values of the three tests of shape, which share fits to save time."""
+    scatter = 0.6 * np.eye(5) + 0.4
+    a, b = draw(law, 3000, scatter, rng), draw(law, 4000, scatter, rng)
+    first, second = (gcov.GiniCov(x).fit(workers=1) for x in (a, 3 * b + 10))
+    equal = groups.equal_shape([first._fitted, second._fitted]).run("auto", 999, 0)
+    white = a @ np.linalg.inv(np.linalg.cholesky(scatter)).T
+    mauchly = classical.test_cov_spherical(np.cov(white.T), 3000)
+    box = classical.test_cov_oneway([np.cov(a.T), np.cov(b.T)], [3000, 4000])
+    return [
+        [first.test_shape(scatter).pvalue, mauchly.pvalue],
+        [first.test_equicorrelation().pvalue],
+        [equal.pvalue, box.pvalue],
+    ]
+
+
+def _large(samples: int) -> None:
+    def rows() -> Iterator[list[str]]:
+        for law in LAWS:
+            trials = [_large_trial(law, rng) for rng in generators(("large", law), samples)]
+            shapes = [(np.array(p) <= ALPHA).mean(axis=0) for p in zip(*trials, strict=True)]
+            yield [law, *map(_cell, [*shapes, rates("independence", law, 3000, 5, samples)])]
+        for law in COLUMNS:
+            yield [law, "", "", "", _cell(rates("independence", law, 3000, 5, samples))]
+
+    # Sphericity is the test of a given shape on whitened data: the statistic is the same.
+    header = ["data", "sphericity and shape", "equicorrelation", "equal shape", "independence"]
+    print_table("The same at 3000 x 5", header, rows())
+
+
+def _wald(samples: int) -> None:
+    scatter = np.eye(8)
+    scatter[0, 1] = scatter[1, 0] = 0.9
+    zeros = [f"corr(x{i}, x{j}) = 0" for i in range(2, 8) for j in range(2, i)]
+    cases = {"corr = 0.9": "corr(x0, x1) = 0.9", "var = 1": "var(x0) = 1"}
+    cases |= {f"{k} corr = 0": ", ".join(zeros[:k]) for k in (1, 2, 5, 15)}
+
+    def row(law: str) -> list[str]:
+        pvalues = []
+        for rng in generators(("wald", law), samples):
+            res = gcov.GiniCov(draw(law, 200, scatter, rng), reference=LAWS[law]).fit(workers=1)
+            pvalues.append([res.wald_test(text).pvalue for text in cases.values()])
+        return [law, *(_cell([rate]) for rate in (np.array(pvalues) <= ALPHA).mean(axis=0))]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gcov.InferenceWarning)
+        print_table("`wald_test` at 200 x 8", ["data", *cases], map(row, ["normal", "t(5)"]))
 
 
 def _power(samples: int) -> None:
@@ -188,11 +238,12 @@ def main() -> None:
         ("t(5)", gcov.GiniCov, {"pairs": 3}),
     ]
     parts: dict[str, Callable[[int], None]] = {
-        "level": lambda samples: _levels(SMALL, samples),
-        "large": lambda samples: _levels([(3000, 5)], samples),
+        "level": _levels,
+        "large": _large,
+        "wald": _wald,
         "power": _power,
         "coverage": lambda samples: _coverage(gini, 2 * samples),
-        "others": _others,
+        "others": lambda samples: _others(samples // 2),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
