@@ -1,8 +1,8 @@
 """The level and power of the tests, and the coverage of the intervals, by simulation.
 
-    python -m benchmarks.calibration [level] [large] [wald] [power] [coverage] [others] [--samples N]
+    python -m benchmarks.calibration [level large wald power coverage others] [--samples N]
 
-All parts take about 90 minutes on one core. Each sample has its own seed, made from its cell's name.
+All parts take about 90 minutes on one core. Each sample has a seed made from its cell's name.
 """
 
 import argparse
@@ -243,7 +243,7 @@ def main() -> None:
         "wald": _wald,
         "power": _power,
         "coverage": lambda samples: _coverage(gini, 2 * samples),
-        "others": lambda samples: _others(samples // 2),
+        "others": lambda samples: _others(2 * samples // 5),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class ConvergenceWarning(UserWarning):
@@ -14,6 +16,20 @@ class InferenceWarning(UserWarning):
 
 class SingularDataError(ValueError):
     """The rows lie in a hyperplane, so there is no affine equivariant estimate."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its advice."""
+        return str(self).rpartition(". ")[0]
+
+
+@contextmanager
+def needing_full_rank() -> Iterator[None]:
+    """Drop the advice to use affine=False, where that would not help."""
+    try:
+        yield
+    except SingularDataError as error:
+        raise ValueError(f"{error.cause}. This method needs one, whatever the estimator.") from None
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -57,7 +57,7 @@ def _fit(estimator: Any, X: Any) -> ScatterResults:
         results = fit(estimator.affine)
     except SingularDataError as error:
         # A fold or a class often has a constant column, and an error would end a whole search.
-        warn(f"{str(error).split('. ')[0]}. Using affine=False.", UserWarning)
+        warn(f"{error.cause}. Using affine=False.", UserWarning)
         results = fit(False)
     estimator.location_ = results.location.to_numpy(copy=True)
     estimator.n_iter_ = results.n_iter

@@ -10,6 +10,7 @@ from ginicov._data import split_groups
 from ginicov._engine import Settings
 from ginicov._estimators.gini import GiniCov
 from ginicov._estimators.model import ScatterModel
+from ginicov._exceptions import SingularDataError
 from ginicov._inference.fitted import Fitted
 from ginicov._inference.groups import equal_shape
 from ginicov._inference.outcome import TestResult
@@ -79,8 +80,8 @@ def test_equal_shape(
             )
             return model.fit(workers=workers, progress=progress)._fitted
         except ValueError as error:
-            cause = str(error).split(". ")[0]
-            raise ValueError(f"In group {labels.tolist()[code]!r}: {cause.rstrip('.')}.") from None
+            cause = error.cause + "." if isinstance(error, SingularDataError) else error
+            raise ValueError(f"In group {labels.tolist()[code]!r}: {cause}") from None
 
     Settings(workers, progress)  # a bad setting is no fault of a group
     result = equal_shape([fit(code) for code in range(len(labels))]).run(method, n_resamples, rng)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ginicov._data import Table
 from ginicov._engine import Rows, Runner, Settings
-from ginicov._exceptions import ConvergenceWarning, warn
+from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.sandwich import Sandwich
 from ginicov._inference.variation import Variation
@@ -120,9 +120,10 @@ class Fitted:
         if equation == self.equation and self.affine and self.model._solves:
             return self
         if equation not in self._companions:
-            self._companions[equation] = self.model._companion(equation)._fit(
-                self.problem.options, self.settings, self.cov_type, self.n_bootstrap
-            )
+            model, options = self.model._companion(equation), self.problem.options
+            with needing_full_rank():
+                fitted = model._fit(options, self.settings, self.cov_type, self.n_bootstrap)
+            self._companions[equation] = fitted
         return self._companions[equation]
 
     @cached_property

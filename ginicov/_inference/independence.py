@@ -13,16 +13,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from ginicov._data import column_positions, name_list
 from ginicov._engine import Chunk, Runner, Term, sum_each
+from ginicov._exceptions import needing_full_rank
 from ginicov._inference.fitted import Fitted
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler, resampling_design, written_out
 from ginicov._inference.scores import Scores
 from ginicov._kernels import MOMENTS, Metric
 from ginicov._linalg import pack, triangle
-from ginicov._solve import COVARIANCE, Problem, radii, solve, weighted_quantile
+from ginicov._solve import COVARIANCE, DUEMBGEN, GINI, Problem, radii, solve, weighted_quantile
 from ginicov._typing import Array
 
 
@@ -129,15 +131,13 @@ def _positions(fitted: Fitted, blocks: Any) -> list[NDArray[np.intp]]:
 
 def _block_metric(fitted: Fitted, positions: list[NDArray[np.intp]], runner: Runner) -> Metric:
     """Whiten each block by its own fit, which no permutation of the others changes."""
-    from scipy.linalg import block_diag
-
     power, centres, whiteners = fitted.equation.power, [], []
+    equation = {0: COVARIANCE, 1: GINI, 2: DUEMBGEN}[power]
     for block in positions:
         labels = fitted.columns[block]
         problem = Problem(fitted.rows.select(block), labels.copy, fitted.problem.options)
-        fit = solve(
-            COVARIANCE if power == 0 else fitted.equation._replace(pairwise=True), problem, runner
-        )
+        with needing_full_rank():
+            fit = solve(equation, problem, runner)
         scale = 1.0
         if power == 2:  # the equation leaves the scale free
             r, mass = radii(problem.rows, fit.metric, runner), problem.rows.whole("").masses()

@@ -21,6 +21,10 @@ def df():
     return pd.DataFrame(x, columns=list("abcd"))
 
 
+def singular():
+    return gcov.GiniCov(skewed(9, 3) * [1, 1, 0], affine=False).fit()
+
+
 def run(test, x, method, model=gcov.GiniCov, n_resamples=39, **options):
     settings = {"method": method, "n_resamples": n_resamples}
     if test == "equal_shape":
@@ -176,6 +180,8 @@ def test_groups_stay_in_line_with_missing_rows(df):
         (lambda res: res.test_independence([["a"], ["z"]]), "'z'"),
         (lambda res: res.test_independence("ab"), "list of lists"),
         (lambda _: gcov.GiniCov(skewed(9, 2)).fit().test_equicorrelation(), "at least 3 columns"),
+        (lambda _: singular().test_equicorrelation(), "'x2'.*whatever the estimator"),
+        (lambda _: singular().test_independence(), "'x2'.*whatever the estimator"),
         (lambda _: gcov.GiniCov(skewed(9, 1)).fit().test_sphericity(), "at least 2 columns"),
         (lambda _: gcov.test_equal_shape(skewed(9, 2), [0] * 9), "at least 2 different"),
         (lambda _: gcov.test_equal_shape(skewed(9, 2), list("aaaaaaabb")), "In group 'b'"),
