@@ -87,14 +87,14 @@ def add_variables(summary: "Summary", title: str, frame: pd.DataFrame) -> None:
 
 
 def add_tests(summary: "Summary", title: str, frame: pd.DataFrame) -> None:
-    """Add a table from `test_frame`."""
+    """Add a table from `frame_of_tests`."""
     from ginicov._output.tables import p_value
 
     formats: dict[str, Callable[[Any], str]] = {"statistic": "{:.2f}".format, "pvalue": p_value}
     summary.add_table(title, frame, formats | {"df": lambda df: f"{round(df, 1):g}"})
 
 
-def test_frame(results: Iterable[TestResult], index: pd.Index) -> pd.DataFrame:
+def frame_of_tests(results: Iterable[TestResult], index: pd.Index) -> pd.DataFrame:
     """Return a row for each test."""
     rows = [(result.statistic, result.df, result.pvalue) for result in results]
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])

@@ -11,8 +11,8 @@ from ginicov._analyses.base import (
     add_tests,
     add_variables,
     check_affine,
+    frame_of_tests,
     signs,
-    test_frame,
 )
 from ginicov._data import column_positions, name_list
 from ginicov._inference.fitted import Fitted
@@ -181,7 +181,7 @@ class CCAResults(Analysis):
             rest = variances[k:, k:]
             statistic = bartlett * logs[k:].sum() / max(rest.mean(), 1e-30)
             tests.append(chi_squared_test(statistic, rest.size, "no further correlation"))
-        return test_frame(tests, self._labels)
+        return frame_of_tests(tests, self._labels)
 
     def summary(self) -> "Summary":
         """Return the correlations with standard errors and tests, coefficients and loadings."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ginicov._analyses.base import test_frame
+from ginicov._analyses.base import frame_of_tests
 from ginicov._inference.fitted import Fitted
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Hypothesis, Method, Resampler
@@ -49,7 +49,7 @@ def dimension_tests(
     values, vectors = spectrum(fitted.roots[0], standardize)
     index = pd.RangeIndex(min(last + 1, rows.d - 1), name="k")
     steps = (Step(fitted, values, vectors, standardize, k) for k in index)
-    frame = test_frame((step.run(method, n_resamples, rng) for step in steps), index)
+    frame = frame_of_tests((step.run(method, n_resamples, rng) for step in steps), index)
     frame.attrs["method"] = method
     return frame
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ginicov._analyses.base import add_tests, test_frame
+from ginicov._analyses.base import add_tests, frame_of_tests
 from ginicov._analyses.ranks import orthonormaliser, residual_ranks
 from ginicov._data import Design, Table, Term, name_list
 from ginicov._data.labels import quoted
@@ -38,7 +38,7 @@ class MANOVAResults:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each term, with `statistic`, `df` and `pvalue`."""
-        return test_frame(self._tests.values(), pd.Index(list(self._tests), name="term"))
+        return frame_of_tests(self._tests.values(), pd.Index(list(self._tests), name="term"))
 
     @property
     def method(self) -> str:
@@ -81,6 +81,8 @@ def check_design(responses: Table, design: Design) -> None:
     if not design.terms:
         raise ValueError("The model has no term to test. Put one on the right of '~'.")
     for term in design.terms:
+        if not term.positions:
+            raise ValueError(f"The term {term.name!r} has only one level. Drop it.")
         _check_cells(term, design.categories)
     (n, d), p = responses.values.shape, design.values.shape[1]
     if n < p + d + 2:
@@ -89,14 +91,11 @@ def check_design(responses: Table, design: Design) -> None:
         )
     r = np.linalg.qr(_centred(design.values, None), mode="r")
     for term in design.terms:
-        if not term.positions:
-            raise ValueError(f"The term {term.name!r} has only one level. Drop it.")
         for k in term.positions:
             if abs(r[k, k]) < _ALIASED:
                 weights = np.abs(np.linalg.solve(r[:k, :k], r[:k, k]))
-                causes = [t.name for t in design.terms if any(
-                    j < k and weights[j] > 1e-6 for j in t.positions
-                )]  # fmt: skip
+                involved = set(np.flatnonzero(weights > 1e-6))
+                causes = [t.name for t in design.terms if involved.intersection(t.positions)]
                 raise ValueError(
                     f"The term {term.name!r} is aliased with {name_list(causes) or 'the intercept'}"
                     f": its column {quoted(design.columns[k])} adds nothing. Drop a term."

@@ -42,7 +42,7 @@ def residual_ranks(problem: Problem, metric: Metric, z: Array, runner: Runner) -
     assert isinstance(problem.rows, MemoryRows)
     rows, d = problem.rows, problem.rows.d
     y, mass = metric(rows.chunk.x), rows.chunk.masses()
-    joint = np.hstack([z, y])
+    joint = np.ascontiguousarray(np.hstack([z, y]))
     centre, p = np.average(joint, axis=0, weights=mass), z.shape[1]
 
     # Start from least squares, with the residuals scaled to a mean difference of d.
