@@ -3,7 +3,7 @@
     python -m benchmarks.analyses [PART ...] [--samples N]
 
 The parts are accuracy, contamination, dimension, cca, manova, outliers and ics. Together they
-take about ten minutes on one core. Each sample has its own seed, made from its cell's name.
+take about seven minutes on one core. Each sample has its own seed, made from its cell's name.
 """
 
 import argparse

@@ -89,7 +89,7 @@ def check_design(responses: Table, design: Design) -> None:
         raise ValueError(
             f"{d} responses and {p} columns of terms need at least {p + d + 2} rows, not {n}."
         )
-    r = np.linalg.qr(_centred(design.values, None), mode="r")
+    r = np.asarray(np.linalg.qr(_centred(design.values, None), mode="r"))
     for term in design.terms:
         for k in term.positions:
             if abs(r[k, k]) < _ALIASED:

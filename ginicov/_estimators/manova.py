@@ -63,7 +63,8 @@ class GiniMANOVA:
         table, codes, labels = split_groups(
             data, groups, freq_weights=freq_weights, missing=missing
         )
-        name = "groups" if labels.name is None else str(labels.name)
+        label = groups.name if isinstance(groups, pd.Series) else labels.name
+        name = "groups" if label is None else str(label)
         dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
         term = Term(name, frozenset([name]), tuple(range(len(labels) - 1)))
         self._set(table, Design(dummies, labels[1:], (term,), True, pd.DataFrame()))

@@ -103,6 +103,7 @@ def test_an_incomplete_design_is_close():
 def test_permutations():
     model = gcov.GiniMANOVA(DATA[RESPONSES], DATA.g)
     result, limit = model.fit(n_resamples=4999), model.fit(method="asymptotic")
+    assert list(result.table.index) == ["g"]
     assert (result.method, limit.method) == ("resample", "asymptotic")
     assert_allclose(result.table, limit.table, atol=0.03)
     assert result.table.equals(model.fit(n_resamples=4999, workers=2).table)
