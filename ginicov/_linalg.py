@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgejsv
+from scipy.linalg.lapack import dgejsv, dpstrf
 
 from ginicov._typing import Array
 
@@ -37,17 +37,25 @@ def square_root(cov: Array) -> tuple[Array, Array]:
     return sd * vectors[:, kept] * roots, vectors[:, kept] / roots / sd
 
 
+def _pivoted_factor(cov: Array) -> Array:
+    """Return a d x rank L with cov = L L', in d^2 rank steps."""
+    sd = scales(cov)[:, None]
+    lower, order, rank, _ = dpstrf(cov / (sd * sd.T), tol=1e-13 * max(1, len(cov) / 10), lower=1)
+    return sd * np.tril(lower[:, :rank])[order.argsort()]
+
+
 def eigen(cov: Array, factor: Array | None = None) -> tuple[Array, Array]:
     """Return the descending eigenvalues and the eigenvectors of a semidefinite matrix.
 
     Small eigenvalues keep their relative accuracy, and those beyond the rank are exactly zero.
     `factor` is any L with cov = L L'.
     """
-    values, vectors = np.linalg.eigh(cov)
-    if values[0] > 1e-6 * values[-1]:
-        return values[::-1].copy(), vectors[:, ::-1].copy()
-    factor = square_root(cov)[0] if factor is None else factor
+    factor = _pivoted_factor(cov) if factor is None else factor
     d, rank = factor.shape
+    if rank == d:
+        values, vectors = np.linalg.eigh(cov)
+        if values[0] > 1e-6 * values[-1]:
+            return values[::-1].copy(), vectors[:, ::-1].copy()
     values = np.zeros(d)
     if rank == 0:
         return values, np.eye(d)
