@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import ginicov as gcov
 from ginicov._engine import SERIAL, Chunk, Design, MemoryRows, Term
-from ginicov._engine.pairs import AllPairs
+from ginicov._engine.complete import AllPairs
 from ginicov._kernels import MOMENTS, RANKS, Metric
 from tests.definitions import (
     MODELS,

@@ -11,18 +11,12 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from ginicov._engine.blocks import row_blocks
+from ginicov._engine.complete import total_between
+from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
-from ginicov._engine.pairs import (
-    SAMPLED,
-    CyclicPairs,
-    Pairs,
-    PairVisitor,
-    Term,
-    Visitor,
-    row_blocks,
-    total_between,
-)
+from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.partitioned import graph
 from ginicov._engine.rows import Chunk, Rows, Totals
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
@@ -141,7 +135,7 @@ def _between(term: Term, left: Chunk, right: Chunk | None) -> Array:
 
 
 def _against(term: Term, left: Chunk, right: Chunk) -> Array:
-    blocks = row_blocks(term, len(right.x), len(left.x))
+    blocks = row_blocks(term.width, len(right.x), len(left.x))
     return np.concatenate([term.over(left, right.take(block)) for block in blocks])
 
 
@@ -153,7 +147,7 @@ def _visit_sums(
     rows: Chunk,
     sums: Array,
 ) -> Result:
-    blocks = ((rows.take(at), sums[at]) for at in row_blocks(term, len(sums), 1))
+    blocks = ((rows.take(at), sums[at]) for at in row_blocks(term.width, len(sums), 1))
     return functools.reduce(combine, (visit(part, s, mass - part.weights()) for part, s in blocks))
 
 

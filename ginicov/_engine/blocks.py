@@ -1,0 +1,24 @@
+"""How work is cut into blocks. `width` is the numbers that a kernel holds for each row."""
+
+
+def split(n: int, most: int, least: int) -> list[slice]:
+    """Cut n rows into even blocks of at most `most`; into four if each then has `least`."""
+    count = max(-(-n // most), min(4, n // least), 1)
+    size = -(-n // (32 * count)) * 32 if n >= 64 * count else -(-n // count)  # whole panels
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def block_rows(width: int) -> int:
+    """The most right rows for one kernel call: their sums should stay in the L2 cache."""
+    return min(2048, max(512, 24576 // width), max(16, 2**22 // width))
+
+
+def listed_blocks(d: int, count: int) -> list[slice]:
+    """Cut a list of pairs, each of which takes about d^2 numbers."""
+    return split(count, block_rows(d**2 // 4 + 1), 2048)
+
+
+def row_blocks(width: int, n: int, partners: int) -> list[slice]:
+    """Cut rows with this many partners each into blocks of under a second's work."""
+    most = min(block_rows(width), max(32, 2**30 // (partners * width)))
+    return split(n, most, max(32, 160_000 // partners))

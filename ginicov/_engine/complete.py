@@ -1,0 +1,129 @@
+"""All pairs of rows in memory."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov import _kernels
+from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
+from ginicov._engine.cyclic import CyclicPairs
+from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
+from ginicov._engine.rows import Chunk, Totals
+from ginicov._engine.runner import Result, Runner
+from ginicov._kernels import Metric
+from ginicov._linalg import polar
+from ginicov._typing import Array
+
+
+def total_between(term: Term, left: Chunk, right: Chunk | None, runner: Runner) -> Array:
+    """Sum over all pairs between two chunks, or within one if `right` is None."""
+    if right is None and len(left.x) <= 512 and term.width <= 64:
+        return runner.reduce(lambda rows: term.over(rows, rows, 1), [left])
+    # Small calls also keep the wait for Ctrl-C short. Wide data needs long blocks, since each
+    # call spends d^2 on a row.
+    most = max(block_rows(term.width), min(4 * term.width, 1024))
+    lefts = [left.take(part) for part in split(len(left.x), most, 400)]
+    blocks: list[tuple[Chunk, Chunk, int | None]]
+    if right is None:
+        blocks = [(a, b, None) for i, a in enumerate(lefts) for b in lefts[i + 1 :]]
+        blocks += [(a, a, 1) for a in lefts]  # half the work, so last
+    else:
+        rights = [right.take(part) for part in split(len(right.x), most, 400)]
+        blocks = [(a, b, None) for a in lefts for b in rights]
+    return runner.reduce(lambda block: term.over(*block), blocks)
+
+
+class AllPairs(Pairs):
+    """Every pair of rows."""
+
+    def __init__(self, rows: Chunk, totals: Totals) -> None:
+        self.rows, self.totals, self.mass = rows, totals, totals.pairs
+        self.count = math.comb(totals.stored, 2)
+
+    def total(self, term: Term, runner: Runner) -> Array:
+        return total_between(term, self.rows, None, runner)
+
+    def by_row(
+        self,
+        term: Term,
+        visit: Visitor[Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        def block(part: slice) -> Result:
+            rows = self.rows.take(part)
+            return visit(rows, term.over(self.rows, rows), self.totals.mass - rows.weights())
+
+        n = len(self.rows.x)
+        return runner.reduce(block, row_blocks(term.width, n, n), combine)
+
+    def listed(
+        self,
+        metric: Metric,
+        visit: PairVisitor[Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        rows = self.rows
+        if self.count <= SAMPLED and self.totals.nobs**2 <= 2 * SAMPLED + self.totals.nobs:
+            left, right = np.triu_indices(len(rows.x), 1)
+            return runner.reduce(
+                lambda part: visit(rows.take(left[part]), rows.take(right[part]), 1.0),
+                listed_blocks(len(metric.centre), self.count),
+                combine,
+            )
+        if self.totals.nobs <= max(4 * SAMPLED, 2 * len(rows.x)):
+            rows = rows.repeated()
+        # Sorting by distance before the shuffle makes the sample the same for any order of the
+        # rows, any affine map of them, and frequencies in place of repeats.
+        z, n = metric(rows.x), len(rows.x)
+        distance = polar(z - np.average(z, axis=0, weights=rows.mass))[0]
+        order = distance.argsort()[np.random.default_rng(0).permutation(n)]
+        sample = CyclicPairs(rows, order, max(min(-(-SAMPLED // n), n // 2), 1))
+        share = self.count / sample.count
+        return sample.listed(metric, lambda a, b, _: visit(a, b, share), runner, combine)
+
+
+class SortedPairs(AllPairs):
+    """Every pair of rows of one column, in O(n log n) time."""
+
+    def total(self, term: Term, runner: Runner) -> Array:
+        sums = self._sums(term._replace(kind=_kernels.MOMENTS))
+        return np.array([[(self.rows.masses() * sums[:, 0]).sum() / 2]])
+
+    def by_row(
+        self,
+        term: Term,
+        visit: Visitor[Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        return visit(self.rows, self._sums(term), self.totals.mass - self.rows.weights())
+
+    @cached_property
+    def _levels(self) -> tuple[Array, Array, Array, NDArray[np.intp]]:
+        """The distinct values' gaps, the mass below and above each, and each row's value."""
+        values, which = np.unique(self.rows.x[:, 0], return_inverse=True)
+        mass = np.bincount(which, self.rows.masses()).astype(float)
+        return np.diff(values), _before(mass), _before(mass[::-1])[::-1], which
+
+    def _sums(self, term: Term) -> Array:
+        gaps, below, above, which = self._levels
+        scale = np.asarray(term.metric.transform).item()
+        if term.kind == _kernels.RANKS:
+            sums = math.copysign(1, scale) * (below - above)
+        elif term.power == 2:
+            sums = below + above
+        else:  # each gap counts once for every row beyond it, and no term is negative
+            gaps = gaps * abs(scale)
+            sums = np.append(0, np.cumsum(gaps * below[1:]))
+            sums[:-1] += np.cumsum((gaps * above[:-1])[::-1])[::-1]
+        return sums.take(which)[:, None]
+
+
+def _before(values: Array) -> Array:
+    return np.append(0, values.cumsum()[:-1])
