@@ -1,5 +1,6 @@
 """The command, run in this process except where the process itself is under test."""
 
+import html
 import io
 import json
 import os
@@ -111,6 +112,29 @@ def test_demo(run):
     assert "murder" in run("--demo")[1]
     result = json.loads(run("--demo", "--json", "--formula", "murder + np.log(poverty)")[1])
     assert (result["nobs"], result["columns"]) == (51, ["murder", "np.log(poverty)"])
+
+
+def test_html_has_the_file_s_name_and_the_notes(run, path):
+    out = path.with_name("report.html")
+    status, printed, err = run(path, "--html", out, "--json", "--formula", "~ a")
+    assert (status, json.loads(printed)["nobs"]) == (0, 29)
+    assert err.splitlines()[-1] == f"ginicov: note: Wrote the report to {out}."
+    page = html.unescape(out.read_text("utf-8"))
+    assert "<title>data.csv</title>" in page
+    assert "Rows are labelled by 'name'." in page
+    assert "Dropped for a missing value:</strong> n4." in page
+    assert sorted(os.listdir(path.parent)) == ["data.csv", "report.html"]
+
+
+def test_a_report_that_fails_leaves_the_old_one(run, path, monkeypatch):
+    def fail(*_, **__):
+        raise KeyboardInterrupt
+
+    out = path.with_name("report.html")
+    out.write_text("old")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    assert run(path, "--html", out) == (130, "", "ginicov: error: interrupted\n")
+    assert (out.read_text(), len(os.listdir(path.parent))) == ("old", 2)
 
 
 def test_help_and_version(run):

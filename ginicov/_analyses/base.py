@@ -1,5 +1,6 @@
 """What the analyses share: labels, signs, scores and the frame of a summary."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ _MOST_VARIABLES = 60
 _ERRORS_UP_TO = 150  # columns
 
 
-class Analysis:
+class Analysis(ABC):
     """An analysis of a fitted scatter matrix, with `_count` components."""
 
     _title: str
@@ -35,6 +36,17 @@ class Analysis:
     def __repr__(self) -> str:
         components = "1 component" if self._count == 1 else f"{self._count} components"
         return f"<{type(self).__name__}: {self._fitted.name}, {components}>"
+
+    def _repr_html_(self) -> str:
+        return self._overview().as_html()
+
+    def _overview(self) -> "Summary":
+        """Return what a notebook shows, which must need no further pass over the data."""
+        return self.summary()
+
+    @abstractmethod
+    def summary(self) -> "Summary":
+        """Return the results as tables."""
 
     @property
     def _labels(self) -> pd.Index:

@@ -21,6 +21,9 @@ from ginicov._linalg import polar
 from ginicov._typing import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from ginicov._output.tables import Summary
 
 
@@ -195,3 +198,21 @@ class CCAResults(Analysis):
         add_variables(summary, "Coefficients", pd.concat([self.x_cancoef, self.y_cancoef]))
         add_variables(summary, "Loadings", pd.concat([self.x_loadings, self.y_loadings]))
         return summary
+
+    def _overview(self) -> "Summary":
+        summary = self._summary({})
+        add_variables(summary, "Canonical correlations", self.cancorr.to_frame().T)
+        add_variables(summary, "Loadings", pd.concat([self.x_loadings, self.y_loadings]))
+        summary.add_text("summary() adds standard errors, tests and coefficients.")
+        return summary
+
+    def plot(
+        self, component: str = "CC1", *, n_labels: int = 6, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw a component's y variate against its x variate, and return the figure.
+
+        See `ScatterResults.plot_ellipses` for `n_labels` and `ax`.
+        """
+        from ginicov._output.plots import components, style
+
+        return components.variates(self, style.on(ax), component, n_labels)

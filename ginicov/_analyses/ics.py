@@ -13,6 +13,9 @@ from ginicov._solve import COVARIANCE, GINI
 from ginicov._solve.centres import mean
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from ginicov._output.tables import Summary
 
 
@@ -89,6 +92,23 @@ class ICSResults(Analysis):
         add_variables(summary, "Generalised kurtosis", self.kurtosis.to_frame())
         add_variables(summary, "Unmixing weights", self.unmixing.T)
         return summary
+
+    def plot(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        n_labels: int = 6,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the scores on two coordinates, such as "IC1" and "IC2", and return the figure.
+
+        The defaults are the first and the last, whose kurtosis is extreme: outliers and clusters
+        show there. See `ScatterResults.plot_ellipses` for `n_labels` and `ax`.
+        """
+        from ginicov._output.plots import components, style
+
+        return components.coordinates(self, style.on(ax), x, y, n_labels)
 
 
 def _matching_columns(fitted: Fitted, other: Fitted) -> list[int]:

@@ -35,6 +35,9 @@ class MANOVAResults:
     def __repr__(self) -> str:
         return f"<MANOVAResults: {name_list(self._tests)}, {self._nobs} rows>"
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
     @property
     def table(self) -> pd.DataFrame:
         """A row for each term, with `statistic`, `df` and `pvalue`."""

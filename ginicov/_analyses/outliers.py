@@ -64,7 +64,7 @@ def outlier_map(
         return polar(scores[:, :count] / np.sqrt(values[:count]))[0], outside
 
     squared = _row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
-    marginal = _marginal_limit(law, len(values), count, alpha) / limit(law, count, alpha)
+    marginal = marginal_limit(law, len(values), count, alpha) / limit(law, count, alpha)
     within, outside = distances(table.values)
 
     # The squared distances are near a multiple of a chi-squared, whose cube root is near normal.
@@ -87,7 +87,7 @@ def outlier_map(
     return frame.assign(outlier=(within > frame["score_cutoff"]) | (outside > far))
 
 
-def _marginal_limit(law: EllipticalLaw, d: int, count: int, alpha: float) -> float:
+def marginal_limit(law: EllipticalLaw, d: int, count: int, alpha: float) -> float:
     """Return the upper quantile of the squared length of `count` of the law's d coordinates."""
     from scipy.optimize import brentq
 

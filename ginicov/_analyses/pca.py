@@ -25,6 +25,9 @@ from ginicov._laws import as_count
 from ginicov._typing import Array, Seed
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from ginicov._output.tables import Summary
 
 
@@ -183,3 +186,54 @@ class PCAResults(Analysis):
         summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS])
         add_variables(summary, "Loadings", self.loadings)
         return summary
+
+    def _overview(self) -> "Summary":
+        summary = self._summary({"Matrix": "correlation" if self._standardize else "covariance"})
+        table = self.eigenvalues.to_frame().assign(proportion=self.explained_variance_ratio)
+        add_variables(summary, "Eigenvalues", table.T)
+        add_variables(summary, "Loadings", self.loadings)
+        summary.add_text("summary() adds standard errors.")
+        return summary
+
+    def plot_scree(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw each component's share of the variance on `ax` or a new figure, and return that."""
+        from ginicov._output.plots import components, style
+
+        return components.scree(self, style.on(ax))
+
+    def plot_biplot(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        n_labels: int = 4,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        r"""Draw the rows and the variables on two components, and return the figure.
+
+        The scores are scaled to unit variance. The arrows are a multiple of the rows of
+        :math:`V \Lambda^{1/2}`, so their inner products approximate the matrix. Only the ten
+        longest are drawn.
+
+        Parameters
+        ----------
+        x, y : str, optional
+            The components; by default "PC1" and "PC2".
+        n_labels, ax
+            See `ScatterResults.plot_ellipses`.
+        """
+        from ginicov._output.plots import components, style
+
+        return components.biplot(self, style.on(ax), x, y, n_labels)
+
+    def plot_outlier_map(
+        self, *, alpha: float = 0.025, n_labels: int = 6, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the distances and cutoffs of `diagnostics`, and return the figure.
+
+        If the kept components leave nothing out, the score distances are drawn in the order of
+        the rows. See `ScatterResults.plot_ellipses` for `n_labels` and `ax`.
+        """
+        from ginicov._output.plots import components, style
+
+        return components.outlier_map(self, style.on(ax), alpha, n_labels)

@@ -14,12 +14,12 @@ def robust_side(fitted: Fitted) -> Fitted:
     return fitted.companion(GINI) if fitted.equation == COVARIANCE else fitted
 
 
-def short_name(fitted: Fitted) -> str:
+def short_name(fitted: Fitted, capital: bool = False) -> str:
     """Return "Gini", "spatial sign" and so on, to stand before a noun."""
     name = "classical" if fitted.equation == COVARIANCE else fitted.name
     for part in ("affine equivariant ", " covariance", " M-estimator"):
         name = name.replace(part, "")
-    return name
+    return name[0].upper() + name[1:] if capital else name
 
 
 def moments(rows: Chunk, location: Array | None = None) -> tuple[Array, Array]:

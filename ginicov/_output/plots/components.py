@@ -1,23 +1,27 @@
 """The plots of principal components, canonical variates and invariant coordinates."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ginicov._analyses import CCAResults, ICSResults, PCAResults
-from ginicov._analyses.outliers import _marginal_limit as marginal_limit
+from ginicov._analyses.outliers import marginal_limit
 from ginicov._inference.fitted import Fitted
+from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.points import Cloud
-from ginicov._output.plots.colours import BLUE, GREY, VERMILLION
 from ginicov._output.plots.style import Canvas, finish, percent, tidy
-from ginicov._output.plots.text import column_names, label_axes
+from ginicov._output.plots.text import column_names, label_axes, verbatim
 from ginicov._typing import Array
 
 _MOST_BARS = 40
-_MOST_ARROWS = 12
+_MOST_TICKS = 8
+_MOST_ARROWS = 10
+_MOST_LETTERS = 120  # in all the names beside the arrows
 _ALPHA = 0.025
 
 
@@ -55,16 +59,19 @@ def scree(pca: PCAResults, canvas: Canvas) -> Figure:
     numbers, kept = np.arange(1, len(shares) + 1), pca.n_components
     ax = canvas((6.0, 3.6))
     tidy(ax)
-    ax.bar(numbers[:kept], shares[:kept], color=BLUE, label="Share")
-    if kept < len(shares):
-        ax.bar(numbers[kept:], shares[kept:], color=GREY, alpha=0.5, label="Share, not kept")
-    ax.plot(numbers, shares.cumsum(), "o-", color=VERMILLION, markersize=3.5, label="Cumulative")
-    ax.set(xlim=(0.3, len(shares) + 0.7), ylim=(0, 1.04))
-    ax.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    partial = kept < len(shares)
+    ax.bar(numbers[:kept], shares[:kept], color=BLUE, label="Kept" if partial else None)
+    if partial:
+        ax.bar(numbers[kept:], shares[kept:], color=GREY, alpha=0.5, label="Not kept")
+    # As a line, the cumulative share would flatten the bars and hide the elbow.
+    ticks = numbers[:: math.ceil(len(shares) / _MOST_TICKS)]
+    ax.set_xticks(ticks, [f"{k}\n{shares[:k].sum():.1%}" for k in ticks])
+    ax.set_xlim(0.3, len(shares) + 0.7)
     ax.xaxis.grid(False)
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     some = f" (the first {len(shares)} of {len(relative)})" if len(relative) > len(shares) else ""
-    label_axes(ax, f"Component{some}", "Share of the variance")
+    label_axes(ax, f"Component{some}, and the cumulative share", "Share of the variance")
     return finish(ax, f"Scree plot of the {'correlations' if pca._standardize else 'covariances'}")
 
 
@@ -81,16 +88,25 @@ def biplot(pca: PCAResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Fi
     lengths = np.hypot(*arrows.T)
     shown = np.argsort(-lengths, kind="stable")[:_MOST_ARROWS]
     # The arrows' common scale is free. This one keeps them clear of the bulk of the rows.
-    tips = arrows[shown] * (max(3, 0.5 * np.quantile(cloud.size, 0.9999) ** 0.5) / lengths.max())
-    tips *= min(1, 6 / np.abs(tips).max())
-    ax, names = cloud.draw(canvas, n_labels, 1.25 * tips)
-    ax.set_autoscale_on(True)
-    ax.set_aspect("equal", adjustable="datalim")  # or the angles would mislead
-    zeros, look = np.zeros(len(tips)), {"angles": "xy", "scale_units": "xy", "scale": 1}
+    tips = arrows[shown] * (np.clip(0.6 * cloud.size.max() ** 0.5, 3, 6) / lengths.max())
+    every = column_names(fitted.columns, 30)
+    texts, key = [every[k] for k in shown], ""
+    if sum(map(len, texts)) > _MOST_LETTERS:
+        texts = [str(k + 1) for k in shown]
+        key = "\n".join(f"{k + 1}. {every[k]}" for k in sorted(shown))
+
+    def wider(size: tuple[float, float]) -> Axes:
+        return canvas((size[0] + 0.06 * max(map(len, key.split("\n"))), size[1]))
+
+    ax, names = cloud.draw(wider, n_labels, 1.25 * tips, equal=True)  # or angles would mislead
+    if key:
+        font = {"color": BLUE, "fontsize": 8.5, "linespacing": 1.6, **verbatim(key)}
+        ax.text(1.02, 1, key, transform=ax.transAxes, va="top", **font)
+    zeros = np.zeros(len(tips))
+    look: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
     ax.quiver(zeros, zeros, *tips.T, color=BLUE, width=0.003, headwidth=5, zorder=5, **look)
-    every = column_names(fitted.columns, 22)
-    names.add([every[k] for k in shown], tips, BLUE, outward=True)
-    some = f" (the {len(shown)} longest of {len(arrows)})" if len(shown) < len(arrows) else ""
+    names.add(texts, tips, BLUE, outward=True)
+    some = f" ({len(shown)} longest of {len(arrows)})" if len(shown) < len(arrows) else ""
     ax.plot([], [], color=BLUE, linewidth=1.2, label=f"Variables{some}")
     return finish(ax, "Biplot")
 
@@ -119,7 +135,7 @@ def variates(cca: CCAResults, canvas: Canvas, component: Any, n_labels: int) -> 
     size = u**2 + (v - r * u) ** 2 / max(1 - r**2, 1e-16)
     titles = [f"{block} variate {component}" for block in "xy"]
     ax, _ = _scores(cca._fitted, scores, titles, size).draw(canvas, n_labels)
-    ax.axline((0, 0), slope=r, color=BLUE, zorder=4, label=f"Slope = correlation = {r:.2f}")
+    ax.axline((0, 0), slope=r, color=BLUE, zorder=4, label=f"Slope r = {r:.2f}")
     return finish(ax, "Canonical variates")
 
 

@@ -6,23 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from ginicov._analyses.outliers import _marginal_limit as marginal_limit
-from ginicov._analyses.outliers import outliers
+from ginicov._analyses.outliers import marginal_limit, outliers
 from ginicov._data import column_positions
 from ginicov._inference.fitted import Fitted
 from ginicov._linalg import correlation, square_root
 from ginicov._output.plots.classical import moments, robust_side, short_name
-from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.colours import BLUE, GREY, ORANGE
+from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent
-from ginicov._output.plots.text import column_names
+from ginicov._output.plots.text import column_names, halo, signed
 from ginicov._solve import COVARIANCE
 from ginicov._typing import Array
-
-
-def _capital(fitted: Fitted) -> str:
-    name = short_name(fitted)
-    return name[0].upper() + name[1:]
 
 
 def _pair(fitted: Fitted, x: Any, y: Any, gaps: Array) -> list[int]:
@@ -49,17 +43,17 @@ def ellipses(fitted: Fitted, canvas: Canvas, x: Any, y: Any, alpha: float, n_lab
     block, count = np.ix_(pair, pair), len(pair)
     bound = marginal_limit(fitted.law, fitted.rows.d, count, alpha)
     regions = [
-        (_capital(fitted), fitted.location[pair], cov[block], bound, BLUE, "solid"),
+        (short_name(fitted, capital=True), fitted.location[pair], cov[block], bound, BLUE, "solid"),
         ("Classical", mean[pair], classical[block], special.chdtri(count, alpha), ORANGE, "dashed"),
     ]
     angles = np.linspace(0, 2 * np.pi, 361)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    lines = []
+    lines: list[tuple[Array, dict[str, Any]]] = []
     for name, centre, matrix, squared, colour, dashes in regions:
         if count == 2:
             factor = square_root(matrix)[0]
             line = centre + squared**0.5 * circle[:, : factor.shape[1]] @ factor.T
-            name += f", r = {correlation(matrix)[0, 1]:.2f}".replace("-", "\N{MINUS SIGN}")
+            name += signed(f", r = {correlation(matrix)[0, 1]:.2f}")
         else:
             low, high = centre + np.array([-1, 1]) * (squared * matrix[0, 0]) ** 0.5
             n = len(rows.x)
@@ -78,14 +72,9 @@ def ellipses(fitted: Fitted, canvas: Canvas, x: Any, y: Any, alpha: float, n_lab
         size,
         f"Outside the solid {shape}",
     )
-    # A gross outlier can stretch a region without limit, and the view must not follow it.
-    outline = np.vstack([line for line, _ in lines])
-    low, high = np.quantile(values, [0.05, 0.95], axis=0, method="nearest")
-    reach = 4 * np.where(high > low, high - low, np.inf)
-    outline[:, -count:] = outline[:, -count:].clip(low - reach, high + reach)
-    ax, _ = cloud.draw(canvas, n_labels, outline)
+    ax, _ = cloud.draw(canvas, n_labels, np.vstack([line for line, _ in lines]))
     for (line, look), order in zip(lines, (4.2, 4.1), strict=True):
-        ax.plot(*line.T, linewidth=1.9, zorder=order, **look)
+        ax.plot(*line.T, linewidth=1.8, zorder=order, path_effects=halo(ax, 2.8), **look)
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 
@@ -100,7 +89,7 @@ def distances(fitted: Fitted, canvas: Canvas, alpha: float, n_labels: int) -> Fi
         x, x_cutoff = np.sqrt(other["distance"].to_numpy()), other["cutoff"].median() ** 0.5
     except ValueError:
         x, x_cutoff = None, None
-    titles = "Classical distance", f"{_capital(fitted)} distance"
+    titles = "Classical distance", f"{short_name(fitted, capital=True)} distance"
     marked = flags["outlier"].to_numpy()
     cloud = Cloud(fitted, x, y, titles, marked, y, "Flagged", (x_cutoff, y_cutoff))
     ax, _ = cloud.draw(canvas, n_labels)

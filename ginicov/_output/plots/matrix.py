@@ -9,7 +9,7 @@ from ginicov._inference.fitted import Fitted
 from ginicov._linalg import correlation
 from ginicov._output.plots.classical import short_name
 from ginicov._output.plots.style import SMALL, Canvas, finish
-from ginicov._output.plots.text import column_names, verbatim
+from ginicov._output.plots.text import column_names, signed, verbatim
 
 _NUMBERS_UP_TO = 14  # columns
 _MOST_NAMES = 50
@@ -30,7 +30,7 @@ def heat_map(fitted: Fitted, canvas: Canvas) -> Figure:
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     # The caller's axes may be smaller than the ones asked for.
-    cell = min(72 * side, *ax.bbox.size * 72 / ax.figure.dpi) / d
+    cell = min(72 * side, min(ax.bbox.size) * 72 / ax.figure.dpi) / d
     font = {"fontsize": min(SMALL, 0.85 * cell * step), **verbatim(*names)}
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     turn = {} if level else slant if d <= _NUMBERS_UP_TO else {"rotation": 90}
@@ -41,7 +41,7 @@ def heat_map(fitted: Fitted, canvas: Canvas) -> Figure:
             ax.text(
                 j,
                 i,
-                "1" if i == j else f"{round(value, 2) + 0.0:.2f}".replace("-", "\N{MINUS SIGN}"),
+                "1" if i == j else signed(f"{round(value, 2) + 0.0:.2f}"),
                 color="white" if abs(value) > 0.6 else "black",
                 fontsize=min(SMALL, 0.29 * cell),
                 ha="center",
@@ -51,6 +51,5 @@ def heat_map(fitted: Fitted, canvas: Canvas) -> Figure:
     bar = ax.figure.colorbar(image, ax.inset_axes((1.03, 0, 0.035, 1)), ticks=[-1, -0.5, 0, 0.5, 1])
     bar.ax.tick_params(labelsize=SMALL, length=0)
     bar.ax.spines[:].set_visible(False)
-    name = short_name(fitted)
     some = f" (1 in {step} columns named)" if step > 1 else ""
-    return finish(ax, f"{name[0].upper()}{name[1:]} correlations{some}")
+    return finish(ax, f"{short_name(fitted, capital=True)} correlations{some}")

@@ -1,25 +1,27 @@
 """A scatter plot of any number of rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ginicov._inference.fitted import Fitted
 from ginicov._laws import as_count
 from ginicov._output.plots.colours import GREY, VERMILLION
 from ginicov._output.plots.style import SIZE, Canvas, tidy
-from ginicov._output.plots.text import Names, label_axes, row_names
+from ginicov._output.plots.text import Names, label_axes, row_names, signed
 from ginicov._typing import Array
 
 _EACH_UP_TO = 5000  # rows
 _CELLS = 200  # along an axis, so that a cell is smaller than a dot
-_REACH = 6  # of the view, in widths of the middle 90% of the rows
+_REACH = 4  # of the view, in widths of the middle 90% of the rows
 _LINEAR_UP_TO = 6  # cutoffs
-_SHADES = {False: ("#AEB6BF", "#17202A"), True: ("#E8894A", "#7A3000")}
+_PROPORTIONS = np.array([1.4, 1])  # of a view with equal scales
+_SHADES = {False: ("#B8C0C8", "#2F3842"), True: ("#F0A876", "#A34400")}
 
 
 @dataclass(frozen=True)
@@ -40,68 +42,83 @@ class Cloud:
     cutoffs: tuple[float | None, float | None] = (None, None)
 
     def draw(
-        self, canvas: Canvas, n_labels: int, include: Array | None = None
+        self, canvas: Canvas, n_labels: int, include: Array | None = None, equal: bool = False
     ) -> tuple[Axes, Names]:
-        """Draw the rows, in a view that also holds the points `include`."""
+        """Draw the rows in a view that also holds `include`, with `equal` scales if asked."""
         count = as_count(n_labels, "n_labels", minimum=0)
-        ax = canvas(SIZE)
-        tidy(ax)
-        titles, n = list(self.titles), len(self.y)
+        ax, n = canvas(SIZE), len(self.y)
         true = np.column_stack([np.arange(1.0, n + 1) if self.x is None else self.x, self.y])
-        if self.x is None:
-            titles[0] = "Rows in order"
-            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        points, scaled = true.copy(), np.empty_like(true)
-        for k, (axis, cutoff) in enumerate(zip((ax.xaxis, ax.yaxis), self.cutoffs, strict=True)):
-            if cutoff is None:
-                points[:, k] = true[:, k].clip(*_view(true[:, k]))
-            elif _distance_axis(ax, "xy"[k], true[:, k].max(), cutoff):
-                titles[k] += " (compressed scale)"
-            scaled[:, k] = axis.get_transform().transform(points[:, k])
-        label_axes(ax, *titles)
-
+        limits = self._frame(ax, true, include, equal)
+        points = true.clip(*limits.T)
         beyond = (points != true).any(axis=1)
+        scaled = (ax.transScale + ax.transLimits).transform(points)
+
         mass = self.fitted.rows.whole("A plot").masses()
-        mass = mass / mass.mean()
+        mass, many = mass / mass.mean(), n > _EACH_UP_TO
+        densest = _cells(scaled, mass)[1].max() if many else None
         for marked in (False, True):
             if len(rows := np.flatnonzero((self.marked == marked) & ~beyond)):
-                _dots(ax, points[rows], scaled[rows], mass[rows], marked, n > _EACH_UP_TO)
-        if self.marked.any():
-            label = f"{self.meaning} ({np.count_nonzero(self.marked):,} of {n:,})"
+                _dots(ax, points[rows], scaled[rows], mass[rows], marked, densest)
+        if total := np.count_nonzero(self.marked):
+            label = f"{self.meaning} ({f'{100 * total / n:.2g}%' if many else f'{total} of {n}'})"
             ax.plot([], [], "D", color=VERMILLION, markersize=4, label=label)
-        if beyond.any():
+        if total := np.count_nonzero(beyond):
             edge = points[beyond][_cells(scaled[beyond], mass[beyond])[0]]
-            label = f"Off the scale, drawn at its edge ({np.count_nonzero(beyond):,})"
-            ax.scatter(*edge.T, s=28, marker="x", color=VERMILLION, zorder=4, label=label)
-        if include is not None:
-            ax.update_datalim(include)
-        ax.margins(0.06)
-        ax.autoscale_view()
-        ax.set_autoscale_on(False)
+            label = f"Off the scale ({total:,})"
+            ax.plot(*edge.T, "x", color=VERMILLION, clip_on=False, in_layout=False, label=label)
 
         named = np.flatnonzero(self.marked)
         named = named[np.argsort(-self.size[named], kind="stable")[:count]]
-        names = Names(ax)
-        names.add(row_names(self.fitted.table.index, named), points[named])
+        texts = row_names(self.fitted.table.index, named)
+        for i in np.flatnonzero(beyond[named]):
+            place = ", ".join(f"{value:.4g}" for value in true[named[i], int(self.x is None) :])
+            texts[i] += f" at ({signed(place)})"
+        drawn = points[_cells(scaled, mass)[0]]
+        names = Names(ax, drawn if include is None else np.vstack([drawn, include]))
+        names.add(texts, points[named])
         return ax, names
 
+    def _frame(self, ax: Axes, points: Array, include: Array | None, equal: bool) -> Array:
+        """Set up the two axes, and return their limits."""
+        tidy(ax)
+        titles, limits = list(self.titles), np.empty((2, 2))
+        if self.x is None:
+            titles[0] = "Rows in order"
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        for k, cutoff in enumerate(self.cutoffs):
+            if cutoff is None:
+                limits[k] = _view(points[:, k], [] if include is None else include[:, k])
+            else:
+                top, compressed = _distance_axis(ax, "xy"[k], points[:, k].max(), cutoff)
+                limits[k], titles[k] = (0, top), titles[k] + " (compressed scale)" * compressed
+        if equal:
+            half = (np.ptp(limits, axis=1) / _PROPORTIONS).max() * _PROPORTIONS / 2
+            limits = limits.mean(axis=1, keepdims=True) + np.outer(half, [-1, 1])
+            ax.set_aspect("equal")
+        ax.set(xlim=limits[0], ylim=limits[1])
+        label_axes(ax, *titles)
+        return limits
 
-def _view(values: Array) -> tuple[float, float]:
+
+def _view(values: Array, include: ArrayLike) -> tuple[float, float]:
     """Return limits that keep a few wild values from squeezing all the others into a dot."""
     low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-    reach = _REACH * (high - low)
-    if reach == 0:
-        return -np.inf, np.inf
+    reach = _REACH * (high - low) or np.inf
     near = values[(values >= low - reach) & (values <= high + reach)]
-    room = 0.1 * np.ptp(near)
-    return near.min() - room, near.max() + room
+    # The view goes part of the way to wild values, and to an ellipse that they have stretched.
+    ends = np.append(include, [values.min(), values.max()])
+    near = np.append(near, ends.clip(low - reach / 2, high + reach / 2))
+    low, high = np.nanmin(near), np.nanmax(near)
+    room = 0.06 * ((high - low) or abs(high) or 1.0)
+    return low - room, high + room
 
 
-def _distance_axis(ax: Axes, name: str, largest: float, cutoff: float) -> bool:
-    """Set up an axis of distances, and tell whether it is compressed."""
+def _distance_axis(ax: Axes, name: str, largest: float, cutoff: float) -> tuple[float, bool]:
+    """Set up an axis of distances. Return its end, and whether it is compressed."""
     line, top = (ax.axvline if name == "x" else ax.axhline), max(largest, cutoff) or 1.0
-    line(cutoff, color=GREY, linewidth=1, dashes=(5, 3), label="Cutoff" if name == "y" else None)
+    label = "Cutoff" if name == "y" else None
+    line(cutoff, color=GREY, linewidth=1, dashes=(5, 3), zorder=3.5, label=label)
     compressed = bool(0 < _LINEAR_UP_TO * cutoff < top)
     if compressed:
         # Linear up to about the cutoff, and logarithmic beyond.
@@ -114,30 +131,31 @@ def _distance_axis(ax: Axes, name: str, largest: float, cutoff: float) -> bool:
         axis.set_ticks([0, *ticks])
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_locator(NullLocator())
-    getattr(ax, f"set_{name}lim")(0, top if compressed else 1.07 * top)
-    return compressed
+    return top if compressed else 1.07 * top, compressed
 
 
 def _cells(scaled: Array, mass: Array) -> tuple[NDArray[np.intp], Array]:
-    """Return one row from each occupied cell of a fine grid, and the cells' masses."""
-    low, span = scaled.min(axis=0), np.ptp(scaled, axis=0)
-    column, row = ((scaled - low) / np.where(span > 0, span, 1) * (_CELLS - 1)).astype(np.intp).T
+    """Return one row from each occupied cell of a grid on the unit square, and the cells' mass."""
+    column, row = (scaled * _CELLS).astype(np.intp).clip(0, _CELLS - 1).T
     cell = column * _CELLS + row
     chosen = np.full(_CELLS**2, -1)
     chosen[cell] = np.arange(len(cell))
     occupied = chosen >= 0
-    return chosen[occupied], np.bincount(cell, mass, _CELLS**2)[occupied]
+    return chosen[occupied], np.bincount(cell, mass, _CELLS**2)[occupied].astype(float)
 
 
-def _dots(ax: Axes, points: Array, scaled: Array, mass: Array, marked: bool, many: bool) -> None:
-    """Draw each row with an area for its weight, or each cell with a shade for its rows."""
-    look = {"marker": "D" if marked else "o", "linewidths": 0, "zorder": 3 if marked else 2}
-    if not many:
+def _dots(
+    ax: Axes, points: Array, scaled: Array, mass: Array, marked: bool, densest: float | None
+) -> None:
+    """Draw each row with an area for its weight or, given the `densest` cell, a dot for a cell."""
+    look: dict[str, Any] = {"marker": "D" if marked else "o", "linewidths": 0}
+    x, y = points.T
+    if densest is None:
         area = np.clip(700 / len(mass) ** 0.7, 6, 20) * mass.clip(0.2, 6)
-        colour, alpha = (VERMILLION, 0.9) if marked else (GREY, 0.6)
-        ax.scatter(*points.T, s=area, color=colour, alpha=alpha, **look)  # type: ignore[arg-type]
+        colour, alpha, height = (VERMILLION, 0.9, 4.5) if marked else (GREY, 0.6, 2)
+        ax.scatter(x, y, s=area, color=colour, alpha=alpha, zorder=height, **look)
         return
     rows, total = _cells(scaled, mass)
     order, shades = total.argsort(), LinearSegmentedColormap.from_list("", _SHADES[marked])
-    depth = np.log(np.maximum(total[order], 1)) / np.log(max(total.max(), 30))
-    ax.scatter(*points[rows[order]].T, s=7, c=shades(depth), rasterized=True, **look)  # type: ignore[arg-type]
+    depth = np.log(np.maximum(total[order], 1)) / np.log(max(densest, 30))
+    ax.scatter(x[rows[order]], y[rows[order]], s=11, c=shades(depth), rasterized=True, **look)

@@ -1,7 +1,8 @@
 """The figures and axes to draw on. Nothing here changes `rcParams`."""
 
+import math
 from collections.abc import Callable
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -57,12 +58,17 @@ def tidy(ax: Axes) -> None:
 
 def finish(ax: Axes, title: str) -> Figure:
     """Add the title and, between it and the data, the legend. Return the whole figure."""
-    count = len(ax.get_legend_handles_labels()[0])
+    handles = sorted(
+        ax.get_legend_handles_labels()[0], key=lambda handle: -getattr(handle, "zorder", 9)
+    )
+    count = len(handles)
+    across = 3 if sum(len(str(handle.get_label())) for handle in handles) < 55 else 2
     if count:
         legend = ax.legend(
+            handles=handles,
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=2,
+            ncols=across,
             frameon=False,
             fontsize=SMALL,
             borderpad=0,
@@ -72,8 +78,8 @@ def finish(ax: Axes, title: str) -> Figure:
             handletextpad=0.5,
         )
         legend.set_in_layout(False)  # the title's padding makes room for it
-    ax.set_title(title, loc="left", fontsize=11, pad=9 + 13 * ((count + 1) // 2))
-    return cast(Figure, ax.figure.figure)  # of a subfigure too
+    ax.set_title(title, loc="left", fontsize=11, pad=9 + 13 * math.ceil(count / across))
+    return ax.figure.figure  # of a subfigure too
 
 
 def percent(share: float) -> str:

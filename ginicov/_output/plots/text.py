@@ -1,6 +1,7 @@
 """Names as text: short, drawn as written, and clear of one another."""
 
 import datetime
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -14,15 +15,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, findfont, fontManager
 from matplotlib.ft2font import FT2Font
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
 from ginicov._output.plots.colours import GREY
 from ginicov._typing import Array
 
-_DIRECTIONS = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)]
-_GAPS = (5, 14, 26, 40)  # points between a row and its name
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+_UNITS = _SIDES / np.hypot(*_SIDES.T)[:, None]
+_GAPS = (5, 14, 26, 40, 56, 74)  # points between a row and its name
 
 
 def plain(label: Any) -> str:
@@ -33,6 +35,11 @@ def plain(label: Any) -> str:
     if isinstance(label, datetime.datetime):
         text = text.removesuffix(" 00:00:00")
     return " ".join(text.split())
+
+
+def signed(number: str) -> str:
+    """Return a number's text with a true minus sign."""
+    return number.replace("-", "\N{MINUS SIGN}")
 
 
 def row_name(index: pd.Index, position: int) -> str:
@@ -102,6 +109,11 @@ def _has(path: str, letter: str) -> bool:
     return font.scalable and font.get_char_index(ord(letter)) != 0
 
 
+def halo(ax: Axes, width: float) -> list[AbstractPathEffect]:
+    """Return the effect that sets a text or a line off from the dots behind it."""
+    return [withStroke(linewidth=width, foreground=ax.get_facecolor())]
+
+
 def label_axes(ax: Axes, x: str, y: str) -> None:
     """Name the two axes."""
     ax.set_xlabel(x, fontsize=10, **verbatim(x))
@@ -116,9 +128,9 @@ class Names(Artist):
 
     zorder = 0  # it must be drawn before its texts
 
-    def __init__(self, ax: Axes) -> None:
+    def __init__(self, ax: Axes, dots: Array) -> None:
         super().__init__()
-        self._ax = ax
+        self._ax, self._dots = ax, dots
         self._notes: list[tuple[Annotation, Array]] = []
         self.set_in_layout(False)
         ax.add_artist(self)
@@ -126,7 +138,8 @@ class Names(Artist):
     def add(
         self, names: Sequence[str], points: Array, colour: str | None = None, outward: bool = False
     ) -> None:
-        """Name points. With `outward`, a name prefers the side away from the origin."""
+        """Name points. With `outward` they go first, and prefer the side away from the origin."""
+        notes = []
         for name, point in zip(names, points, strict=True):
             note = self._ax.annotate(
                 name,
@@ -136,32 +149,39 @@ class Names(Artist):
                 fontsize=8.5,
                 color=colour,
                 zorder=6,
-                path_effects=[withStroke(linewidth=2, foreground=self._ax.get_facecolor())],
+                path_effects=halo(self._ax, 2.5),
                 arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "shrinkA": 0},
                 bbox={"pad": 1, "facecolor": "none", "edgecolor": "none"},
                 **verbatim(name),
             )
             note.set_in_layout(False)
-            units = np.array(_DIRECTIONS) / np.hypot(*np.transpose(_DIRECTIONS))[:, None]
-            self._notes.append((note, units[np.argsort(-units @ point)] if outward else units))
+            notes.append((note, _UNITS[np.argsort(-_UNITS @ point)] if outward else _UNITS))
+        self._notes = notes + self._notes if outward else self._notes + notes
 
     def draw(self, renderer: Any) -> None:
-        """Move each name to the nearest place that covers no other name and no named point."""
-        scale, frame = renderer.points_to_pixels(1.0), self._ax.bbox
-        spots = [self._ax.transData.transform(note.xy) for note, _ in self._notes]
+        """Move each name to a near place that covers no name, no named point and few dots."""
+        scale, frame, pixels = renderer.points_to_pixels(1.0), self._ax.bbox, self._ax.transData
+        dots = pixels.transform(self._dots)
+        spots = [pixels.transform(note.xy) for note, _ in self._notes]
         taken = [Bbox([spot - 2.5 * scale, spot + 2.5 * scale]) for spot in spots]
         for (note, units), spot in zip(self._notes, spots, strict=True):
             note.set(visible=True, horizontalalignment="center", verticalalignment="center")
-            half = Text.get_window_extent(note, renderer).size / 2
-            for gap, unit in ((gap, unit) for gap in _GAPS for unit in units):
+            half = np.divide(Text.get_window_extent(note, renderer).size, 2)
+            least, best = np.inf, None
+            for step, (gap, unit) in enumerate(itertools.product(_GAPS, units)):
+                if step / len(units) >= least:
+                    break
                 shift = gap * scale * unit + np.sign(unit) * half
                 box = Bbox([spot + shift - half, spot + shift + half]).padded(scale)
                 inside = frame.contains(*box.min) and frame.contains(*box.max)
                 if inside and not box.count_overlaps(taken):
-                    note.xyann = tuple(shift / scale)
-                    assert note.arrow_patch is not None
-                    note.arrow_patch.set_visible(gap > _GAPS[0])
-                    taken.append(box)
-                    break
-            else:
-                note.set_visible(False)
+                    # A step to the next gap is as bad as covering one dot.
+                    cost = step / len(units) + np.log2(1 + box.count_contains(dots))
+                    if cost < least:
+                        least, best = cost, (gap, shift, box)
+            note.set_visible(best is not None)
+            if best is not None and note.arrow_patch is not None:
+                gap, shift, box = best
+                note.xyann = tuple(shift / scale)
+                note.arrow_patch.set_visible(gap > _GAPS[0])
+                taken.append(box)

@@ -9,12 +9,17 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ginicov._output.plots.text import plain, shorten
+from ginicov._output.plots.text import plain, shorten, signed
 from ginicov._output.tables import number
+
+# What a table or a plot shows, however large the data.
+MOST_VARIABLES = 50
+MOST_ROWS = 15
+NAMED = 6
 
 _DPI = 160
 _PIXELS_PER_INCH = 105  # on the page
-_MINUS = "\N{MINUS SIGN}"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 
 
 class Section:
@@ -63,28 +68,44 @@ class Section:
             self.say(f"{absence}: {cause}.", "absent")
 
 
+def cut_short(count: int, most: int) -> str:
+    """Return the end of a caption, if the table has only `most` of its rows."""
+    return f" The first {most} of {count:,} are shown." if count > most else ""
+
+
 def name(label: Any) -> str:
     """Return a column's name."""
-    return shorten(plain(label), 80)
+    return shorten(_CONTROL.sub("\N{REPLACEMENT CHARACTER}", plain(label)), 80)
+
+
+def emphasised(text: str) -> str:
+    """Mark a `name` within a sentence, where "mean area and single" would not read well."""
+    return f"\x02{text}\x03"
+
+
+def with_emphasis(page: str) -> str:
+    """Turn the marks of `emphasised` into tags, once all text has been escaped."""
+    return _CONTROL.sub("", re.sub("\x02([^\x02\x03<]*)\x03", r"<var>\1</var>", page))
 
 
 def amount(value: float) -> str:
     """Return a number in the data's units."""
-    return number(value).replace("-", _MINUS)
+    return signed(f"{value:#.4g}" if 1e-4 <= abs(value) < 0.1 else number(value))
 
 
 def fixed(value: float, digits: int = 2) -> str:
     """Return a number with so many decimals."""
-    return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", _MINUS)
+    return signed(f"{round(value, digits) + 0.0:.{digits}f}")
 
 
-def coefficient(value: float) -> str:
-    """Return a correlation, with more decimals as it nears 1 in size."""
-    return fixed(value, 2 if abs(value) < 0.985 else 3 if abs(value) < 0.9985 else 4)
+def coefficients(*values: float) -> list[str]:
+    """Return correlations with the same decimals: more if they are near 1, -1 or one another."""
+    room = min(1 - max(map(abs, values)), max(values) - min(values) or 1)
+    return [fixed(value, 2 if room > 0.015 else 3 if room > 0.0015 else 4) for value in values]
 
 
 def listed(items: Sequence[str]) -> str:
     """Return "a, b and c"."""
-    comma = "; " if any("," in item or " and " in item for item in items) else ", "
+    comma = "; " if any(", " in item or " and " in item for item in items) else ", "
     last = "; and " if comma == "; " and len(items) > 2 else " and "
     return last.join(filter(None, [comma.join(items[:-1]), *items[-1:]]))

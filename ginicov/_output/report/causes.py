@@ -1,6 +1,5 @@
 """Which rows make two estimates differ."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._inference.fitted import Fitted
-from ginicov._linalg import correlation, polar, scales
+from ginicov._linalg import correlation, pack, polar, scales
 from ginicov._output.plots.classical import moments
 from ginicov._solve import DUEMBGEN, GINI, Equation, Fit, Options, Problem
 from ginicov._typing import Array
@@ -32,7 +31,7 @@ def statistic(cov: Array) -> float:
 
 
 def cause(robust: Fitted, columns: list[int], flagged: NDArray[np.intp]) -> Cause:
-    """Find the fewest flagged rows whose removal brings the classical `statistic` near.
+    """Find a few flagged rows whose removal brings the classical `statistic` near.
 
     Only flagged rows are tried, since a free choice of rows could close any gap.
     """
@@ -52,7 +51,8 @@ def cause(robust: Fitted, columns: list[int], flagged: NDArray[np.intp]) -> Caus
     influence = u**2 - 1 if len(columns) == 1 else u * v - target * (u**2 + v**2) / 2
     push = np.sign(gap) * influence * rows.masses()[flagged]
     order = flagged[np.argsort(-push, kind="stable")][: len(rows.x) // 2]
-    for count in sorted({*range(min(MOST_NAMED, len(order)) + 1), len(order)}):
+    counts = [*range(1, MOST_NAMED + 1), *np.outer(10 ** np.arange(1, 10), [1, 2, 5]).flat]
+    for count in [*(count for count in counts if count < len(order)), len(order)]:
         value = without(order[:count])
         if (value - target) / gap <= 1 - _CLOSED:
             return Cause(order[:count], value, True)
@@ -67,6 +67,7 @@ class Disagreement(NamedTuple):
     column: int  # the one most correlated with that direction
     farthest: int  # the row farthest along it
     distance: float  # that row's, in Duembgen's standard deviations
+    correlations: tuple[Array, Array]  # the lower triangles, Gini's and Duembgen's
 
 
 def disagreement(fitted: Fitted) -> Disagreement:
@@ -78,9 +79,14 @@ def disagreement(fitted: Fitted) -> Disagreement:
     along = np.abs(bounded.metric(fitted.rows.whole("").x) @ turn[:, 0])
     column = np.abs(polar(bounded.factor)[1] @ turn[:, 0])
     # Clean t(5) samples seldom pass this; docs/report.md has the simulation.
-    threshold = 1.5 + 25 / fitted.rows.totals.effective
+    threshold = 1.5 + (25 + fitted.rows.d) / fitted.rows.totals.effective
     return Disagreement(
-        float(ratios[0]), threshold, int(column.argmax()), int(along.argmax()), float(along.max())
+        float(ratios[0]),
+        threshold,
+        int(column.argmax()),
+        int(along.argmax()),
+        float(along.max()),
+        (pack(correlation(gini.cov)), pack(correlation(bounded.cov))),
     )
 
 

@@ -14,11 +14,11 @@ from ginicov._analyses.outliers import outliers
 from ginicov._engine import Chunk
 from ginicov._inference.fitted import Fitted
 from ginicov._inference.intervals import Elements, elements
-from ginicov._laws import radius_moment
+from ginicov._laws import Normal
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.plots.classical import moments, robust_side
 from ginicov._output.plots.text import row_name, shorten
-from ginicov._output.report.blocks import name
+from ginicov._output.report.blocks import emphasised, name
 from ginicov._solve import COVARIANCE
 from ginicov._typing import Array, Target
 
@@ -66,7 +66,7 @@ class Evidence:
 
     def pair_name(self, place: int) -> str:
         """Return "a and b"."""
-        return " and ".join(self.names[k] for k in self.pair(place))
+        return " and ".join(emphasised(self.names[k]) for k in self.pair(place))
 
     @cached_property
     def ranked(self) -> NDArray[np.intp]:
@@ -104,9 +104,12 @@ class Evidence:
         fitted = self.fitted
         if fitted.rows.in_memory:
             return moments(self.rows(), fitted.problem.location)[1]
-        # The companion is on the reference law's scale, where its mean |y|^2 is the law's.
-        d = fitted.rows.d
-        return fitted.companion(COVARIANCE).cov * radius_moment(fitted.law, d, 2) / d
+        return fitted.companion(COVARIANCE).cov
+
+    @property
+    def normal(self) -> bool:
+        """Whether `sd` is comparable with a classical one, as at no other reference law."""
+        return self.fitted.law == Normal()
 
     @cached_property
     def flags(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from ginicov._data.labels import counted
 from ginicov._linalg import correlation, pack
 from ginicov._output.plots.classical import short_name
 from ginicov._output.plots.style import percent
-from ginicov._output.report.blocks import Section, amount, coefficient, fixed, listed
+from ginicov._output.report.blocks import Section, amount, coefficients, emphasised, fixed, listed
 from ginicov._output.report.causes import MOST_NAMED, cause, disagreement
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
 from ginicov._output.summary import notes
@@ -24,18 +24,21 @@ def findings(evidence: Evidence) -> Section:
     section, closing = Section("Findings"), Section("")
     with closing.optional("The check for gross outliers is left out"):
         _gross(evidence, section, closing)
+    distorted = bool(section.blocks) and evidence.fitted.equation.power < 2
     with section.optional("There are no correlations"):
         _strongest(evidence, section)
     with section.optional("Robust and classical estimates are not compared"):
-        _differences(evidence, section)
-    with section.optional("No rows are flagged as outliers"):
+        _differences(evidence, section, distorted)
+        if evidence.normal:
+            _spread(evidence, section)
+    with section.optional("There is no search for outliers"):
         _outliers(evidence, section)
     section.blocks += closing.blocks
     fitted = evidence.fitted
     if dropped := fitted.model._left_out[0]:
         total = dropped + fitted.model._left_out[1] + fitted.rows.totals.stored
         section.say(
-            f"Missing values cost {dropped:,} of the {total:,} rows ({dropped / total:.1%}). "
+            f"Of the {total:,} rows, {dropped:,} ({dropped / total:.1%}) had a missing value. "
             "All results describe the complete rows only.",
             lead="Dropped rows.",
         )
@@ -50,24 +53,31 @@ def _gross(evidence: Evidence, alarming: Section, reassuring: Section) -> None:
     fitted, found = evidence.fitted, disagreement(evidence.fitted)
     if found.ratio <= found.threshold:
         reassuring.say(
-            "In no direction is the Gini standard deviation more than "
-            f"{fixed(found.ratio)} times that of Duembgen's estimate, which resists gross "
-            f"outliers. The report warns above {fixed(found.threshold)}.",
-            lead="No sign that gross outliers distort the Gini matrix.",
+            "The check raises no warning. In no direction is the Gini standard deviation more "
+            f"than {fixed(found.ratio)} times that of Duembgen's estimate, which resists gross "
+            f"outliers; the limit for this sample size is {fixed(found.threshold)}.",
+            lead="Gross outliers.",
         )
         return
     advice = (
         "The estimator of this report limits each row's influence, but check the data."
         if fitted.equation.power == 2
-        else "Such rows can distort all the results below. Check the data, transform a skewed "
+        else "The results below may be distorted. Check the data, transform a skewed "
         "variable, or use Duembgen's estimator (DuembgenCov, or --estimator duembgen)."
     )
+    ours, theirs = found.correlations
+    k, example = int(np.abs(ours - theirs).argmax()), ""
+    if abs(ours[k] - theirs[k]) >= _CORRELATION_GAP:
+        first, second = coefficients(ours[k], theirs[k])
+        example = (
+            f"For {evidence.pair_name(k)} the Gini correlation is {first} and Duembgen's {second}. "
+        )
     alarming.say(
-        f"In a direction close to {evidence.names[found.column]}, the Gini standard deviation is "
-        f"{_times(found.ratio)} times that of Duembgen's estimate, which resists them. The "
-        f"farthest row in that direction is {evidence.row_name(found.farthest)}, "
-        f"{_times(found.distance)} of Duembgen's standard deviations from the centre. "
-        f"Strong skewness or many ties can have the same effect. {advice}",
+        f"In one direction, mostly that of {emphasised(evidence.names[found.column])}, the Gini "
+        f"standard deviation is {_times(found.ratio)} times that of Duembgen's estimate, which "
+        f"resists them. Farthest out in that direction is {evidence.row_name(found.farthest)}, "
+        f"at {_times(found.distance)} of Duembgen's standard deviations. "
+        f"{example}Strong skewness or many ties can also set off this warning. {advice}",
         "warning",
         "The data may have gross outliers.",
     )
@@ -80,24 +90,26 @@ def _times(value: float) -> str:
 def _strongest(evidence: Evidence, section: Section) -> None:
     ranked, values = evidence.ranked, pack(evidence.corr)
     count, level = len(ranked), percent(1 - evidence.alpha)
-    parts = [f"{coefficient(values[k])} for {evidence.pair_name(k)}" for k in ranked[:_STRONGEST]]
+    top = ranked[:_STRONGEST]
+    parts = [f"{coefficients(values[k])[0]} for {evidence.pair_name(k)}" for k in top]
     after = Section("")
     rest = "" if count <= _STRONGEST else " The largest of many estimates tend to be too large."
     with after.optional("The correlations have no intervals"):
         # Bonferroni's intervals hold for all pairs at once, and so for any that the data select.
         limits = evidence.elements("corr").interval(evidence.alpha / count)
-        for i, (lower, upper) in enumerate(limits[ranked[:_STRONGEST]]):
+        for i, k in enumerate(top):
+            value, lower, upper = coefficients(values[k], *limits[k])
             kind = f"{level} interval " if i == 0 else ""
-            parts[i] += f" ({kind}{coefficient(lower)} to {coefficient(upper)})"
+            parts[i] = f"{value} for {evidence.pair_name(k)} ({kind}{lower} to {upper})"
         clear = int(np.count_nonzero(limits[ranked].prod(axis=1) > 0))
         if count == 1:
             rest = f" It is {'' if clear else 'not '}clearly different from zero."
         else:
-            verdict = f"{clear:,} of them {'differs' if clear == 1 else 'differ'}"
+            some = {0: "none", count: "all"}.get(clear, f"{clear:,}")
             rest = (
                 f" These intervals are widened to hold for all {count:,} pairs at once, which "
                 "allows for picking the strongest. By that standard "
-                f"{verdict if clear else 'none of them differs'} from zero."
+                f"{some} of them {'differs' if clear < 2 else 'differ'} from zero."
             )
     name = short_name(evidence.fitted)
     opening = (
@@ -107,27 +119,28 @@ def _strongest(evidence: Evidence, section: Section) -> None:
     section.blocks += after.blocks
 
 
-def _differences(evidence: Evidence, section: Section) -> None:
+def _differences(evidence: Evidence, section: Section, distorted: bool) -> None:
     robust = evidence.robust
     if not robust.affine:
         raise ValueError(
             f"The {robust.name} is not affine equivariant, so they would differ in clean data too."
         )
-    name, several = short_name(robust), robust.rows.d > 1
+    name = short_name(robust)
     ours, theirs = pack(correlation(robust.cov)), pack(correlation(evidence.classical))
     gaps = np.abs(ours - theirs)
     large = int(np.count_nonzero(gaps >= _CORRELATION_GAP))
     lead = "Robust against classical."
-    if several and not large:
+    if robust.rows.d > 1 and not large:
         section.say(
             f"The {name} and classical (Pearson) correlations agree: the largest difference is "
-            f"{fixed(gaps.max(), 3)}.",
+            f"{fixed(gaps.max(), 3)}." + " Gross outliers may distort both alike." * distorted,
             lead=lead,
         )
     for i, k in enumerate(np.argsort(-gaps, kind="stable")[: min(large, _MOST_GAPS)]):
+        first, second = coefficients(ours[k], theirs[k])
         text = (
-            f"For {evidence.pair_name(k)} the {name} correlation is {coefficient(ours[k])} and "
-            f"the classical one {coefficient(theirs[k])}."
+            f"For {evidence.pair_name(k)} the {name} correlation is {first} and the classical "
+            f"one {second}."
         ) + _cause(evidence, list(evidence.pair(k)), ours[k], theirs[k])
         if i == 0 and robust.rows.d > 2:
             text = (
@@ -137,13 +150,18 @@ def _differences(evidence: Evidence, section: Section) -> None:
             )
         section.say(text, lead="" if i else lead)
 
+
+def _spread(evidence: Evidence, section: Section) -> None:
+    robust = evidence.robust
+    name, several = short_name(robust), robust.rows.d > 1
     sd, classical = np.sqrt(robust.cov.diagonal()), np.sqrt(evidence.classical.diagonal())
     ratios = np.maximum(classical / sd, sd / classical)
     j = int(ratios.argmax())
     if ratios[j] >= _SPREAD_RATIO:
         text = (
-            f"The standard deviations differ{' most' if several else ''} for {evidence.names[j]}: "
-            f"the {name} one is {amount(sd[j])} and the classical one {amount(classical[j])}."
+            f"The standard deviations differ{' most' if several else ''} for "
+            f"{emphasised(evidence.names[j])}: the {name} one is {amount(sd[j])} and the "
+            f"classical one {amount(classical[j])}."
         ) + _cause(evidence, [j], sd[j], classical[j])
     else:
         within = np.ceil(100 * (ratios[j] - 1))
@@ -158,16 +176,17 @@ def _cause(evidence: Evidence, columns: list[int], ours: float, theirs: float) -
     except ValueError:  # the finding on outliers says why
         return ""
     if not len(flagged):
-        return " No row is flagged as an outlier, so no row is blamed."
+        return " Outliers do not explain the gap, since no row is flagged."
     found = cause(evidence.robust, columns, flagged)
-    value, count = (amount if len(columns) == 1 else coefficient)(found.without), len(found.rows)
+    value = amount(found.without) if len(columns) == 1 else coefficients(found.without)[0]
+    count = len(found.rows)
     if not found.explains:
         return (
             f" Outliers do not explain most of the gap: without {counted(count, 'flagged row')} "
             f"the classical value is {value}."
         )
     if count > MOST_NAMED:
-        who = f"the {count:,} flagged rows, led by {_rows(evidence, found.rows[:3])}"
+        who = f"{count:,} flagged rows, led by {_rows(evidence, found.rows[:3])}"
     else:
         who = _rows(evidence, found.rows)
     text = (

@@ -11,7 +11,8 @@ import jinja2
 
 from ginicov._data.labels import counted
 from ginicov._inference.fitted import Fitted
-from ginicov._output.report import sections
+from ginicov._output.report import analyses, sections
+from ginicov._output.report.blocks import with_emphasis
 from ginicov._output.report.evidence import Evidence
 from ginicov._output.report.findings import findings
 
@@ -44,13 +45,14 @@ def report(
             findings(evidence),
             sections.data(evidence, remarks),
             sections.estimates(evidence),
-            sections.tests(evidence),
-            sections.components(evidence),
-            sections.outliers(evidence),
+            analyses.tests(evidence),
+            analyses.components(evidence),
+            analyses.outliers(evidence),
             sections.method(evidence),
         ],
     )
-    content = page.encode("utf-8", "replace")  # a file's name may hold bytes that are not text
+    # A title taken from a file's name may hold bytes that are not text.
+    content = with_emphasis(page).encode("utf-8", "replace")
     if destination is not None:
         _write(destination, content)
     return content.decode()

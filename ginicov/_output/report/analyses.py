@@ -1,0 +1,173 @@
+"""The sections on tests, principal components and outliers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ginicov._analyses import PCAResults
+from ginicov._inference import independence, shape
+from ginicov._inference.fitted import Fitted
+from ginicov._inference.resampling import Hypothesis, resampling_design
+from ginicov._linalg import scales
+from ginicov._output.plots import components as pca_plots
+from ginicov._output.plots.classical import short_name
+from ginicov._output.plots.contrasts import distances
+from ginicov._output.plots.style import offscreen, percent
+from ginicov._output.report.blocks import (
+    MOST_ROWS,
+    MOST_VARIABLES,
+    NAMED,
+    Section,
+    amount,
+    cut_short,
+    fixed,
+)
+from ginicov._output.report.evidence import EXPLAINED, OUTLIER_ALPHA, UNLIKE, Evidence
+from ginicov._output.tables import p_value
+
+_MOST_COMPONENTS = 6
+_RESAMPLES = (999, 199)
+_TEST_WORK = 2e10  # products of two numbers
+
+
+def tests(evidence: Evidence) -> Section:
+    """Test the usual hypotheses on the whole matrix."""
+    section, absent, fitted = Section("Tests"), Section(""), evidence.fitted
+    chosen: dict[str, tuple[str, Callable[[Fitted], Hypothesis]]] = {
+        "independence": ("The variables are independent", _independence)
+    }
+    if fitted.rows.d > 2:
+        chosen["equicorrelation"] = "All correlations are equal", shape.equicorrelation
+    if not evidence.standardize:  # equal variances mean nothing in different units
+        chosen["sphericity"] = "Equal variances and no correlation", shape.sphericity
+    rows = []
+    with section.optional("There are no tests"):
+        evidence.check_several()
+        evidence.check_narrow()
+        for key, (null, make) in chosen.items():
+            with absent.optional(f"The test of {key} is left out"):
+                rows.append([null, *_run(make(fitted), fitted, f"test_{key}()")])
+    if rows:
+        section.table(
+            "A small p-value is evidence against the hypothesis. The test of independence "
+            "assumes no particular law and detects correlation only."
+            + " The others assume an elliptical law."
+            * (len(rows) > 1),
+            ["Hypothesis", "Statistic", "df", "p-value", "From"],
+            rows,
+        )
+    section.blocks += absent.blocks
+    return section
+
+
+def _independence(fitted: Fitted) -> Hypothesis:
+    return independence.independence(fitted, None)
+
+
+def _run(hypothesis: Hypothesis, fitted: Fitted, method: str) -> list[str]:
+    count, fewer = _RESAMPLES
+    if hypothesis.form("auto") == "resample":
+        n, d = fitted.rows.totals.nobs, fitted.rows.d
+        work = n * (resampling_design(fitted.rows).partners or n / 2) * d * (d + 1) / 2
+        count = count if count * work < _TEST_WORK / 10 else fewer
+        if count * work > _TEST_WORK:
+            raise ValueError(f"Its resampling would take long, so run {method} yourself.")
+    result = hypothesis.run("auto", count, fitted.problem.options.seed)
+    source = "chi-squared limit" if result.n_resamples is None else f"{count} resamples"
+    least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
+    pvalue = "≤" * least + p_value(result.pvalue)
+    return [amount(result.statistic), f"{result.df:,}", pvalue, source]
+
+
+def components(evidence: Evidence) -> Section:
+    """Give the principal components."""
+    section, fitted = Section("Principal components"), evidence.fitted
+    with section.optional("There are no principal components"):
+        every, kept, d = evidence.pca, evidence.kept, fitted.rows.d
+        shares = every.explained_variance_ratio
+        if evidence.standardize:
+            basis = (
+                f"The standard deviations differ by a factor of over {UNLIKE}, so the variables "
+                "are standardised: these are the components of the correlation matrix."
+            )
+        else:
+            why = "A variable has no spread"
+            if evidence.sd.min() > 0:
+                why = f"The standard deviations are within a factor of {UNLIKE}"
+            basis = f"{why}, so the variables keep their units and are not standardised."
+        reach = f"The first component holds {shares.iloc[0]:.0%} of the variance"
+        if kept > 1:
+            reach += f", and it takes {kept} to reach {percent(EXPLAINED)}"
+        section.say(f"{basis} {reach}.")
+
+        def first(count: int) -> PCAResults:
+            return PCAResults(fitted, min(count, every.n_components), evidence.standardize)
+
+        shown = first(min(max(kept, 2), _MOST_COMPONENTS))
+        section.picture(
+            pca_plots.scree(first(kept), offscreen), "The share of the variance in each component."
+        )
+        labels, ratio = shown.eigenvalues.index, shown.explained_variance_ratio
+        section.table(
+            "The leading components.",
+            ["", *labels],
+            [
+                ["Eigenvalue", *map(amount, shown.eigenvalues)],
+                ["Share of the variance", *map("{:.1%}".format, ratio)],
+                ["Cumulative", *map("{:.1%}".format, ratio.cumsum())],
+            ],
+        )
+        loadings = shown.loadings.to_numpy()[:MOST_VARIABLES]
+        section.table(
+            "The loadings, which are unit eigenvectors." + cut_short(d, MOST_VARIABLES),
+            ["Variable", *labels],
+            ([evidence.names[k], *map(fixed, row)] for k, row in enumerate(loadings)),
+        )
+        with section.optional("The plots of the rows are left out"):
+            evidence.rows()
+            section.picture(
+                pca_plots.biplot(first(2), offscreen, None, None, 4),
+                "Long arrows at a small angle are correlated variables. A row far along an arrow "
+                "is high in that variable.",
+            )
+            if kept < every.n_components:
+                section.picture(
+                    pca_plots.outlier_map(first(kept), offscreen, OUTLIER_ALPHA, NAMED),
+                    "Rows to the right are extreme along the components. Rows at the top depart "
+                    "from the pattern that the components describe.",
+                )
+    return section
+
+
+def outliers(evidence: Evidence) -> Section:
+    """Show the distances and list the farthest rows."""
+    section = Section("Outliers")
+    with section.optional("There is no search for outliers"):
+        flagged, robust = evidence.flagged, evidence.robust
+        section.say(
+            f"A row is flagged if its {short_name(robust)} distance from the centre is one that "
+            f"only {percent(OUTLIER_ALPHA)} of the rows would exceed in a {robust.law._label} "
+            "sample of this size. Heavy tails and skewness give more flags than that. A flag is "
+            "a reason to look at a row; no row was removed for it."
+        )
+        section.picture(
+            distances(robust, offscreen, OUTLIER_ALPHA, NAMED),
+            "Mahalanobis distances, not squared. A row above the horizontal line is flagged.",
+        )
+        rows = []
+        for k in flagged[:MOST_ROWS]:
+            z = (evidence.rows().x[k] - robust.location) / scales(robust.consistent_cov)
+            j, pair = np.abs(z).argmax(), evidence.flags[["distance", "cutoff"]].iloc[k] ** 0.5
+            value = amount(evidence.rows().x[k, j])
+            rows.append(
+                [evidence.row_name(k), *map(amount, pair), evidence.names[j], value, fixed(z[j], 1)]
+            )
+        if rows:
+            section.table(
+                "The flagged rows, farthest first."
+                + cut_short(len(flagged), MOST_ROWS)
+                + " A row with no extreme value is unusual in its combination of values.",
+                ["Row", "Distance", "Cutoff", "Most extreme in", "Value", "SDs from centre"],
+                rows,
+            )
+    return section
