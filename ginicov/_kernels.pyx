@@ -9,7 +9,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dgesvd, dposv, dsyevd
+from scipy.linalg.cython_lapack cimport dgesvd, dgetrf, dgetri, dposv, dsyevd
 
 import numpy as np
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ginicov._arguments import as_flag
+from ginicov._arguments import as_flag, as_fraction
 from ginicov._engine import Request
 from ginicov._estimators import GiniCov
 from ginicov._exceptions import SingularDataError, warn
-from ginicov._laws import LawLike
+from ginicov._laws import LawLike, as_count
 from ginicov._results import ScatterResults
 from ginicov._typing import Array
 
@@ -46,10 +46,10 @@ def _fit(estimator: Any, X: Any) -> ScatterResults:
     def fit(affine: bool) -> ScatterResults:
         return GiniCov(data, affine=affine, reference=estimator.reference).fit(
             tol=estimator.tol,
-            maxiter=estimator.max_iter,
+            maxiter=as_count(estimator.max_iter, "max_iter"),
             pairs=estimator.pairs,
             rng=seed,
-            workers=jobs,
+            workers=None if jobs is None else as_count(jobs, "n_jobs"),
             progress=False,
         )
 
@@ -190,6 +190,7 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         share: Any = self.contamination
         if share != "auto" and not (isinstance(share, Real) and 0 < float(share) <= 0.5):
             raise ValueError(f"contamination must be 'auto' or in (0, 0.5], not {share!r}.")
+        as_fraction(self.alpha, "alpha")
         results = _fit(self, X)
         self._keep(results)
         self.dist_ = self.mahalanobis(X)
@@ -289,4 +290,7 @@ class GiniPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def inverse_transform(self, X: Any) -> Array:
         """Return the points that have these scores."""
         check_is_fitted(self)
-        return check_array(X) * self._spread @ self.components_ * self.scale_ + self.location_
+        scores = check_array(X)
+        if scores.shape[1] != self.n_components_:
+            raise ValueError(f"X must have {self.n_components_} columns, not {scores.shape[1]}.")
+        return scores * self._spread @ self.components_ * self.scale_ + self.location_

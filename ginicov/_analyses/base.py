@@ -103,7 +103,11 @@ def add_tests(summary: "Summary", title: str, frame: pd.DataFrame) -> None:
     from ginicov._output.tables import p_value
 
     formats: dict[str, Callable[[Any], str]] = {"statistic": "{:.2f}".format, "pvalue": p_value}
-    summary.add_table(title, frame, formats | {"df": lambda df: f"{round(df, 1):g}"})
+    summary.add_table(title, frame, formats | {"df": _degrees_of_freedom})
+
+
+def _degrees_of_freedom(df: float) -> str:
+    return f"{round(df, 1):g}"
 
 
 def frame_of_tests(results: Iterable[TestResult], index: pd.Index) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._analyses.cutoffs import cutoff, limit
@@ -27,8 +28,17 @@ def outliers(fitted: Fitted, alpha: float, data: Any) -> pd.DataFrame:
     remedy = "With many columns, use pca(n_components).diagnostics()."
     bound = _row_cutoffs(fitted, rank, alpha, data is not None, remedy)
     distance = fitted.distances(table.values)
+    if data is not None and rank < fitted.rows.d:
+        distance[_leaves_span(fitted, rank, table.values)] = np.inf
     columns = {"distance": distance, "cutoff": bound, "outlier": distance > bound}
     return pd.DataFrame(columns, table.index.copy())
+
+
+def _leaves_span(fitted: Fitted, rank: int, x: Array) -> NDArray[np.bool_]:
+    """Tell which rows differ from the fitted ones in a direction in which those do not vary."""
+    (values, vectors), centred = fitted.spectrum, x - fitted.location
+    size = np.maximum(polar(centred)[0], values[0] ** 0.5)
+    return polar(centred @ vectors[:, rank:])[0] > 1e-6 * size
 
 
 def _row_cutoffs(fitted: Fitted, d: int, alpha: float, new: bool, remedy: str) -> Array | float:

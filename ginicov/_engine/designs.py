@@ -41,6 +41,9 @@ class Design(NamedTuple):
             # largest for Duembgen's at the normal law, where it is below 0.7 (1 + 2 / d); this m
             # keeps the share under 1.4%. Unequal weights multiply k by the design effect.
             pairs = math.ceil(50 * (1 + 2 / d) * totals.nobs / totals.effective - 1e-9)
-            if 2 * pairs * totals.nobs > totals.stored**2 or totals.nobs > 50 * totals.stored:
+            if (
+                2 * pairs * totals.nobs > totals.stored**2
+                or totals.nobs > 2 * totals.stored + 10**7 // d
+            ):
                 return cls(None, seed)  # writing out the repeats would cost more
         return cls(int(pairs) if 2 * int(pairs) < totals.nobs - 1 else None, seed)

@@ -56,10 +56,9 @@ class MemoryRows(Rows):
     def pairs(self, design: Design) -> Pairs:
         if design.partners is None or 2 * design.partners >= self.totals.nobs - 1:
             return (SortedPairs if self.d == 1 else AllPairs)(self.chunk, self.totals)
-        order = np.random.default_rng(design.seed).permutation(self.totals.nobs)
         x, _, weight = self.chunk
-        if self.chunk.has_repeats():
-            order = self.chunk.repeats()[order]
+        rows = self.chunk.repeats() if self.chunk.has_repeats() else len(x)
+        order = np.random.default_rng(design.seed).permutation(rows)
         return CyclicPairs(Chunk(x, weight, weight), order, design.partners)
 
     def whole(self, purpose: str) -> Chunk:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ginicov._engine.designs import Design
     from ginicov._engine.pairs import Pairs
 
+_MOST_CELLS = 200_000_000
+
 
 class Chunk(NamedTuple):
     """Some rows. A row's mass is its weight times its frequency; None stands for ones."""
@@ -61,7 +63,13 @@ class Chunk(NamedTuple):
 
     def repeats(self) -> NDArray[np.intp]:
         """Return each row's position, as often as its frequency says."""
-        return np.repeat(np.arange(len(self.x)), self.counts().astype(np.intp))
+        counts = self.counts()
+        if counts.sum() * self.x.shape[1] > max(_MOST_CELLS, 2 * self.x.size):
+            raise ValueError(
+                f"freq_weights add up to {counts.sum():.0f} rows, too many to write out. "
+                "Resampling, pairs=m, Qn and the zonoid matrix need that; the rest do not."
+            )
+        return np.repeat(np.arange(len(self.x)), counts.astype(np.intp))
 
     def repeated(self) -> "Chunk":
         """Return the rows written out as often as their frequencies say."""

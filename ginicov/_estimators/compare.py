@@ -8,6 +8,7 @@ import pandas as pd
 
 from ginicov._data import split_groups
 from ginicov._engine import Settings
+from ginicov._engine.rows import is_dask
 from ginicov._estimators.gini import GiniCov
 from ginicov._estimators.model import ScatterModel
 from ginicov._exceptions import SingularDataError
@@ -64,6 +65,8 @@ def test_equal_shape(
     if estimator not in ScatterModel._solvers.values():
         names = ", ".join(sorted(model.__name__ for model in ScatterModel._solvers.values()))
         raise TypeError(f"estimator must be one of the classes {names}, not {estimator!r}.")
+    if is_dask(data):
+        raise TypeError("test_equal_shape needs its data in memory. Call .compute() on them first.")
     table, codes, labels = split_groups(
         data, groups, weights=weights, freq_weights=freq_weights, missing=missing
     )

@@ -36,7 +36,8 @@ class ScatterModel(ABC):
         The law at which `consistent_cov` estimates the scatter matrix itself. It affects only
         the scale, not correlations or shape.
     location : array_like, Series or dict, optional
-        A known centre. Pairwise estimators use it only for distances and scores.
+        A known centre. A pairwise estimator's shape does not use it, but distances and scores
+        do, and so does the scale of `DuembgenCov`.
     weights : array_like or column name, optional
         Sampling weights. Their overall scale has no effect.
     freq_weights : array_like or column name, optional
@@ -138,6 +139,11 @@ class ScatterModel(ABC):
         """The formula, if the model was built from one."""
         return self._table.formula
 
+    @property
+    def _bootstraps(self) -> bool:
+        # With one column, Tyler's and Duembgen's matrices are a squared MAD.
+        return not self._solves or (self._equation.power == 2 and self._rows.d == 1)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._rows.totals.nobs} rows, {self._rows.d} columns>"
 
@@ -194,7 +200,7 @@ class ScatterModel(ABC):
         name = type(self).__name__
         if cov_type not in ("robust", "elliptical"):
             raise ValueError(f"cov_type must be 'robust' or 'elliptical', not {cov_type!r}.")
-        if cov_type == "elliptical" and not (self._affine and self._solves):
+        if cov_type == "elliptical" and (self._bootstraps or not self._affine):
             raise ValueError(
                 f"cov_type='elliptical' is not available for the {self._name}. Use 'robust'."
             )
@@ -203,7 +209,7 @@ class ScatterModel(ABC):
             raise ValueError(f"{name} uses no pairs of rows here, so leave out pairs={pairs}.")
         if n_bootstrap is not None:
             as_count(n_bootstrap, "n_bootstrap", minimum=2)
-            if self._solves:
+            if not self._bootstraps:
                 raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
 
     def _fit(self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int) -> Fitted:

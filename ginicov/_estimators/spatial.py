@@ -174,4 +174,12 @@ def _rescaled(fit: Fit, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Arr
             scales[k] = qn(projection) / coordinate_qn(law, rows.d)
         else:
             scales[k] = mad(projection, chunk.mass) / coordinate_mad(law, rows.d)
-    return (scales / fit.metric.transform) ** 2, vectors
+    if not scales[values > 0].all():
+        raise ValueError(
+            "The robust scale is zero in a direction in which the rows vary: about half of them, "
+            "or of their weight, are tied. GiniCov allows ties."
+        )
+    scales /= fit.metric.transform
+    if not (scales[values > 0] > 1e-153).all():
+        raise ValueError("The covariance is outside the range of float64. Rescale the data.")
+    return scales**2, vectors

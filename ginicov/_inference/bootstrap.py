@@ -1,15 +1,19 @@
 """The variation of an estimate that has no influence function here."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ginicov._engine import SERIAL, Chunk, MemoryRows, Runner, Settings
+from ginicov._engine import SERIAL, Chunk, Design, MemoryRows, Runner, Settings
+from ginicov._inference.scores import check_size
 from ginicov._inference.variation import Stored
 from ginicov._linalg import pack
 from ginicov._solve import Fit, Problem
 from ginicov._typing import Array
+
+_TRIES = 5
 
 
 def bootstrap(
@@ -20,22 +24,22 @@ def bootstrap(
     count: int,
 ) -> Stored:
     """Refit on rows drawn with replacement, each with its weight."""
+    check_size(problem.rows)
     rows, nobs = problem.rows.whole("The bootstrap"), problem.rows.totals.nobs
-    if nobs < 3:
-        raise ValueError("Standard errors and tests need at least 3 rows that carry weight.")
     chance = rows.counts() / nobs
+    # A resample has fewer distinct rows, so "auto" might choose another design for it.
+    design = Design.choose(problem.options.pairs, problem.rows, 0)
+    problem = replace(problem, options=problem.options._replace(pairs=design.partners or "all"))
 
     def refit(number: int) -> list[Array]:
         rng = np.random.default_rng([problem.options.seed, number])
-        counts = rng.multinomial(nobs, chance).astype(float)
-        drawn = rows.take(np.flatnonzero(counts))
-        sample = MemoryRows(Chunk.of(drawn.x, drawn.weight, counts[counts > 0]))
-        try:
-            return [pack(estimate(replace(problem, rows=sample), SERIAL).cov)]
-        except ValueError as error:
-            raise ValueError(
-                f"There are too few distinct rows for a bootstrap. In one resample: {error}"
-            ) from None
+        for _ in range(_TRIES):
+            counts = rng.multinomial(nobs, chance).astype(float)
+            drawn = rows.take(np.flatnonzero(counts))
+            sample = MemoryRows(Chunk.of(drawn.x, drawn.weight, counts[counts > 0]))
+            with suppress(ValueError):  # too few distinct rows for an estimate
+                return [pack(estimate(replace(problem, rows=sample), SERIAL).cov)]
+        raise ValueError("There are too few distinct rows for a bootstrap.")
 
     with settings.runner("Bootstrap") as runner:
         draws = np.array(runner.reduce(refit, range(count)))

@@ -31,6 +31,8 @@ class Estimator(Protocol):
     _table: Table
     _left_out: tuple[int, int]
 
+    @property
+    def _bootstraps(self) -> bool: ...
     def _estimate(self, problem: Problem, runner: Runner) -> Fit: ...
     def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]: ...
     def _companion(self, equation: Equation) -> "Estimator": ...
@@ -183,8 +185,8 @@ class Fitted:
     @property
     def error_kind(self) -> str:
         """How the standard errors are found: "sandwich", "elliptical" or "bootstrap"."""
-        if not self.model._solves or (self.equation.power == 2 and self.rows.d == 1):
-            return "bootstrap"  # with one column, Tyler's matrix is a squared MAD
+        if self.model._bootstraps:
+            return "bootstrap"
         return "elliptical" if self.cov_type == "elliptical" else "sandwich"
 
     @cached_property

@@ -24,7 +24,16 @@ from ginicov._inference.resampling import Hypothesis, Resampler, resampling_desi
 from ginicov._inference.scores import Scores
 from ginicov._kernels import MOMENTS, Metric
 from ginicov._linalg import pack, triangle
-from ginicov._solve import COVARIANCE, DUEMBGEN, GINI, Problem, radii, solve, weighted_quantile
+from ginicov._solve import (
+    COVARIANCE,
+    DUEMBGEN,
+    GINI,
+    Problem,
+    locate,
+    radii,
+    solve,
+    weighted_quantile,
+)
 from ginicov._typing import Array
 
 
@@ -86,9 +95,12 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
 
         return Resampler(values(z[None], False)[0], draw, n * d * (d + 1) // 4)
 
-    size = rows.totals.effective
+    # Each term is studentised on its own, so many terms need no more rows than few. With many
+    # columns a permutation is costly, and the limit takes over sooner.
+    enough = 2000 if rows.d <= 10 else 1000
+    size, settings = rows.totals.effective, fitted.settings
     return Hypothesis(
-        null, statistic.df, size, asymptotic, resampler, fitted.settings, rows.in_memory
+        null, statistic.df, size, asymptotic, resampler, settings, rows.in_memory, enough
     )
 
 
@@ -140,6 +152,7 @@ def _block_metric(fitted: Fitted, positions: list[NDArray[np.intp]], runner: Run
             fit = solve(equation, problem, runner)
         scale = 1.0
         if power == 2:  # the equation leaves the scale free
+            fit = locate(fit, problem, runner)
             r, mass = radii(problem.rows, fit.metric, runner), problem.rows.whole("").masses()
             scale = weighted_quantile(r[r > 0], mass[r > 0])
         centres.append(fit.metric.centre)

@@ -16,7 +16,6 @@ Method: TypeAlias = Literal["auto", "asymptotic", "resample"]
 
 # Resampled statistics use all pairs up to this many rows, and an incomplete design beyond.
 _EXACT_UP_TO = 2000
-_MOST_ROWS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,7 @@ class Hypothesis:
     resampler: Callable[[], Resampler]
     settings: Settings
     in_memory: bool = True
+    enough: int | None = None  # the size from which the asymptotic form holds its level
 
     def form(self, method: Method) -> str:
         """Settle `method`."""
@@ -58,7 +58,7 @@ class Hypothesis:
         if method != "auto":
             return method
         # Under heavy tails the limit is approached slowly, the more so with many restrictions.
-        large = self.size >= min(max(2000, 50 * self.df), 50_000)
+        large = self.size >= (self.enough or min(max(2000, 50 * self.df), 50_000))
         return "asymptotic" if large or not self.in_memory else "resample"
 
     def run(self, method: Method, n_resamples: int, rng: Seed) -> TestResult:
@@ -77,13 +77,7 @@ class Hypothesis:
 
 def written_out(rows: Rows) -> MemoryRows:
     """Return the sample with its frequencies as repeated rows, for resampling."""
-    chunk = rows.whole("method='resample'")
-    if rows.totals.nobs > max(_MOST_ROWS, rows.totals.stored):
-        raise ValueError(
-            f"freq_weights add up to {rows.totals.nobs} rows, too many to resample. "
-            "Use method='asymptotic'."
-        )
-    return MemoryRows(chunk.repeated())
+    return MemoryRows(rows.whole("method='resample'").repeated())
 
 
 def resampling_design(rows: Rows) -> Design:

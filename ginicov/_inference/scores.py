@@ -25,6 +25,17 @@ ScoreVisitor: TypeAlias = Callable[[Array, Array, Chunk | None], Result]
 MOST_COLUMNS = 1000
 
 
+def check_size(rows: Rows) -> None:
+    """Refuse a sample that says nothing of its own sampling error."""
+    if rows.totals.nobs < 3:
+        raise ValueError("Standard errors and tests need at least 3 rows.")
+    if rows.totals.effective < 2:
+        raise ValueError(
+            "Standard errors and tests need an effective sample size of at least 2, and the "
+            f"weights leave {rows.totals.effective:.3g}."
+        )
+
+
 @dataclass(frozen=True)
 class Terms:
     """The arithmetic of the scores, apart from the data so that it can travel to the rows."""
@@ -78,8 +89,7 @@ class Scores:
                 f"Standard errors and tests need at most {MOST_COLUMNS} columns, not {rows.d}."
             )
         n = rows.totals.effective
-        if rows.totals.nobs < 3 or n < 1 + 1e-9:
-            raise ValueError("Standard errors and tests need at least 3 rows that carry weight.")
+        check_size(rows)
         terms = Terms(metric, power, pack(average), shape_only, rows.totals.mass, n / (n - 1))
         variances = average.diagonal()
         return cls(rows, pairs, terms, variances.min() > 1e-6 * variances.max())

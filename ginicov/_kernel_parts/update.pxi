@@ -173,24 +173,28 @@ cdef class Update:
         self.held = 0
 
     cdef int _apply_move(self) except -1 nogil:
-        cdef int k, d = self.d
+        cdef int k, m, info, d = self.d, n_work = self.work.shape[0]
+        cdef double *copy = &self.square[1, 0]
         cdef double *root = &self.square[2, 0]
         for k in range(d):
             self._centre[k] += _dot(&self._factor[k, 0], &self.move[d * d], d)
         memcpy(&self.square[0, 0], &self.move[0], d * d * sizeof(double))
         self._decompose()
         for k in range(d):
-            self.values[k] = exp(self.values[k] / 2)
+            self.values[k] = exp(-self.values[k] / 2)
         self._compose(root)
-        self._multiply(&self._factor[0, 0], root)
-        for k in range(d):
-            self.values[k] = 1 / self.values[k]
-        self._compose(root)
-        self._multiply(&self._whitener[0, 0], root)
-        return 0
+        _product(&self._whitener[0, 0], root, copy, d, d, d, False, False, 0)
+        memcpy(&self._whitener[0, 0], copy, d * d * sizeof(double))
 
-    cdef void _multiply(self, double *a, const double *b) noexcept nogil:
-        """a = a @ b."""
-        cdef int d = self.d
-        _product(a, b, &self.square[1, 0], d, d, d, False, False, 0)
-        memcpy(a, &self.square[1, 0], d * d * sizeof(double))
+        # The passes correct only T, so a factor updated on its own would drift from it. LAPACK
+        # sees T', whose columns carry the data's units and so do not affect the pivoting.
+        dgetrf(&d, &d, copy, &d, &self.integers[0], &info)
+        if not info:
+            dgetri(&d, copy, &d, &self.integers[0], &self.work[0], &n_work, &info)
+        if info:
+            with gil:
+                raise FloatingPointError("the iterate is singular")
+        for k in range(d):
+            for m in range(d):
+                self._factor[k, m] = copy[m * d + k]
+        return 0

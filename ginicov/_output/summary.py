@@ -133,7 +133,9 @@ def summarize(fitted: Fitted, alpha: float) -> Summary:
         pairs["std err"], pairs["t"] = corr.errors[shown], corr.t_values()[shown]
         pairs["P>|t|"] = corr.p_values()[shown]
         pairs[limits] = corr.interval(alpha)[shown]
-        found.append("Intervals use the log scale for a variance and Fisher's z for a correlation.")
+        found.append(
+            "Variances use the log scale. For correlations, t and intervals use Fisher's z."
+        )
 
     heading = (
         "Variables" if d <= _MOST_VARIABLES else f"The first {_MOST_VARIABLES} of {d} variables"

@@ -93,8 +93,8 @@ class Uncertainty(Estimates):
     def influence(self) -> pd.DataFrame:
         """Return each row's empirical influence on `params`.
 
-        Leaving out a row changes `params` by about minus its influence over n. The sign, rank
-        and zonoid matrices have none.
+        Leaving out a row changes `params` by about minus its influence times its share of the
+        weights, which is 1 / n without any. The sign, rank and zonoid matrices have none.
         """
         table = self._fitted.rows_of(None, "influence()")
         n, d = table.values.shape
@@ -115,8 +115,8 @@ class Uncertainty(Estimates):
         Parameters
         ----------
         method : {"auto", "asymptotic", "resample"}
-            Where the p-value comes from. "auto" resamples unless there are at least 2,000 rows
-            and 50 for each degree of freedom, or at least 50,000 rows.
+            Where the p-value comes from. "auto" resamples unless the sample is large enough
+            for the limit, which takes 1,000 rows or more.
         n_resamples : int
         rng : int, numpy.random.Generator or None
             Seed for the resamples.

@@ -36,6 +36,11 @@ def mean(rows: Rows, near: Array, runner: Runner) -> Array:
     return near + total / rows.totals.mass
 
 
+def resolution(centre: Array, transform: Array | float) -> float:
+    """Return the least step, in the metric, that float64 can be sure to take from a centre."""
+    return min(float(np.dot(np.spacing(np.abs(centre)), np.abs(transform)).max()), 1e-3)
+
+
 class Anchored(NamedTuple):
     """The sum of distances near a centre, with the nearest row's cone kept apart.
 
@@ -111,11 +116,12 @@ def spatial_median(
             step, centre = metric(sums.nearest[None])[0], sums.nearest
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
-        if math.sqrt(step @ step) <= tol * min(sums.spread / rows.totals.mass, 1):
+        length = math.sqrt(step @ step)
+        if length <= tol * min(sums.spread / rows.totals.mass, 1):
             return centre, count, True
         # Rounding may hide the gradient, as between two middle rows on a line, or the step.
         flat = sums.least > 0 and math.sqrt(sums.signs @ sums.signs) < 1e-15 * rows.totals.mass
-        if flat or centre.tolist() == metric.centre.tolist():
+        if flat or (count > 3 and length <= d**0.5 * resolution(centre, transform)):
             return centre, count, True
         moved = Metric(centre, transform)
         trial = rows.sums(moved, power, runner, ON_LOCATION)

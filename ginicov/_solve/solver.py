@@ -1,26 +1,26 @@
 """The loop that solves Gini's, Duembgen's, Kotz's and Tyler's equations."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 import numpy as np
 
-from ginicov._data import name_list
 from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
 from ginicov._kernels import Metric, Update
-from ginicov._linalg import polar, unit_trace
-from ginicov._solve.centres import ON_LOCATION, Anchored, mean, spatial_median
+from ginicov._linalg import polar
+from ginicov._solve.centres import ON_LOCATION, Anchored, mean, resolution, spatial_median
 from ginicov._solve.equation import COVARIANCE, Equation, Fit, Options, Problem
-from ginicov._solve.start import Start, affine_start
+from ginicov._solve.existence import COLLAPSED, check_existence, refuse, stretch
+from ginicov._solve.start import Start, affine_start, range_start
 from ginicov._typing import Array
 
 # A pass in single precision is over twice as fast, and gives M to about this.
 _SINGLE_ERROR = 5e-8
 _LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
+_ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as large
 _CAUTION = 4
 _SUSPICIOUS_PASSES = 12
-_COLLAPSED = 1e12
 
 
 @dataclass
@@ -77,7 +77,7 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
     The scale makes the average of |y|^(2 - power) equal 1. With power 2 it is arbitrary.
     Giving a `start` skips the check that the data have full rank.
     """
-    rows, (tol, maxiter, _, seed) = problem.rows, problem.options
+    rows, (tol, maxiter) = problem.rows, problem.options[:2]
     start = start or affine_start(problem, runner)
     joint = not equation.pairwise and problem.location is None
     if not equation.pairwise and problem.location is not None:
@@ -86,11 +86,11 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
         start, joint = start._replace(centre=mean(rows, start.centre, runner)), False
     if joint and rows.totals.stored <= 4 * (rows.d + 1):
         # So few rows may allow several solutions. An equivariant start finds an equivariant one.
-        classical = solve(COVARIANCE, replace(problem, options=Options()), runner)
-        assert classical.factor is not None
-        start = Start(
-            np.asarray(classical.metric.transform), classical.factor, classical.metric.centre
-        )
+        with suppress(ValueError):  # a gross outlier, which the robust start ignores
+            fit = solve(COVARIANCE, replace(problem, options=Options()), runner)
+            start = Start(
+                np.asarray(fit.metric.transform), np.asarray(fit.factor), fit.metric.centre
+            )
     if joint and rows.d == 1:
         metric = Metric(start.centre, start.whitener)
         centre, _, _ = spatial_median(rows, metric, start.factor, runner, tol, maxiter)
@@ -98,32 +98,48 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
 
     source = problem.pairs if equation.pairwise else rows
     full = _Pass(equation, source, joint, runner)
-    first, count, error = start, 0, math.inf
-    rehearsal = _rehearsal(rows, source, seed)
     try:
-        if rehearsal is not None:
-            # Its own sampling error is larger than this tolerance.
-            update, *_, error = _iterate(_Pass(equation, rehearsal, joint, runner), start, 4e-2, 8)
-            if error <= 4e-2:
-                first = Start(update.whitener, update.factor, update.centre)
-    except FloatingPointError:
-        pass  # its few pairs may all be ties
-    try:
-        update, trace, count, error = _iterate(full, first, tol, maxiter)
-    except FloatingPointError:
+        update, trace, count, error = _attempt(
+            full, problem, start, _rehearse(full, problem, start)
+        )
+    except ValueError:
         if equation.power == 2:
-            _refuse(equation, problem, start.factor, None)
-        raise ValueError(
-            "The data's range is too large for float64. Rescale the columns or drop the outliers."
-        ) from None
-    if equation.power == 2 and (count > _SUSPICIOUS_PASSES or error > tol):
-        _check_existence(full, problem, start, update, stalled=error > tol and count > 50)
+            raise
+        # One huge cell, such as a fill value, is out of reach of the robust start.
+        start = range_start(rows, start.centre, runner)
+        update, trace, count, error = _attempt(full, problem, start, start)
     metric = Metric(update.centre, update.whitener)
     located, power = not equation.pairwise, equation.power
     fit = Fit(np.empty(0), metric, update.factor, located, count, error <= tol, power, trace)
     # The equation is homogeneous, so the scale has a closed form. The last step changed the
     # trace only to second order.
     return fit.scaled(1.0 if power == 2 else trace ** (1 / (2 - power)))
+
+
+def _attempt(
+    full: _Pass, problem: Problem, start: Start, first: Start
+) -> tuple[Update, float, int, float]:
+    """Iterate from `first`, and refuse a collapse. `start` is what a collapse is measured from."""
+    tol, maxiter = problem.options[:2]
+    try:
+        update, trace, count, error = _iterate(full, first, tol, maxiter)
+    except FloatingPointError:
+        refuse(full.equation, problem, start)
+    if count > _SUSPICIOUS_PASSES or error > tol:
+        stalled = error > max(tol, 1e-12) and count > 50
+        check_existence(full.equation, problem, start, update, full.matrix, stalled)
+    return update, trace, count, error
+
+
+def _rehearse(full: _Pass, problem: Problem, start: Start) -> Start:
+    """Improve the start on a few of the pairs or rows."""
+    few = _rehearsal(problem.rows, full.source, problem.options.seed)
+    if few is not None:
+        with suppress(FloatingPointError):  # so few pairs may all be ties
+            update, *_, error = _iterate(replace(full, source=few), start, _ROUGH, 8)
+            if error <= _ROUGH:
+                return Start(update.whitener, update.factor, update.centre)
+    return start
 
 
 def _rehearsal(rows: Rows, source: Rows | Pairs, seed: int) -> Rows | Pairs | None:
@@ -168,64 +184,17 @@ def _iterate(
         bound = error * (_CAUTION * max(rate, slower) if steady else 2)
         if single and not rough:
             bound = math.inf
-        if one.joint:
-            bound = _allow_for_rounding(update, bound, tol)
-        drifting = one.equation.power == 2 and (count % 8 == 0 or (count > 2 and error > 0.3))
-        if drifting and _stretch(start, update) > _COLLAPSED:
+        if one.joint and bound < resolution(update.centre, update.whitener):
+            bound = min(bound, tol)
+        drifting = count % 8 == 0 or (count > 2 and error > 0.3)
+        if drifting and stretch(one.equation, start, update) > COLLAPSED:
             break
-        if one.equation.power == 1 and not 1e-3 < trace < 1e3:
-            update.whitener[:] /= trace
-            update.factor[:] *= trace
+        if one.equation.power < 2 and not 1e-3 < trace < 1e3:  # keep distances near 1
+            scale = trace ** (1 / (2 - one.equation.power))
+            update.whitener[:] /= scale
+            update.factor[:] *= scale
             trace = 1.0
     return update, trace, count, bound
-
-
-def _allow_for_rounding(update: Update, bound: float, tol: float) -> float:
-    """Accept a residual as small as the spacing of float64 at the location allows."""
-    spacing = (np.spacing(np.abs(update.centre)) @ np.abs(update.whitener)).max()
-    return min(bound, tol) if bound < spacing else bound
-
-
-def _stretch(start: Start, update: Update) -> float:
-    return float(np.linalg.cond(start.factor.T @ update.whitener))
-
-
-def _check_existence(
-    one: _Pass, problem: Problem, start: Start, update: Update, stalled: bool
-) -> None:
-    """Refuse an iterate that is on its way to a singular matrix.
-
-    Tyler's equation has no solution if a share q/d or more of the y lie in a subspace of
-    dimension q. The iterate then flattens onto it, and flattening it further meets no resistance.
-    Rounding or a moving location can stall it on the way.
-    """
-    _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
-    gaps = -np.diff(np.log(stretches.clip(min=1e-300)))
-    if not len(gaps):
-        return
-    flat = axes[: gaps.argmax() + 1].T
-    if (
-        stretches[0]
-        < (1e3 if stalled and problem.options.tol > 1e-13 else _COLLAPSED) * stretches[-1]
-    ):
-        projector = flat @ flat.T
-        further = update.whitener @ (np.eye(len(axes)) + 3 * projector)
-        matrix = unit_trace(one.matrix(Metric(update.centre, further)))
-        if (matrix * projector).sum() > flat.shape[1] + 1e-4:
-            return
-    _refuse(one.equation, problem, start.factor, update.whitener @ flat)
-
-
-def _refuse(equation: Equation, problem: Problem, factor: Array, normals: Array | None) -> NoReturn:
-    involved = np.ones(len(factor), bool)
-    if normals is not None:
-        loadings = np.abs(normals) * polar(factor)[0][:, None]
-        involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
-    raise ValueError(
-        f"{equation.name}'s equation has no solution: too large a share of the "
-        f"{problem.rows.totals.nobs} rows are tied or lie in one hyperplane of "
-        f"{name_list(problem.labels()[involved])}. Drop such columns, or use GiniCov."
-    )
 
 
 def radii(rows: Rows, metric: Metric, runner: Runner) -> Array:

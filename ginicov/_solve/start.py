@@ -73,6 +73,12 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
     return Start(axes / lengths / scale[:, None], axes * lengths * scale[:, None], centre)
 
 
+def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
+    """Return a start that only divides each column by its largest deviation."""
+    scale = np.abs(_with_extremes(centre[None], rows, None, runner) - centre).max(axis=0)
+    return Start(np.diag(1 / scale), np.diag(scale), centre)
+
+
 def _centre_and_scale(x: Array) -> tuple[Array, Array]:
     """Return each column's median, and the median of its deviations that are not zero."""
     centre, scale, largest = centre_and_scale(x)

@@ -130,3 +130,10 @@ def test_standard_errors_account_for_the_design(model):
     claimed = np.mean([fit.std_errors("corr").to_numpy()[at] for fit in fits])
     assert claimed == pytest.approx(spread, rel=0.1)  # three simulation errors
     assert claimed > 1.15 / np.sqrt(300)
+
+
+def test_the_bootstrap_keeps_the_design_of_the_fit(monkeypatch):
+    # A resample of 60,000 rows has under 50,000 distinct ones.
+    res = gcov.SignCov(skewed(60_000, 2), symmetrized=True).fit(n_bootstrap=2)
+    monkeypatch.delattr(AllPairs, "total")
+    assert (res.bse > 0).all()

@@ -1,6 +1,7 @@
 """Awkward data and bad options. tests/data covers the types and labels of the input."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -240,3 +241,79 @@ def test_formulas_with_missing_rows_and_named_frequencies(df, name):
     assert_allclose(res.mahalanobis(data[["label", "b", "a"]]), res.mahalanobis())
     with pytest.raises(ValueError, match=r"GiniCCA.*GiniMANOVA"):
         model.from_formula("a ~ b", data)
+
+
+@pytest.mark.parametrize("model", [gcov.GiniCov, gcov.KotzCov, gcov.SampleCov])
+def test_a_fill_value_in_one_cell_leaves_the_other_columns_alone(model):
+    def fit(value):
+        x = skewed(100, 3)
+        x[0, 0] = value
+        return model(x).fit()
+
+    expected = fit(1e11)  # as good as infinite
+    for res in map(fit, [1e16, 1e20, 1e100]):
+        assert_close(res.cov.iloc[1:, 1:], expected.cov.iloc[1:, 1:], 1e-6)
+        assert_allclose(res.location[1:], expected.location[1:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("value", [1e14, 1e20, 1e50, 1e150])
+@pytest.mark.parametrize("n", [12, 100])
+def test_an_outlier_beyond_float64s_precision(value, n):
+    x = skewed(n, 3)
+    x[0] = value
+    for model in (gcov.GiniCov, gcov.KotzCov, gcov.SampleCov):
+        with pytest.raises(ValueError, match=r"gross outlier.*DuembgenCov"):
+            model(x).fit()
+    for model in (gcov.DuembgenCov, gcov.TylerCov):
+        assert model(x).fit().mahalanobis().argmax() == 0
+
+
+@pytest.mark.parametrize("name", ["sign", "rank", "MRCM", "MRCM Qn"])
+def test_a_robust_scale_of_zero_is_an_error(name):
+    x = skewed(100, 3)
+    with pytest.raises(ValueError, match="outside the range"):
+        MODELS[name](x * 1e-170).fit().mahalanobis()
+    x[:65] = 0
+    with pytest.raises(ValueError, match="robust scale is zero"):
+        MODELS[name](x).fit().mahalanobis()
+
+
+def test_huge_frequencies_work_unless_they_must_be_written_out(df):
+    options = {"freq_weights": np.full(40, 1e9)}
+    assert gcov.GiniCov(df, **options).fit().nobs == 4e10
+    for fit in (
+        gcov.ZonoidCov(df, **options).fit,
+        partial(gcov.GiniCov(df, **options).fit, pairs=5),
+    ):
+        with pytest.raises(ValueError, match="too many to write out"):
+            fit()
+
+
+def test_a_dominant_weight(df):
+    weights = np.r_[1000, np.ones(39)]
+    with pytest.raises(ValueError, match="effective sample size"):
+        gcov.GiniCov(df, weights=weights).fit().conf_int()
+    with pytest.raises(ValueError, match="too much of the weight"):
+        gcov.TylerCov(df, weights=weights, location=0).fit()
+
+
+def test_one_column_of_tylers_matrix_is_bootstrapped(df):
+    assert gcov.TylerCov(df.a).fit(n_bootstrap=20).bse.iloc[0] > 0
+    with pytest.raises(ValueError, match="not available"):
+        gcov.TylerCov(df.a).fit(cov_type="elliptical")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_location_converges_with_an_offset_in_one_column(seed):
+    x = skewed(60, 3, seed)
+    found = gcov.GiniCov(x * [1e9, 1e-9, 1] + [0, 0, 1e9]).fit().location
+    assert_allclose(
+        (found - [0, 0, 1e9]) / [1e9, 1e-9, 1], gcov.GiniCov(x).fit().location, atol=1e-6
+    )
+
+
+def test_a_new_row_that_changes_a_constant_column_is_an_outlier(df):
+    data = df.assign(k=1.0)
+    new = data.head(2).assign(k=[1, 1.5])
+    distance = gcov.GiniCov(data, affine=False).fit().outliers(data=new)["distance"]
+    assert np.isinf(distance).tolist() == [False, True]

@@ -191,3 +191,10 @@ def test_groups_stay_in_line_with_missing_rows(df):
 def test_bad_arguments(df, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(gcov.GiniCov(df).fit())
+
+
+def test_independence_with_a_shape_estimator_ignores_signs_and_how_repeats_are_given(df):
+    freq = np.tile([1, 2], 30)
+    a = run("independence", df, "asymptotic", gcov.DuembgenCov, freq_weights=freq)
+    b = run("independence", -df.loc[df.index.repeat(freq)], "asymptotic", gcov.DuembgenCov)
+    assert a.statistic == pytest.approx(b.statistic, rel=1e-6)

@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import ginicov as gcov
+from benchmarks.gross_outliers import warning_rates
 from ginicov._cli import ESTIMATORS
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import Section
-from ginicov._output.report.causes import disagreement
 from tests.output.test_plots import rough_cutoffs  # noqa: F401
 
 HEADINGS = [
@@ -159,20 +159,6 @@ def test_the_warning_comes_first_and_names_the_row(no_figures):
     assert "is row 17," in first
     ratio = linalg.eigvalsh(res.cov, bounded.cov)[-1] ** 0.5
     assert_allclose(numbers("is # times", first), ratio, rtol=0.01)
-
-
-def warning_rates(n, d, samples):
-    """Return how often the check warns: normal data, t(5) data, one row moved by 50 and by 200."""
-    normal, rates = gcov.theory.Normal(), []
-    for law, far in ((normal, 0), (gcov.theory.StudentT(5), 0), (normal, 50), (normal, 200)):
-        hits = 0
-        for seed in range(samples):
-            x = law.rvs(n, np.eye(d), rng=seed)
-            x[0, 0] += far
-            found = disagreement(gcov.SampleCov(x).fit()._fitted)
-            hits += found.ratio > found.threshold
-        rates.append(hits / samples)
-    return rates
 
 
 @pytest.mark.parametrize("n", [50, 200])
@@ -320,8 +306,3 @@ def test_threads_give_the_same_page_and_need_no_pyplot(monkeypatch):
         first, second = pool.map(lambda _: gcov.GiniCov(frame).fit().report(), range(2))
     assert first == second
     assert first.count("data:image/png;base64,iVBOR") == 2
-
-
-if __name__ == "__main__":  # the table in docs/report.md
-    for n, d in ((50, 2), (50, 10), (200, 2), (200, 10)):
-        print("|", n, "|", d, "|", *(f"{rate:.1%} |" for rate in warning_rates(n, d, 500)))

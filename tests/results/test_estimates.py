@@ -60,6 +60,11 @@ def test_any_labels(columns):
     assert str(df.columns[2][0] if df.columns.nlevels > 1 else df.columns[2]) in str(res.summary())
 
 
+def test_a_summary_with_tests_pickles(crime):
+    summary = gcov.GiniCov(crime).fit().cca("murder", "urban").summary()
+    assert str(pickle.loads(pickle.dumps(summary))) == str(summary)
+
+
 @pytest.mark.parametrize("name", ["GiniCov", "non-affine Gini", "DuembgenCov", "rank"])
 def test_pickles(crime, name):
     model = MODELS[name]

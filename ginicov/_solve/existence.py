@@ -1,0 +1,86 @@
+"""Recognise an iteration that cannot succeed, and say why."""
+
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from ginicov._data import name_list
+from ginicov._kernels import Metric, Update
+from ginicov._linalg import polar, unit_trace
+from ginicov._solve.equation import Equation, Problem
+from ginicov._solve.start import Start
+from ginicov._typing import Array
+
+# At this ratio between a whitener's axes, rounding decides the next pass.
+COLLAPSED = 1e11
+
+
+def stretch(equation: Equation, start: Start, update: Update) -> float:
+    """Return how near the iterate is to a singular matrix."""
+    if equation.power == 2:
+        return float(np.linalg.cond(start.factor.T @ update.whitener))
+    # An outlier in one column only changes that column's unit, which does no harm.
+    return float(np.linalg.cond(update.whitener / np.abs(update.whitener).max(axis=1)[:, None]))
+
+
+def check_existence(
+    equation: Equation,
+    problem: Problem,
+    start: Start,
+    update: Update,
+    matrix: Callable[[Metric], Array],
+    stalled: bool,
+) -> None:
+    """Refuse an iterate that is on its way to a singular matrix. `matrix` makes a pass.
+
+    Tyler's equation has no solution if a share q/d or more of the y lie in a subspace of
+    dimension q. The iterate then flattens onto it, and flattening it further meets no resistance.
+    Rounding or a moving location can stall it on the way. The other equations always have a
+    solution, but a gross outlier can put it beyond float64.
+    """
+    limit = (1e3 if equation.power == 2 else 1e7) if stalled else COLLAPSED
+    collapsed = stretch(equation, start, update) > limit
+    if equation.power < 2 or problem.rows.d == 1:
+        if collapsed:
+            refuse(equation, problem, start)
+        return
+    _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
+    flat = axes[: np.diff(np.log(stretches.clip(min=1e-300))).argmin() + 1].T
+    if not collapsed:
+        projector = flat @ flat.T
+        further = update.whitener @ (np.eye(len(axes)) + 3 * projector)
+        response = unit_trace(matrix(Metric(update.centre, further)))
+        if (response * projector).sum() > flat.shape[1] + 1e-4:
+            return
+    refuse(equation, problem, start, update.whitener @ flat)
+
+
+def refuse(
+    equation: Equation, problem: Problem, start: Start, normals: Array | None = None
+) -> NoReturn:
+    """Raise the error for a collapse onto the subspace with these normals."""
+    if equation.power < 2:
+        raise ValueError(
+            f"A gross outlier makes the {equation.name} matrix singular to the precision of "
+            "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
+        )
+    totals, d, location = problem.rows.totals, problem.rows.d, problem.location
+    involved = np.ones(d, bool)
+    if normals is not None:
+        loadings = np.abs(normals) * polar(start.factor)[0][:, None]
+        involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
+    causes = [
+        f"too large a share of the {totals.nobs} rows are tied or lie in one hyperplane of "
+        f"{name_list(problem.labels()[involved])}"
+    ]
+    if totals.square != totals.mass or totals.nobs > totals.stored:
+        causes.append("one row has too much of the weight")
+    if not equation.pairwise and location is not None:
+        causes.append("the location is far from the data")
+    if not equation.pairwise and location is None and totals.stored <= 2 * d + 1:
+        causes.append("the rows are too few to estimate the location as well")
+    raise ValueError(
+        f"{equation.name}'s equation has no solution: {', or '.join(causes)}. "
+        "GiniCov has one on such data."
+    )
