@@ -53,7 +53,7 @@ def gini_mean_difference(x: Any) -> float:
 
 
 def spatial_sign(x: Any, location: Any = None) -> pd.DataFrame | pd.Series | Array:
-    """Return each row's direction, y / |y|, with zero for a zero row.
+    """Return each row's direction, ``y / |y|``, with zero for a zero row.
 
     Parameters
     ----------

@@ -37,7 +37,7 @@ class ZonoidCov(ScatterModel):
     n_sets : int, optional
         Use all sets if there are at most this many, and otherwise this many random ones, which
         adds a share of about n / `n_sets` to the variance. The default is 50 n, and at least
-        20,000. The time is proportional to n times `n_sets`, and each bootstrap refit takes as long.
+        20,000. The time is proportional to n times `n_sets`, also for each bootstrap refit.
     **options
         See `ScatterModel`.
 
