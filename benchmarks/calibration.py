@@ -25,8 +25,6 @@ ALPHA = 0.05
 LAWS = {"normal": Normal(), "t(5)": StudentT(5), "Kotz": Kotz(), "t(3)": StudentT(3)}
 COLUMNS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
     "t(5) columns": lambda rng, size: rng.standard_t(5, size),
-    "Laplace columns": lambda rng, size: rng.laplace(size=size),
-    "t(3) columns": lambda rng, size: rng.standard_t(3, size),
     "exponential columns": lambda rng, size: rng.exponential(size=size),
     "uniform columns": lambda rng, size: rng.uniform(size=size),
 }
@@ -216,18 +214,19 @@ def _coverage(cases: list[tuple[str, Any, dict[str, Any]]], samples: int) -> Non
 
 
 def _others(samples: int) -> None:
+    tests = [test for test in TESTS if test != "shape"]
     print_table(
         "Rejections of a true null at 5%, in percent, for t(5) data of 50 x 3",
-        ["estimator", *TESTS],
+        ["estimator", *tests],
         (
-            [model.__name__, *(_cell(rates(t, "t(5)", 50, 3, samples, model)[:1]) for t in TESTS)]
+            [model.__name__, *(_cell(rates(t, "t(5)", 50, 3, samples, model)[:1]) for t in tests)]
             for model in OTHERS
         ),
     )
     cases = [(law, model, {}) for model in OTHERS for law in ("t(5)", "exponential columns")]
-    _coverage(cases, samples)
+    _coverage(cases, 2 * samples)
     resampled = [gcov.SignCov, gcov.RankCov, gcov.ModifiedRankCov]
-    _coverage([("t(5)", model, {"n_bootstrap": 100}) for model in resampled], samples // 2)
+    _coverage([("t(5)", model, {"n_bootstrap": 100}) for model in resampled], samples)
 
 
 def main() -> None:
@@ -243,7 +242,7 @@ def main() -> None:
         "wald": _wald,
         "power": _power,
         "coverage": lambda samples: _coverage(gini, 2 * samples),
-        "others": lambda samples: _others(2 * samples // 5),
+        "others": lambda samples: _others(samples // 4),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

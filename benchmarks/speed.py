@@ -35,12 +35,9 @@ def passes() -> Iterator[list[str]]:
         yield target_row(f"`pdist` / one pass, 8,192 x {d}, one worker", theirs, ours, least=2)
 
     x = heavy_tailed(5000, 10)
-    fit, theirs, summary = best_times(
-        partial(_gini, x),
-        partial(pdist, x),
-        lambda: gcov.GiniCov(x).fit(workers=2).summary(),
-        rounds=15,
-    )
+    # Apart from summary(), after which BLAS's idle threads spin for a while on our cores.
+    fit, theirs = best_times(partial(_gini, x), partial(pdist, x), rounds=20)
+    (summary,) = best_times(lambda: gcov.GiniCov(x).fit(workers=2).summary())
     count = gcov.GiniCov(x).fit().n_iter
     yield [
         "passes of the affine fit, 5,000 x 10",
@@ -77,10 +74,11 @@ def peers() -> Iterator[list[str]]:
 
     def row(label: str, model: Any, time: float, shape: Array, least: float) -> list[str]:
         exact = model().fit(tol=1e-13).shape_matrix
-        theirs, tol = _error(shape, exact), 1e-6
+        theirs, tol = _error(shape, exact), 1e-4
         while (ours := _error(model().fit(tol=tol).cov, exact)) > theirs and tol > 1e-12:
             tol /= 10
-        (our_time,) = best_times(lambda: model().fit(tol=tol, workers=2).cov, rounds=40)
+        rounds = max(40, int(5 / time))  # a second or more, to outlast a spell of noise
+        (our_time,) = best_times(lambda: model().fit(tol=tol, workers=2).cov, rounds=rounds)
         return target_row(
             f"{label} (errors {theirs:.0e} / {ours:.0e})", time, our_time, least=least
         )
@@ -95,7 +93,7 @@ def peers() -> Iterator[list[str]]:
     peer_run = fastm("TYLERshape(x, location = FALSE)", x, 7)
     yield row("fastM / `TylerCov`, 100,000 x 10", tyler, *peer_run, 2)
     for n, d, rounds, least in [
-        (200, 5, 40, 7),
+        (200, 5, 100, 7),
         (2000, 5, 5, 50),
         (2000, 20, 2, 50),
         (5000, 10, 2, 50),

@@ -103,9 +103,16 @@ def outer_triangles(z: Array) -> Array:
     return z[:, rows] * z[:, columns]
 
 
+def row_lengths(z: Array) -> Array:
+    """Return the lengths of the rows, whose squares may be outside the range of float64."""
+    r = np.sqrt(np.einsum("ij,ij->i", z, z))
+    if not 1e-140 < r.min(initial=1) <= r.max(initial=1) < 1e140:
+        extreme = ~((r > 1e-140) & (r < 1e140))
+        r[extreme] = np.hypot.reduce(z[extreme], axis=1, initial=0.0)
+    return r
+
+
 def polar(z: Array) -> tuple[Array, Array]:
     """Return the lengths and the directions of the rows. A zero row has direction zero."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", z, z))
-    extreme = ~((lengths > 1e-140) & (lengths < 1e140))
-    lengths[extreme] = np.hypot.reduce(z[extreme], axis=1, initial=0.0)
-    return lengths, z / np.where(lengths > 0, lengths, 1.0)[:, None]
+    r = row_lengths(z)
+    return r, z / np.where(r > 0, r, 1.0)[:, None]

@@ -11,7 +11,7 @@ from scipy import special
 from ginicov._analyses.cutoffs import cutoff, limit
 from ginicov._inference.fitted import Fitted
 from ginicov._laws import EllipticalLaw
-from ginicov._linalg import polar
+from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
 from ginicov._typing import Array
 
@@ -37,8 +37,8 @@ def outliers(fitted: Fitted, alpha: float, data: Any) -> pd.DataFrame:
 def _leaves_span(fitted: Fitted, rank: int, x: Array) -> NDArray[np.bool_]:
     """Tell which rows differ from the fitted ones in a direction in which those do not vary."""
     (values, vectors), centred = fitted.spectrum, x - fitted.location
-    size = np.maximum(polar(centred)[0], values[0] ** 0.5)
-    return polar(centred @ vectors[:, rank:])[0] > 1e-6 * size
+    size = np.maximum(row_lengths(centred), values[0] ** 0.5)
+    return row_lengths(centred @ vectors[:, rank:]) > 1e-6 * size
 
 
 def _row_cutoffs(fitted: Fitted, d: int, alpha: float, new: bool, remedy: str) -> Array | float:
@@ -68,10 +68,10 @@ def outlier_map(
 
     def distances(x: Array) -> tuple[Array, Array]:
         scores = (x - fitted.location) @ axes
-        outside = polar(scores[:, count:])[0]
+        outside = row_lengths(scores[:, count:])
         if not values[count:].any():  # the fitted rows lie in the span, but for rounding
-            outside[outside < 1e-6 * np.maximum(polar(scores)[0], values[0] ** 0.5)] = 0
-        return polar(scores[:, :count] / np.sqrt(values[:count]))[0], outside
+            outside[outside < 1e-6 * np.maximum(row_lengths(scores), values[0] ** 0.5)] = 0
+        return row_lengths(scores[:, :count] / np.sqrt(values[:count])), outside
 
     squared = _row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
     marginal = marginal_limit(law, len(values), count, alpha) / limit(law, count, alpha)

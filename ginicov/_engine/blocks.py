@@ -2,8 +2,11 @@
 
 
 def split(n: int, most: int, least: int) -> list[slice]:
-    """Cut n rows into even blocks of at most `most`; into four if each then has `least`."""
-    count = max(-(-n // most), min(4, n // least), 1)
+    """Cut n rows into even blocks of at most `most`.
+
+    To give threads work there are two if each then has `least`, and four if each has twice that.
+    """
+    count = max(-(-n // most), 4 if n >= 8 * least else 2 if n >= 2 * least else 1)
     size = -(-n // (32 * count)) * 32 if n >= 64 * count else -(-n // count)  # whole panels
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 

@@ -15,7 +15,7 @@ from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.rows import Chunk, Totals
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import Metric
-from ginicov._linalg import polar
+from ginicov._linalg import row_lengths
 from ginicov._typing import Array
 
 
@@ -81,7 +81,7 @@ class AllPairs(Pairs):
         # Sorting by distance before the shuffle makes the sample the same for any order of the
         # rows, any affine map of them, and frequencies in place of repeats.
         z, n = metric(rows.x), len(rows.x)
-        distance = polar(z - np.average(z, axis=0, weights=rows.mass))[0]
+        distance = row_lengths(z - np.average(z, axis=0, weights=rows.mass))
         order = distance.argsort()[np.random.default_rng(0).permutation(n)]
         sample = CyclicPairs(rows, order, max(min(-(-SAMPLED // n), n // 2), 1))
         share = self.count / sample.count

@@ -56,7 +56,7 @@ class CyclicPairs(Pairs):
 
         # A block of few partners is too short for a task of its own.
         size = min(block_rows(term.width), max(32, 2**30 // (m * term.width)))
-        runs = split(self.n, size * max(1, 512 // m), max(32, 160_000 // m))
+        runs = split(self.n, size * max(1, 512 // m), max(32, 60_000 // m))
         return runner.reduce(block, runs)
 
     def by_row(

@@ -1,9 +1,13 @@
 """Tyler's shape matrix and Duembgen's symmetrized version of it."""
 
+from functools import lru_cache
+
 from ginicov._engine import Runner
 from ginicov._estimators.model import ScatterModel
 from ginicov._laws import radius_quantile
 from ginicov._solve import DUEMBGEN, TYLER, Fit, Problem, locate, radii, solve, weighted_quantile
+
+_radius_quantile = lru_cache(radius_quantile)
 
 
 class _ShapeModel(ScatterModel):
@@ -19,7 +23,7 @@ class _ShapeModel(ScatterModel):
                 f"The {self._name} has no scale: more than half of the rows equal the location. "
                 "Use GiniCov, which allows ties."
             )
-        return fit.scaled(median**0.5 / radius_quantile(self._law, rows.d, 0.5))
+        return fit.scaled(median**0.5 / _radius_quantile(self._law, rows.d, 0.5))
 
 
 class TylerCov(_ShapeModel, solves=TYLER):

@@ -13,7 +13,7 @@ from ginicov._engine import SERIAL, Chunk, Rows, Runner, Term, sum_each
 from ginicov._inference.resampling import resampling_design, written_out
 from ginicov._inference.scores import Scores
 from ginicov._kernels import SCATTER, Metric
-from ginicov._linalg import pack, polar
+from ginicov._linalg import pack, row_lengths
 from ginicov._solve import Equation, Options, plain_metric, spatial_median
 from ginicov._solve.centres import mean
 from ginicov._typing import Array
@@ -35,7 +35,7 @@ class Sphere:
         self.scale = float(plain_metric(self.rows, runner).transform)
         self.zero = Metric(np.zeros(rows.d), self.scale)
         self.metric = self.zero if self.known else self._centred(self.rows, runner)
-        self.radii = polar(self.metric(self.rows.chunk.x))[0] / self.scale
+        self.radii = row_lengths(self.metric(self.rows.chunk.x)) / self.scale
 
     def _centred(self, rows: Rows, runner: Runner) -> Metric:
         """Return the metric about the mean for the covariance, else about the spatial median."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ginicov._engine import Chunk, Rows, Runner
 from ginicov._kernels import Metric
-from ginicov._linalg import polar
+from ginicov._linalg import row_lengths
 from ginicov._typing import Array
 
 
@@ -24,7 +24,7 @@ def tail_index(rows: Rows, metric: Metric, runner: Runner) -> float:
         return np.sort(r)[-count:]
 
     def visit(chunk: Chunk) -> Array:
-        r = polar(metric(chunk.x))[0]
+        r = row_lengths(metric(chunk.x))
         top = r.argsort()[::-1][:count]
         seen = np.minimum(chunk.take(top).counts().cumsum(), count)
         return np.repeat(r[top], np.diff(seen, prepend=0).astype(np.intp))

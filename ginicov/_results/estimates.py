@@ -19,7 +19,7 @@ class Estimates:
     def _frame(self, matrix: Array) -> pd.DataFrame:
         # A new frame each time, so that the caller may change it.
         columns = self._fitted.columns
-        return pd.DataFrame(matrix, index=columns.copy(), columns=columns.copy(), copy=True)
+        return pd.DataFrame(matrix, index=columns.view(), columns=columns.view(), copy=True)
 
     @property
     def model(self) -> Any:

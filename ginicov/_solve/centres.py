@@ -107,6 +107,7 @@ def spatial_median(
         return np.array([weighted_quantile(chunk.x[:, 0], chunk.mass)]), 1, True
     power = 3 if d <= _NEWTON_UP_TO else -1
     sums = rows.sums(metric, power, runner, ON_LOCATION)
+    last = 0.0
     damping = 1e-5  # 1 gives Weiszfeld's step, which always descends
     for count in range(1, maxiter + 1):
         if sums.spread == 0:
@@ -117,7 +118,10 @@ def spatial_median(
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
         length = math.sqrt(step @ step)
-        if length <= tol * min(sums.spread / rows.totals.mass, 1):
+        # Once Newton's steps shrink a hundredfold, the next would be at least tenfold shorter.
+        left = length / 10 if length < last / 100 and damping < 1e-4 < sums.least else length
+        last = length
+        if left <= tol * min(sums.spread / rows.totals.mass, 1):
             return centre, count, True
         # Rounding may hide the gradient, as between two middle rows on a line, or the step.
         flat = sums.least > 0 and math.sqrt(sums.signs @ sums.signs) < 1e-15 * rows.totals.mass

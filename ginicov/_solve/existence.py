@@ -7,7 +7,7 @@ import numpy as np
 
 from ginicov._data import name_list
 from ginicov._kernels import Metric, Update
-from ginicov._linalg import polar, unit_trace
+from ginicov._linalg import row_lengths, unit_trace
 from ginicov._solve.equation import Equation, Problem
 from ginicov._solve.start import Start
 from ginicov._typing import Array
@@ -68,7 +68,7 @@ def refuse(
     totals, d, location = problem.rows.totals, problem.rows.d, problem.location
     involved = np.ones(d, bool)
     if normals is not None:
-        loadings = np.abs(normals) * polar(start.factor)[0][:, None]
+        loadings = np.abs(normals) * row_lengths(start.factor)[:, None]
         involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
     causes = [
         f"too large a share of the {totals.nobs} rows are tied or lie in one hyperplane of "

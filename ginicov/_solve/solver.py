@@ -8,7 +8,7 @@ import numpy as np
 
 from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
 from ginicov._kernels import Metric, Update
-from ginicov._linalg import polar
+from ginicov._linalg import row_lengths
 from ginicov._solve.centres import ON_LOCATION, Anchored, mean, resolution, spatial_median
 from ginicov._solve.equation import COVARIANCE, Equation, Fit, Options, Problem
 from ginicov._solve.existence import COLLAPSED, check_existence, refuse, stretch
@@ -19,7 +19,7 @@ from ginicov._typing import Array
 _SINGLE_ERROR = 5e-8
 _LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
 _ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as large
-_CAUTION = 4
+_CAUTION = 3
 _SUSPICIOUS_PASSES = 12
 
 
@@ -172,7 +172,7 @@ def _iterate(
     while count < maxiter and bound > tol:
         # Only a pass in double precision may be the last.
         expected = error * min(rate, 0.1)
-        last = expected * min(_CAUTION * rate, 1) < tol or count == maxiter - 1
+        last = expected * rate < tol or count == maxiter - 1
         single = large and (rough or not (last or expected < 4 * _SINGLE_ERROR))
         previous, slower = error, rate
         error, trace = one.advance(update, single)
@@ -199,4 +199,4 @@ def _iterate(
 
 def radii(rows: Rows, metric: Metric, runner: Runner) -> Array:
     """Return each row's distance from the metric's centre."""
-    return np.concatenate(rows.reduce(lambda chunk: [polar(metric(chunk.x))[0]], runner))
+    return np.concatenate(rows.reduce(lambda chunk: [row_lengths(metric(chunk.x))], runner))
