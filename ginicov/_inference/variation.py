@@ -70,7 +70,7 @@ class Variation(ABC):
         # The squares would overflow for data of size 1e100, so each block has its own unit.
         def visit(changes: Array, coefficients: Array) -> tuple[Array, Array]:
             values = linear(changes)
-            unit = np.maximum(np.abs(values).max(axis=0), 1e-320)
+            unit = np.maximum(np.abs(values).max(axis=0), 1e-307)
             return unit, np.einsum("k,k...->...", coefficients, (values / unit) ** 2)
 
         def combine(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:

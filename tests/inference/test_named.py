@@ -70,7 +70,7 @@ def test_every_estimator_rejects_a_false_hypothesis(name, method):
 def test_the_sphericity_statistic(df):
     res = gcov.GiniCov(df).fit()
     result = res.test_sphericity("asymptotic")
-    expected = 60 * ((res.shape_matrix - np.eye(4)) ** 2).sum(axis=None) / (2 * res.tau)
+    expected = 60 * ((res.shape_matrix - np.eye(4)) ** 2).to_numpy().sum() / (2 * res.tau)
     assert (result.statistic, result.df) == (pytest.approx(expected), 9)
     assert result.pvalue == pytest.approx(stats.chi2(9).sf(expected))
 

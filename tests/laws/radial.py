@@ -1,7 +1,7 @@
 """The law of the radius, from scipy.stats and without ginicov's own formulas."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ginicov._laws import Kotz, Normal
 
@@ -11,7 +11,8 @@ def radius_cdf(law, d, r):
         return stats.chi(d).cdf(r)
     if law == Kotz():
         return stats.gamma(d).cdf(r)
-    return stats.f(d, law.df).cdf(r**2 / d)
+    # By the upper tail: an older SciPy's F distribution rounds to 1 too early.
+    return 1 - special.betainc(law.df / 2, d / 2, law.df / (law.df + r**2))
 
 
 def radius_grid(law, d):

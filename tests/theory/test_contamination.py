@@ -78,9 +78,14 @@ def test_influence_is_the_effect_of_contamination(estimator, law, d):
     # Dividing by the clean estimate stands in for the consistency factor.
     whiten = linalg.inv(linalg.sqrtm(estimate(x, w)))
     u = np.arange(1.0, d + 1) / np.linalg.norm(np.arange(1.0, d + 1))
+
+    def effect_of(point, turn):
+        moved = estimate(np.vstack([x, np.roll(point, turn)]), np.append((1 - mass) * w, mass))
+        return np.roll(whiten @ moved @ whiten - np.eye(d), -turn, axis=(0, 1)) / mass
+
     for r in radius_quantile(law, d, 0.5) * np.array([0.6, 4]):
-        moved = estimate(np.vstack([x, r * u]), np.append((1 - mass) * w, mass))
-        effect = (whiten @ moved @ whiten - np.eye(d)) / mass
+        # Permuting the axes averages out how the few points near r u happen to lie.
+        effect = np.mean([effect_of(r * u, turn) for turn in range(d)], axis=0)
         alpha, beta = influence_function(estimator, law, d, r)
         expected = alpha * np.outer(u, u) - beta * np.eye(d)
         # The sample's 720 points stand for the law to a few hundredths.

@@ -156,6 +156,6 @@ def _dots(
         ax.scatter(x, y, s=area, color=colour, alpha=alpha, zorder=height, **look)
         return
     rows, total = _cells(scaled, mass)
-    order, shades = total.argsort(), LinearSegmentedColormap.from_list("", _SHADES[marked])
+    order, shades = total.argsort(), LinearSegmentedColormap.from_list("", [*_SHADES[marked]])
     depth = np.log(np.maximum(total[order], 1)) / np.log(max(densest, 30))
     ax.scatter(x[rows[order]], y[rows[order]], s=11, c=shades(depth), rasterized=True, **look)
