@@ -83,10 +83,12 @@ class CyclicPairs(Pairs):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         m = self.partners
-        lags = min(m, -(-self.sampled // self.n))
+        # Whole lags, which use every row equally; of very many rows, a part of the first.
+        count = min(min(m, -(-self.sampled // self.n)) * self.n, 5 * self.sampled)
+        share = self.count / count
 
         def block(part: slice) -> Result:
             lag, left = np.divmod(np.arange(part.start, part.stop), self.n)
-            return visit(self.circle.take(m + left), self.circle.take(m + left + lag + 1), m / lags)
+            return visit(self.circle.take(m + left), self.circle.take(m + left + lag + 1), share)
 
-        return runner.reduce(block, listed_blocks(len(metric.centre), lags * self.n), combine)
+        return runner.reduce(block, listed_blocks(len(metric.centre), count), combine)

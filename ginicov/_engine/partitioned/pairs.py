@@ -173,4 +173,4 @@ def _on_circle(
     function: Callable[[CyclicPairs], Result], partners: int, nobs: int, bucket: Chunk
 ) -> Result:
     n = len(bucket.x)
-    return function(CyclicPairs(bucket, np.arange(n), partners, -(-SAMPLED // nobs) * n))
+    return function(CyclicPairs(bucket, np.arange(n), partners, -(-SAMPLED * n // nobs)))
