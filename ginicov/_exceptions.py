@@ -20,7 +20,7 @@ class SingularDataError(ValueError):
     @property
     def cause(self) -> str:
         """The message without its advice."""
-        return str(self).rpartition(". ")[0]
+        return str(self).rsplit(". ", 1)[0]
 
 
 @contextmanager

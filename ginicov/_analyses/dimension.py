@@ -38,11 +38,7 @@ def dimension_tests(
     rows = fitted.rows
     if rows.d < 2:
         raise ValueError("test_dimension() needs at least 2 columns.")
-    try:
-        fitted = fitted.companion(fitted.equation)
-    except ValueError as error:
-        cause = str(error).split(". ")[0]
-        raise ValueError(f"test_dimension() needs an affine equivariant fit. {cause}.") from None
+    fitted = fitted.companion(fitted.equation)
     if method == "auto":
         small = rows.d <= _RESAMPLED_COLUMNS and rows.totals.nobs * rows.d <= _RESAMPLED_CELLS
         method = "resample" if small and rows.in_memory else "asymptotic"

@@ -12,7 +12,7 @@ from ginicov._analyses.ranks import orthonormaliser, residual_ranks
 from ginicov._data import Design, Table, Term, name_list
 from ginicov._data.labels import quoted
 from ginicov._engine import Chunk, MemoryRows, Settings
-from ginicov._exceptions import ConvergenceWarning, warn
+from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
 from ginicov._linalg import polar
@@ -150,17 +150,16 @@ def manova(
     with settings.runner("MANOVA") as runner:
         try:
             fit = solve(GINI, problem, runner)
-        except ValueError as error:
-            raise ValueError(f"In the responses: {str(error).split('. ')[0]}.") from None
+        except SingularDataError as error:
+            raise ValueError(f"In the responses: {error.cause}.") from None
         if not fit.converged:
             warn("The responses' Gini matrix has not converged.", ConvergenceWarning)
         for term in design.terms:
             others = [k for t in design.terms if not term.factors <= t.factors for k in t.positions]
             try:
                 ranks = residual_ranks(problem, fit.metric, x[:, others], runner)
-            except ValueError as error:
-                cause = str(error).split(". ")[0]
-                raise ValueError(f"{term.name!r} cannot be tested. {cause}.") from None
+            except SingularDataError as error:
+                raise ValueError(f"{term.name!r} cannot be tested. {error.cause}.") from None
             hypothesis = _hypothesis(
                 term, x[:, others], x[:, term.positions], ranks, rows, settings
             )

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ginicov._engine import Chunk, MemoryRows, Pairs, Runner, Term
-from ginicov._exceptions import ConvergenceWarning, warn
+from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
 from ginicov._kernels import RANKS, Metric
 from ginicov._solve import GINI, Problem, solve
 from ginicov._typing import Array
@@ -51,7 +51,7 @@ def residual_ranks(problem: Problem, metric: Metric, z: Array, runner: Runner) -
     start[:p, p:] = -start[:p, :p] @ (z @ start[:p, :p]).T @ (y * (mass / mass.sum())[:, None])
     residuals = (joint - centre) @ start[:, p:]
     if np.linalg.svd(residuals, compute_uv=False)[-1] < 1e-9 * math.sqrt(len(y)):
-        raise ValueError("The other terms explain a combination of the responses exactly")
+        raise SingularDataError("The other terms explain a combination of the responses exactly")
     rough = problem.options._replace(tol=1e-3)
     fit = solve(GINI, replace(problem, rows=rows.with_values(residuals), options=rough), runner)
     start[:, p:] = d * start[:, p:] @ fit.metric.transform

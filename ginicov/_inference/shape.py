@@ -92,10 +92,9 @@ def _hypothesis(
         return chi_squared_test(statistics(departure[None], variance)[0], df, null)
 
     def resampler() -> Resampler:
-        location = None if fitted.equation.pairwise else fitted.problem.location
         with fitted.settings.runner("Testing") as runner:
             metric = Metric(fitted.fit.metric.centre, whitener)
-            sphere = Sphere(fitted.equation, rows, metric, location, runner)
+            sphere = Sphere(fitted.equation, rows, metric, fitted.problem.location, runner)
             variance, departure = sphere.variance, sphere.departure()
         return Resampler(
             statistics(departure[None], variance)[0],

@@ -26,7 +26,7 @@ class Sphere:
         self, equation: Equation, rows: Rows, metric: Metric, location: Array | None, runner: Runner
     ) -> None:
         """`metric` leads to those coordinates, up to a scale and a shift."""
-        rows = written_out(rows)
+        rows, location = written_out(rows), None if equation.pairwise else location
         self.equation, self.known, self.runner = equation, location is not None, runner
         if location is not None:
             metric = Metric(location, metric.transform)
