@@ -11,8 +11,9 @@ def radius_cdf(law, d, r):
         return stats.chi(d).cdf(r)
     if law == Kotz():
         return stats.gamma(d).cdf(r)
-    # By the upper tail: an older SciPy's F distribution rounds to 1 too early.
-    return 1 - special.betainc(law.df / 2, d / 2, law.df / (law.df + r**2))
+    # Far out by the upper tail: an older SciPy's F distribution rounds to 1 too early.
+    upper = special.betainc(law.df / 2, d / 2, law.df / (law.df + r**2))
+    return np.where(upper < 0.5, 1 - upper, stats.f(d, law.df).cdf(r**2 / d))
 
 
 def radius_grid(law, d):
