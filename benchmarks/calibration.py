@@ -1,6 +1,6 @@
 """The level and power of the tests, and the coverage of the intervals, by simulation.
 
-    python -m benchmarks.calibration [level large wald power coverage others] [--samples N]
+    python -m benchmarks.calibration [level large switch wald power coverage others] [--samples N]
 
 All parts take about 90 minutes on one core. Each sample has a seed made from its cell's name.
 """
@@ -167,6 +167,20 @@ def _large(samples: int) -> None:
     print_table("The same at 3000 x 5", header, rows())
 
 
+def _switch(samples: int) -> None:
+    """The asymptotic forms at the fewest rows for which `method="auto"` takes them."""
+    laws = ["normal", "t(5)", "t(3)"]
+    cases = [("sphericity", 2000, 8), ("independence", 2000, 8), ("independence", 1000, 20)]
+    print_table(
+        "The same where the asymptotic form takes over",
+        ["test", "size", *laws],
+        (
+            [test, f"{n} x {d}", *(_cell(rates(test, law, n, d, samples)) for law in laws)]
+            for test, n, d in cases
+        ),
+    )
+
+
 def _wald(samples: int) -> None:
     scatter = np.eye(8)
     scatter[0, 1] = scatter[1, 0] = 0.9
@@ -239,6 +253,7 @@ def main() -> None:
     parts: dict[str, Callable[[int], None]] = {
         "level": _levels,
         "large": _large,
+        "switch": _switch,
         "wald": _wald,
         "power": _power,
         "coverage": lambda samples: _coverage(gini, 2 * samples),
