@@ -31,6 +31,13 @@ def has_fastm() -> bool:
     return found and subprocess.run(command, capture_output=True, check=False).returncode == 0
 
 
+def r_blas() -> str:
+    """Name R's BLAS. The reference BLAS makes fastM up to three times slower than OpenBLAS."""
+    command = ["Rscript", "-e", 'cat(extSoftVersion()[["BLAS"]])']
+    path = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return "/".join(Path(path).parts[-2:])
+
+
 def fastm(call: str, x: Array, rounds: int) -> tuple[float, Array]:
     """Return the least time of an R call on the matrix `x`, and its shape matrix."""
     n, d = x.shape

@@ -1,11 +1,11 @@
 """Every speed and memory figure, as ratios from one run. Leave the machine otherwise idle.
 
-python -m benchmarks.speed [passes] [peers] [peak] [scale]
+python -m benchmarks.speed [passes] [peers] [scale] [peak] [awkward]
 """
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -15,8 +15,15 @@ from statsmodels.robust.covariance import cov_tyler
 
 import ginicov as gcov
 from benchmarks import scale
-from benchmarks.common import best_times, hardware, heavy_tailed, print_table, target_row
-from benchmarks.peers import fastm, has_fastm
+from benchmarks.common import (
+    autoregressive,
+    best_times,
+    hardware,
+    heavy_tailed,
+    print_table,
+    target_row,
+)
+from benchmarks.peers import fastm, has_fastm, r_blas
 from ginicov import _kernels
 from ginicov._engine import SERIAL, simd
 from ginicov._linalg import unit_trace
@@ -127,17 +134,39 @@ def peak() -> None:
     os.environ["GINICOV_SIMD"] = before
 
 
+def awkward() -> None:
+    """Data with many near or equal rows, whose pairs leave the vector path, or with more passes."""
+    x = heavy_tailed(5000, 10)
+    cases = {
+        "t(5), d = 10": x,
+        "Cauchy, d = 10": gcov.theory.StudentT(1).rvs(5000, autoregressive(10), rng=0),
+        "two clusters, 100 apart in each of 10 columns": x + 100 * (np.arange(5000) % 2)[:, None],
+        "five columns of five levels": x[:, :5].round().clip(-2, 2),
+        "three binary columns": x[:, :3] > 0,
+    }
+
+    def rows() -> Iterator[list[str]]:
+        for name, data in cases.items():
+            fits = [partial(_gini, data, affine=affine) for affine in (False, True)]
+            *ours, theirs = best_times(*fits, partial(pdist, data))
+            yield [name, *(f"{time / theirs:.2f}" for time in ours)]
+
+    print_table("Fit / `pdist` at 5,000 rows", ["data", "`affine=False`", "affine"], rows())
+
+
 def main() -> None:
     """Run the parts named on the command line, or all."""
-    print(hardware())
+    print(hardware(), *([f"R with {r_blas()}"] if has_fastm() else []), sep="; ")
     header = ["ratio", "value", "of", "target", "met"]
-    for part in sys.argv[1:] or ["passes", "peers", "scale", "peak"]:
-        if part == "peak":
-            peak()
-        else:
-            print_table(
-                part, header, {"passes": passes, "peers": peers, "scale": scale.rows}[part]()
-            )
+    parts: dict[str, Callable[[], None]] = {
+        "passes": lambda: print_table("Passes and fits", header, passes()),
+        "peers": lambda: print_table("Peers", header, peers()),
+        "scale": lambda: print_table("Many rows", header, scale.rows()),
+        "peak": peak,
+        "awkward": awkward,
+    }
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def _consistent_variation(fitted: Fitted) -> tuple[Variation, Linear]:
 
     def estimate(problem: Problem, runner: Runner) -> Fit:
         fit = model._estimate(problem, runner)
-        return replace(fit, cov=compose(*model._spectrum(fit, problem.rows)))
+        return replace(fit, matrix=compose(*model._spectrum(fit, problem.rows)))
 
     # The robust scales are no function of `cov`, so each resample must find its own.
     cov, count = fitted.consistent_cov, fitted.n_bootstrap

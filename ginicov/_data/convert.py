@@ -23,7 +23,7 @@ _REAL_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boole
 
 def default_columns(count: int) -> pd.Index:
     """Return the labels of an array's columns."""
-    return _default_columns(count).copy()
+    return _default_columns(count).view()
 
 
 @lru_cache(maxsize=16)

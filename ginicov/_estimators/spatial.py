@@ -65,9 +65,11 @@ class SignCov(_SpatialModel):
         metric = plain_metric(rows, runner)
         if self._equation.pairwise:
             return Fit(problem.pairs.scatter(metric, 2, runner), metric)
-        fit = locate(Fit(np.empty(0), metric), problem, runner)
+        fit = locate(Fit(None, metric), problem, runner)
         floor = ON_LOCATION if problem.location is None else 0.0
-        return replace(fit, cov=rows.sums(fit.metric, 2, runner, floor).matrix / rows.totals.mass)
+        return replace(
+            fit, matrix=rows.sums(fit.metric, 2, runner, floor).matrix / rows.totals.mass
+        )
 
 
 class RankCov(_SpatialModel):
@@ -131,7 +133,9 @@ class ModifiedRankCov(RankCov):
     def _estimate(self, problem: Problem, runner: Runner) -> Fit:
         fit = super()._estimate(problem, runner)
         with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
-            return replace(fit, cov=compose(*_rescaled(fit, problem.rows, self._scale, self._law)))
+            return replace(
+                fit, matrix=compose(*_rescaled(fit, problem.rows, self._scale, self._law))
+            )
 
     def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
         return eigen(fit.cov)

@@ -50,3 +50,15 @@ def row_sums(
             start += count
         _add_transpose(&out[0, 0], d, 0.5)
     return matrix, direction, pull, spread, least, nearest, tied
+
+
+def row_radii(Metric metric not None, const double[:, ::1] x not None):
+    """Return each row's distance from the metric's centre."""
+    cdef double[:, ::1] z = metric(x)
+    result = np.empty(z.shape[0])
+    cdef double[::1] r = result
+    cdef ptrdiff_t i
+    with nogil:
+        for i in range(z.shape[0]):
+            r[i] = _normalise(&z[i, 0], z.shape[1])
+    return result

@@ -17,9 +17,11 @@ cdef class Update:
     """Steps towards M = I, and a zero shift if the location is estimated too.
 
     `whitener` is T and `factor` is its inverse transpose, so the scatter is factor @ factor.T.
+    `trace` is that of the last pass's matrix.
     """
 
     cdef readonly object whitener, factor, centre
+    cdef readonly double trace
     cdef double[:, ::1] _whitener, _factor, steps, changes, square
     cdef double[::1] _centre, residual, previous, move, values, work
     cdef int[::1] integers
@@ -64,6 +66,7 @@ cdef class Update:
             error = max(error, fabs(self.residual[d * d + k]))
         if not 0 < trace < INFINITY:
             raise FloatingPointError("the pass gave no finite matrix")
+        self.trace = trace * d
         for k in range(d):
             for m in range(d):
                 scaled[k * d + m] = matrix[k, m] / trace

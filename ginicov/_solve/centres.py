@@ -1,7 +1,6 @@
 """Centres: weighted quantiles, the mean and the spatial median."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -169,4 +168,4 @@ def locate(fit: Fit, problem: Problem, runner: Runner) -> Fit:
     centre, _, converged = spatial_median(
         problem.rows, fit.metric, fit.factor, runner, tol, maxiter
     )
-    return replace(fit.about(centre), converged=fit.converged and converged)
+    return fit.about(centre, converged)

@@ -1,7 +1,7 @@
 """What is to be solved, and what a solution holds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,12 +64,12 @@ class Problem:
 class Fit:
     """An estimate.
 
-    For an affine equivariant estimator `metric` whitens by `cov`, and cov = factor @ factor.T.
-    For the others it only brings the data to a size near 1, and `factor` is None. Its centre is
-    the location if `located`, and otherwise any point amid the data.
+    For an affine equivariant estimator `metric` whitens by `cov`, which is factor @ factor.T.
+    The others have a `matrix` and no `factor`, and their metric only brings the data to a size
+    near 1. Its centre is the location if `located`, and otherwise any point amid the data.
     """
 
-    cov: Array
+    matrix: Array | None
     metric: Metric
     factor: Array | None = None
     located: bool = False
@@ -78,12 +78,19 @@ class Fit:
     power: int = 2
     trace: float = 1.0  # the average of |y|^(2 - power) in the metric, where an equation is solved
 
+    @cached_property
+    def cov(self) -> Array:
+        """The estimator's matrix."""
+        if self.matrix is not None:
+            return self.matrix
+        assert self.factor is not None
+        with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
+            return self.factor @ self.factor.T
+
     def transformed(self, metric: Metric, factor: Array, trace: float = 1.0) -> "Fit":
         """Return the affine fit with another metric and factor."""
-        with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
-            cov = factor @ factor.T
         state = self.located, self.n_iter, self.converged, self.power
-        return Fit(cov, metric, factor, *state, trace)
+        return Fit(None, metric, factor, *state, trace)
 
     def scaled(self, scale: float) -> "Fit":
         """Return the affine fit whose `factor` is `scale` times this one's."""
@@ -91,6 +98,7 @@ class Fit:
         metric = Metric(self.metric.centre, self.metric.transform / scale)
         return self.transformed(metric, self.factor * scale, self.trace / scale ** (2 - self.power))
 
-    def about(self, location: Array) -> "Fit":
-        """Return the same fit with a location."""
-        return replace(self, metric=Metric(location, self.metric.transform), located=True)
+    def about(self, location: Array, converged: bool = True) -> "Fit":
+        """Return the same fit with a location, whose own search may not have converged."""
+        state = True, self.n_iter, self.converged and converged, self.power, self.trace
+        return Fit(self.matrix, Metric(location, self.metric.transform), self.factor, *state)

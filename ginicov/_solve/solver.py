@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
-from ginicov._kernels import Metric, Update
-from ginicov._linalg import row_lengths
+from ginicov._kernels import Metric, Update, row_radii
 from ginicov._solve.centres import ON_LOCATION, Anchored, mean, resolution, spatial_median
 from ginicov._solve.equation import COVARIANCE, Equation, Fit, Options, Problem
 from ginicov._solve.existence import COLLAPSED, check_existence, refuse, stretch
@@ -44,8 +43,7 @@ class _Pass:
         """Make one pass and one step. Returns the residual and the trace before the step."""
         metric = Metric(update.centre, update.whitener)
         if not self.joint:
-            matrix = self.matrix(metric, single)
-            return update.step(matrix), matrix.trace()
+            return update.step(self.matrix(metric, single)), update.trace
 
         assert isinstance(self.source, Rows)
         d, power = self.source.d, self.equation.power
@@ -63,12 +61,12 @@ class _Pass:
             self.on_row = not self.on_row
             update.forget()
         if shift is not None:
-            return update.step(matrix, shift), matrix.trace() / self.source.totals.mass
+            return update.step(matrix, shift), update.trace / self.source.totals.mass
         if not self.on_row:
             update.forget()
         error = max(update.step(matrix), sums.least)
         update.centre[:] = sums.nearest
-        return error, matrix.trace() / self.source.totals.mass
+        return error, update.trace / self.source.totals.mass
 
 
 def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | None = None) -> Fit:
@@ -110,10 +108,10 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
         update, trace, count, error = _attempt(full, problem, start, start)
     metric = Metric(update.centre, update.whitener)
     located, power = not equation.pairwise, equation.power
-    fit = Fit(np.empty(0), metric, update.factor, located, count, error <= tol, power, trace)
+    fit = Fit(None, metric, update.factor, located, count, error <= tol, power, trace)
     # The equation is homogeneous, so the scale has a closed form. The last step changed the
     # trace only to second order.
-    return fit.scaled(1.0 if power == 2 else trace ** (1 / (2 - power)))
+    return fit if power == 2 else fit.scaled(trace ** (1 / (2 - power)))
 
 
 def _attempt(
@@ -199,4 +197,4 @@ def _iterate(
 
 def radii(rows: Rows, metric: Metric, runner: Runner) -> Array:
     """Return each row's distance from the metric's centre."""
-    return np.concatenate(rows.reduce(lambda chunk: [row_lengths(metric(chunk.x))], runner))
+    return np.concatenate(rows.reduce(lambda chunk: [row_radii(metric, chunk.x)], runner))

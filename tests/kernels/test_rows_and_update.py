@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, logm
 
-from ginicov._kernels import Metric, Update, centre_and_scale, principal_axes, row_sums
+from ginicov._kernels import Metric, Update, centre_and_scale, principal_axes, row_radii, row_sums
 from tests.definitions import signs, weighted_products
 
 
@@ -22,12 +22,19 @@ def test_row_sums(n, power):
     assert_allclose(direction, mass @ signs(z), rtol=1e-11)
     expected = [mass @ (1 / r), mass @ r, r[0], 0, mass[list({0, n - 1})].sum()]
     assert_allclose([pull, spread, least, nearest, tied], expected)
+    assert_allclose(row_radii(metric, x), r, rtol=1e-11)
+
+
+def test_radii_whose_squares_are_out_of_range():
+    x = np.array([[3, 4]]) * np.array([[0], [1e-200], [1e200]])
+    assert_allclose(row_radii(Metric(np.zeros(2), 1.0), x), [0, 5e-200, 5e200], rtol=1e-15)
 
 
 def test_the_first_step_is_a_power_of_the_matrix():
     matrix = np.array([[2.0, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 0.6]])
     update = Update(np.eye(3), np.eye(3), np.zeros(3), 1.25)
     assert update.step(matrix, np.array([0.1, 0, 0])) == pytest.approx(2 / 1.2 - 1)
+    assert update.trace == pytest.approx(3.6)
     expected = expm(1.25 * logm(matrix / np.linalg.det(matrix) ** (1 / 3)))
     assert_allclose(update.factor @ update.factor.T, expected, atol=1e-12)
     assert_allclose(update.factor.T @ update.whitener, np.eye(3), atol=1e-12)
