@@ -42,9 +42,12 @@ def passes() -> Iterator[list[str]]:
         yield target_row(f"`pdist` / one pass, 8,192 x {d}, one worker", theirs, ours, least=2)
 
     x = heavy_tailed(5000, 10)
-    # Apart from summary(), after which BLAS's idle threads spin for a while on our cores.
-    fit, theirs = best_times(partial(_gini, x), partial(pdist, x), rounds=20)
-    (summary,) = best_times(lambda: gcov.GiniCov(x).fit(workers=2).summary())
+    fit, summary, theirs = best_times(
+        partial(_gini, x),
+        lambda: gcov.GiniCov(x).fit(workers=2).summary(),
+        partial(pdist, x),
+        rounds=20,
+    )
     count = gcov.GiniCov(x).fit().n_iter
     yield [
         "passes of the affine fit, 5,000 x 10",
@@ -57,7 +60,7 @@ def passes() -> Iterator[list[str]]:
     yield target_row("`summary()` / fit, 5,000 x 10", summary - fit, fit, most=5)
 
     x = heavy_tailed(20_000, 10)
-    one, two = best_times(partial(_gini, x, 1), partial(_gini, x, 2), rounds=5)
+    one, two = best_times(partial(_gini, x, 1), partial(_gini, x, 2), rounds=15)
     yield target_row("one worker / two, 20,000 x 10", one, two, least=1.7)
 
     x = heavy_tailed(200, 5)

@@ -1,9 +1,11 @@
 import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import ThreadpoolController
 
 import ginicov as gcov
 from ginicov._engine import Settings, runner
@@ -44,6 +46,27 @@ def test_blocks_run_at_once_and_combine_in_order():
 def test_an_error_in_a_block_reaches_the_caller():
     with Settings(3).runner("") as run, pytest.raises(ZeroDivisionError):
         run.reduce(lambda k: 1 / (k - 7), range(50))
+
+
+def test_blas_keeps_to_one_thread_during_the_main_threads_work_only():
+    blas = ThreadpoolController().select(user_api="blas")
+    if not blas.info():
+        pytest.skip("this BLAS has no thread setting")
+
+    def threads(_=None):
+        return {library["num_threads"] for library in blas.info()}
+
+    def work(block=threads):
+        with Settings(2).runner("") as run:
+            return run.reduce(block, range(4), set.union)
+
+    with blas.limit(limits=2), ThreadPoolExecutor(1) as other:
+        assert work() == {1}
+        assert threads() == {2}
+        with pytest.raises(ZeroDivisionError):
+            work(lambda k: {1 / k})
+        assert other.submit(work).result() == {2}
+        assert runner.SERIAL.reduce(threads, range(4), set.union) == {2}
 
 
 def test_default_workers_obey_the_environment(monkeypatch):
