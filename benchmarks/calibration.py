@@ -187,17 +187,20 @@ def _wald(samples: int) -> None:
     zeros = [f"corr(x{i}, x{j}) = 0" for i in range(2, 8) for j in range(2, i)]
     cases = {"corr = 0.9": "corr(x0, x1) = 0.9", "var = 1": "var(x0) = 1"}
     cases |= {f"{k} corr = 0": ", ".join(zeros[:k]) for k in (1, 2, 5, 15)}
+    cases["6 equal variances"] = " = ".join(f"var(x{j})" for j in range(2, 8))
 
-    def row(law: str) -> list[str]:
+    def row(n: int, law: str) -> list[str]:
         pvalues = []
-        for rng in generators(("wald", law), samples):
-            res = gcov.GiniCov(draw(law, 200, scatter, rng), reference=LAWS[law]).fit(workers=1)
+        for rng in generators(("wald", law, n), samples):
+            res = gcov.GiniCov(draw(law, n, scatter, rng), reference=LAWS[law]).fit(workers=1)
             pvalues.append([res.wald_test(text).pvalue for text in cases.values()])
-        return [law, *(_cell([rate]) for rate in (np.array(pvalues) <= ALPHA).mean(axis=0))]
+        rejected = (np.array(pvalues) <= ALPHA).mean(axis=0)
+        return [str(n), law, *(_cell([rate]) for rate in rejected)]
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gcov.InferenceWarning)
-        print_table("`wald_test` at 200 x 8", ["data", *cases], map(row, ["normal", "t(5)"]))
+        rows = (row(n, law) for n in (50, 200, 500) for law in ("normal", "t(5)"))
+        print_table("`wald_test` with 8 columns", ["n", "data", *cases], rows)
 
 
 def _power(samples: int) -> None:

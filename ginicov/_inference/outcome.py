@@ -22,6 +22,8 @@ class TestResult:
         The null hypothesis.
     n_resamples : int or None
         The number of resamples, if any. The least possible p-value is 1 / (n_resamples + 1).
+    df_denom : float or None
+        If the p-value is from an F law, as for `wald_test`, its second degrees of freedom.
     """
 
     __test__ = False  # not a test case, whatever pytest makes of the name
@@ -32,9 +34,12 @@ class TestResult:
     method: str
     null: str
     n_resamples: int | None = None
+    df_denom: float | None = None
 
     def __repr__(self) -> str:
         source = "asymptotic" if self.n_resamples is None else f"{self.n_resamples} resamples"
+        if self.df_denom is not None:
+            source = f"F on {self.df} and {self.df_denom:.0f} df"
         pvalue = f"= {self.pvalue:.3g}" if self.pvalue > 1e-300 else "< 1e-300"
         return (
             textwrap.fill(f"H0: {self.null}", 80, subsequent_indent="    ")
@@ -47,3 +52,11 @@ def chi_squared_test(statistic: float, df: int, null: str) -> TestResult:
     return TestResult(
         float(statistic), float(special.chdtrc(df, statistic)), df, "asymptotic", null
     )
+
+
+def hotelling_test(statistic: float, df: int, freedom: float, null: str) -> TestResult:
+    """Refer a Wald statistic to Hotelling's law, for a covariance on `freedom` degrees."""
+    denominator = max(freedom - df + 1, 1.0)
+    ratio = statistic / df * denominator / (denominator + df - 1)
+    pvalue = float(special.fdtrc(df, denominator, ratio))
+    return TestResult(float(statistic), pvalue, df, "asymptotic", null, df_denom=float(denominator))

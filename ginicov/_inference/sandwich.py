@@ -16,7 +16,7 @@ from ginicov._inference.response import (
     estimated_matrix,
 )
 from ginicov._inference.scores import Scores
-from ginicov._inference.variation import Elliptical, Stored, Variation, Visitor
+from ginicov._inference.variation import Elliptical, Linear, Stored, Variation, Visitor
 from ginicov._linalg import pack, scales, unpack
 from ginicov._solve import Equation, Fit, Problem
 from ginicov._typing import Array
@@ -112,6 +112,19 @@ class Sandwich(Variation):
         if self._held is not None:
             return Stored(self.cov, self.settings, *self._held, expand).reduce(visit, combine)
         return self._stream(lambda scores, c: visit(expand(scores), c), combine)
+
+    def freedom(self, linear: Linear, n: float) -> float:
+        expand, size = self._expand, len(linear(self.cov[None])[0])
+
+        def visit(psi: Array, coefficients: Array, rows: Chunk | None) -> float:
+            if rows is None:
+                return 0.0
+            leverages = coefficients * (linear(expand(expand.extend(psi, rows))) ** 2).sum(axis=1)
+            return float((leverages**2 / rows.counts()).sum())
+
+        with self.settings.runner("Standard errors") as runner:
+            variance = self._scores.reduce(visit, runner) - size / n
+        return 1 / max(variance / (size * (size + 1)), 1 / (n - 1))
 
     @cached_property
     def elliptical(self) -> Elliptical:

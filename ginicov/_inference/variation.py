@@ -90,6 +90,13 @@ class Variation(ABC):
         total = self.reduce(visit)
         return (total + total.T) / 2
 
+    def freedom(self, linear: Linear, n: float) -> float:
+        """Return the degrees of freedom of a vector's estimated covariance, which must be I.
+
+        They are those of the Wishart law whose elements have the same total variance.
+        """
+        return n - 1
+
     def errors(self, of: Target) -> Array:
         """Return the standard errors of the covariance, correlation or shape matrix."""
         check_target(of)
@@ -125,6 +132,10 @@ class Stored(Variation):
 
         with self.settings.runner("Standard errors") as runner:
             return runner.reduce(block, _blocks(len(self.values), len(self.cov)), combine)
+
+    def freedom(self, linear: Linear, n: float) -> float:
+        # Bootstrap draws add their own noise to that of the rows.
+        return 1 / (1 / (n - 1) + 1 / (len(self.values) - 1))
 
 
 class Elliptical(Variation):

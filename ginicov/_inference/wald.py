@@ -6,14 +6,16 @@ import numpy as np
 
 from ginicov._exceptions import InferenceWarning, warn
 from ginicov._inference.fitted import Fitted
-from ginicov._inference.outcome import TestResult, chi_squared_test
+from ginicov._inference.outcome import TestResult, chi_squared_test, hotelling_test
 from ginicov._inference.restrictions import Element, parse
 from ginicov._inference.variation import check_target, derivative, target
 from ginicov._laws import as_floats
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Target
 
-_ROWS_PER_RESTRICTION = 100
+# Rows for each restriction: too few to hold the level, and so many that the chi-squared law will
+# do, which saves a pass.
+_FEW_ROWS, _MANY_ROWS = 30, 10_000
 
 
 def wald_test(fitted: Fitted, restrictions: Any, of: Target) -> TestResult:
@@ -46,13 +48,18 @@ def wald_test(fitted: Fitted, restrictions: Any, of: Target) -> TestResult:
             "Drop some of them."
         )
     df, n = len(gaps), fitted.rows.totals.effective
-    if df > 1 and n < _ROWS_PER_RESTRICTION * df:
+    if df > 1 and n < _FEW_ROWS * df:
         warn(
             f"{df} restrictions are many for {n:.0f} rows, so this p-value is probably too small. "
             "Test fewer, or use a named test such as test_independence.",
             InferenceWarning,
         )
-    return chi_squared_test((((gaps / errors) @ vectors) ** 2 / values).sum(), df, null)
+    whitener = vectors / np.sqrt(values)
+    statistic = ((gaps / errors @ whitener) ** 2).sum()
+    if n >= _MANY_ROWS * df:
+        return chi_squared_test(statistic, df, null)
+    freedom = fitted.variation.freedom(lambda c: linear(c) / errors @ whitener, n)
+    return hotelling_test(statistic, df, freedom, null)
 
 
 def _sizes(matrix: Array) -> Array:

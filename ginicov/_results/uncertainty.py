@@ -180,6 +180,9 @@ class Uncertainty(Estimates):
     def wald_test(self, restrictions: Any, of: Target = "cov") -> TestResult:
         """Test linear restrictions, with the variances that `cov_type` chose.
 
+        The statistic is Wald's. Its p-value is from an F law, which allows for the noise in
+        those variances.
+
         Parameters
         ----------
         restrictions : str, list of str, or (R, q)

@@ -111,6 +111,8 @@ def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_pa
         incomplete = model.fit(pairs=20)
         assert_close(incomplete.cov, expected.cov, 0.04)
         assert "incomplete, 20 per row" in str(incomplete.summary())
+        found, wanted = (fit.wald_test("corr(a, b) = 0.3") for fit in (incomplete, expected))
+        assert found.df_denom == pytest.approx(wanted.df_denom, rel=0.25)
 
         total, passes, closed = graph.total, [], []
 

@@ -21,7 +21,44 @@ def test_strings_and_matrices_give_the_quadratic_form(of):
     lines = [f"{of}(a, b) + 1e-1 = 2 * {of}(c,a)", f"{of}( b , c ) / 2 == +.2"]
     for result in map(res.wald_test, [", ".join(lines), lines, (matrix, q)], ["cov", of, of]):
         assert (result.statistic, result.df) == (pytest.approx(expected), 2)
-        assert result.pvalue == pytest.approx(stats.chi2(2).sf(expected))
+
+
+def test_the_p_value_is_hotellings_on_the_freedom_that_the_leverages_leave():
+    res, n, q = fit(), 300, 2
+    estimates = res.params.iloc[[1, 3]].to_numpy()
+    result = res.wald_test((np.eye(6)[[1, 3]], 0.8 * estimates))
+    basis = np.linalg.qr(res.influence().iloc[:, [1, 3]].to_numpy())[0]
+    products = n * basis[:, :, None] * basis[:, None, :]
+    freedom = q * (q + 1) / (products.var(axis=0).sum() / n)
+    assert q + 1 < freedom < n / 2
+    assert result.df_denom == pytest.approx(freedom - q + 1)
+    ratio = result.statistic * result.df_denom / (q * freedom)
+    assert result.pvalue == pytest.approx(stats.f(q, result.df_denom).sf(ratio))
+
+
+def test_the_freedom_of_other_variances():
+    x, text = skewed(60, 3), "corr(x0, x1) = 0.2, var(x2) = 1"
+    counts = np.arange(60) % 3 + 1
+    counted = gcov.GiniCov(x, freq_weights=counts).fit().wald_test(text)
+    repeated = gcov.GiniCov(x.repeat(counts, axis=0)).fit().wald_test(text)
+    assert counted.df_denom == pytest.approx(repeated.df_denom, rel=1e-5)
+    resampled = gcov.SignCov(x).fit(n_bootstrap=60).wald_test(text)
+    assert resampled.df_denom == pytest.approx(59 / 2 - 1)
+    elliptical = gcov.GiniCov(x).fit(cov_type="elliptical")
+    assert elliptical.wald_test("cov(x0, x1)").pvalue == pytest.approx(elliptical.pvalues.iloc[1])
+    large = gcov.KotzCov(skewed(20_000, 3)).fit()
+    result = large.wald_test(f"corr(x0, x1) = {large.corr.iloc[0, 1] - 0.01}")
+    assert result.df_denom is None
+    assert result.pvalue == pytest.approx(stats.chi2(1).sf(result.statistic))
+
+
+def test_several_restrictions_hold_their_level_where_chi_squared_does_not():
+    rng, text = np.random.default_rng(0), ", ".join(f"corr(x0, x{j})" for j in range(1, 6))
+    samples = (gcov.theory.StudentT(5).rvs(60, np.eye(6), rng=rng) for _ in range(300))
+    with pytest.warns(gcov.InferenceWarning):
+        results = [gcov.GiniCov(x).fit().wald_test(text) for x in samples]
+    assert 0.02 < np.mean([result.pvalue < 0.05 for result in results]) < 0.1
+    assert np.mean([stats.chi2(5).sf(result.statistic) < 0.05 for result in results]) > 0.12
 
 
 def test_shorthands():
