@@ -1,6 +1,7 @@
 """The pair engine: blocks, threads, incomplete designs and Dask."""
 
 from ginicov._engine.batches import sum_each
+from ginicov._engine.blas import one_blas_thread
 from ginicov._engine.designs import Design, Request, check_request
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
@@ -22,5 +23,6 @@ __all__ = [
     "Term",
     "check_request",
     "instruction_set",
+    "one_blas_thread",
     "sum_each",
 ]

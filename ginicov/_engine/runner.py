@@ -9,11 +9,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Generic, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from ginicov._engine.blas import one_blas_thread
 from ginicov._laws import as_count
 
 Item = TypeVar("Item")
@@ -40,11 +38,6 @@ def default_workers() -> int:
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return min(cpus or 1, int(limit)) if limit.isdecimal() and int(limit) > 0 else cpus or 1
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -76,25 +69,17 @@ class Runner:
         self._start = time.monotonic()
         self._bar: Any = None
         self._cancelled = False
-        self._may_limit_blas = False
-        self._cleanup = ExitStack()
+        self._blas_limit = ExitStack()
 
     def __enter__(self) -> "Runner":
-        self._may_limit_blas = True
+        self._blas_limit.enter_context(one_blas_thread())
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cancelled = True
-        self._cleanup.close()
-
-    def _limit_blas(self) -> None:
-        """Keep BLAS to one thread until the exit: its idle threads would spin on our cores.
-
-        The limit is the whole process's, so only the main thread may set it.
-        """
-        if self._may_limit_blas and threading.current_thread() is threading.main_thread():
-            self._may_limit_blas = False
-            self._cleanup.enter_context(_blas().limit(limits=1))
+        self._blas_limit.close()
+        if self._bar is not None:
+            self._bar.close()
 
     def reduce(
         self,
@@ -103,8 +88,6 @@ class Runner:
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         """Return the results of `function` on the items, combined from first to last."""
-        if len(items) > 1:
-            self._limit_blas()
         if self.workers == 1 or len(items) == 1:
             total = function(items[0])
             for done in range(1, len(items)):
@@ -117,6 +100,7 @@ class Runner:
 
     def interruptibly(self, function: Callable[[], Result]) -> Result:
         """Call `function` in another thread, so that Ctrl-C need not wait for LAPACK."""
+        self._blas_limit.close()  # calls so long gain from BLAS's threads
         future = _pool.submit(function)
         while not wait([future], timeout=0.1).done:
             pass
@@ -134,7 +118,6 @@ class Runner:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(total=total, desc=self._label, unit="block", leave=False)
-            self._cleanup.callback(self._bar.close)
         if total != self._bar.total or done < self._bar.n:
             self._bar.reset(total)
         self._bar.update(done - self._bar.n)

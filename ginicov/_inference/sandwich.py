@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ginicov._engine import Chunk, Settings
+from ginicov._engine import Chunk, Settings, one_blas_thread
 from ginicov._engine.runner import Result
 from ginicov._inference.response import (
     ESTIMATED_UP_TO,
@@ -98,7 +98,8 @@ class Sandwich(Variation):
             # The scores' covariance is small, and its eigenvectors serve in place of the rows.
             total = self._stream(lambda scores, c: (scores.T * c) @ scores, operator.add)
             unit = np.sqrt(np.abs(total.diagonal()))
-            values, vectors = np.linalg.eigh(total / np.outer(*[scales(np.abs(total))] * 2))
+            with one_blas_thread():
+                values, vectors = np.linalg.eigh(total / np.outer(*[scales(np.abs(total))] * 2))
             return vectors.T * unit, values.clip(min=0)
         if not rows.in_memory or rows.totals.nobs * rows.d**2 > 2 * _STORED_CELLS:
             return None

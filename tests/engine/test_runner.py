@@ -48,25 +48,47 @@ def test_an_error_in_a_block_reaches_the_caller():
         run.reduce(lambda k: 1 / (k - 7), range(50))
 
 
-def test_blas_keeps_to_one_thread_during_the_main_threads_work_only():
-    blas = ThreadpoolController().select(user_api="blas")
-    if not blas.info():
-        pytest.skip("this BLAS has no thread setting")
+class TestBlas:
+    @pytest.fixture
+    def threads(self):
+        blas = ThreadpoolController().select(internal_api="openblas")
+        if {library["threading_layer"] for library in blas.info()} != {"pthreads"}:
+            pytest.skip("this BLAS has no pool of threads for the whole process")
+        with blas.limit(limits=2):
+            yield lambda _=None: {library["num_threads"] for library in blas.info()}
 
-    def threads(_=None):
-        return {library["num_threads"] for library in blas.info()}
-
-    def work(block=threads):
+    def test_one_thread_during_the_work_only(self, threads):
         with Settings(2).runner("") as run:
-            return run.reduce(block, range(4), set.union)
-
-    with blas.limit(limits=2), ThreadPoolExecutor(1) as other:
-        assert work() == {1}
+            assert run.reduce(threads, range(4), set.union) == {1}
         assert threads() == {2}
-        with pytest.raises(ZeroDivisionError):
-            work(lambda k: {1 / k})
-        assert other.submit(work).result() == {2}
+        with pytest.raises(ZeroDivisionError), Settings(2).runner("") as run:
+            run.reduce(lambda k: 1 / k, range(4))
         assert runner.SERIAL.reduce(threads, range(4), set.union) == {2}
+
+    def test_its_threads_do_not_affect_estimates_or_errors(self, threads):
+        def errors():
+            return gcov.GiniCov(skewed(900, 16)).fit().bse
+
+        with ThreadpoolController().limit(limits=1):
+            serial = errors()
+        assert threads() == {2}
+        assert errors().equals(serial)
+
+    def test_the_last_caller_to_finish_lifts_the_limit(self, threads):
+        with ThreadPoolExecutor(1) as other:
+            with Settings(1).runner(""):
+                second = other.submit(Settings(1).runner("").__enter__).result()
+            assert threads() == {1}
+            other.submit(second.__exit__).result()
+            assert threads() == {2}
+
+    @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+    @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+    def test_a_forked_child_has_no_limit(self, threads):
+        with Settings(1).runner(""):
+            if not (child := os.fork()):
+                os._exit(max(threads()))
+            assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 2
 
 
 def test_default_workers_obey_the_environment(monkeypatch):
