@@ -23,15 +23,20 @@ def heavy_tailed(n: int, d: int, seed: int = 0) -> Array:
     return gcov.theory.StudentT(5).rvs(n, autoregressive(d), rng=seed)
 
 
-def best_times(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
-    """Return each call's least time. The calls take turns, so noise falls on all alike."""
+def round_times(*calls: Callable[[], Any], rounds: int) -> Array:
+    """Return a row of times for each round. The calls take turns, so noise falls on all alike."""
     times = np.empty((rounds, len(calls)))
     for row in times:
         for k, call in enumerate(calls):
             start = time.perf_counter()
             call()
             row[k] = time.perf_counter() - start
-    return times.min(axis=0).tolist()
+    return times
+
+
+def best_times(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """Return each call's least time."""
+    return round_times(*calls, rounds=rounds).min(axis=0).tolist()
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -21,6 +21,7 @@ from benchmarks.common import (
     hardware,
     heavy_tailed,
     print_table,
+    round_times,
     target_row,
 )
 from benchmarks.peers import fastm, has_fastm, r_blas
@@ -60,7 +61,9 @@ def passes() -> Iterator[list[str]]:
     yield target_row("`summary()` / fit, 5,000 x 10", summary - fit, fit, most=5)
 
     x = heavy_tailed(20_000, 10)
-    one, two = best_times(partial(_gini, x, 1), partial(_gini, x, 2), rounds=15)
+    # Not the least times: on a shared machine one core is at its fastest more often than two.
+    times = round_times(partial(_gini, x, 1), partial(_gini, x, 2), rounds=15)
+    one, two = times[np.argsort(times[:, 0] / times[:, 1])[len(times) // 2]]
     yield target_row("one worker / two, 20,000 x 10", one, two, least=1.7)
 
     x = heavy_tailed(200, 5)
