@@ -42,6 +42,26 @@ print(gcov.GiniCov(x[:2000]).fit(workers=2).converged)
     assert python(code).stdout.split() == ["stopped"] * 3 + ["True"]
 
 
+@pytest.mark.parametrize("shape", [(1_000_000, 2), (50_000, 400)])
+def test_ctrl_c_as_the_first_thread_starts_lets_the_process_end(shape):
+    # The process hangs if that thread goes on with the fit, or if the pool has lost it.
+    code = f"""
+import threading, numpy as np, ginicov as gcov
+model = gcov.GiniCov(np.random.default_rng(0).normal(size={shape}), affine=False)
+start = threading.Thread.start
+def interrupted(thread):
+    threading.Thread.start = start
+    start(thread)
+    raise KeyboardInterrupt
+threading.Thread.start = interrupted
+try:
+    model.fit(pairs="all", workers=2)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert python(code).stdout.split() == ["stopped"]
+
+
 @posix
 def test_a_fork_after_a_fit_subnormals_and_lazy_imports():
     code = """

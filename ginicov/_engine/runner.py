@@ -6,31 +6,19 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from ginicov._engine.blas import one_blas_thread
+from ginicov._engine.pool import MOST_THREADS, submit
 from ginicov._laws import as_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 3.0  # before progress=None shows a bar
-_MOST_THREADS = 256
-
-
-def _new_pool() -> None:
-    # Threads start when first needed and do not survive a fork, so a child gets a new pool.
-    global _pool
-    _pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="ginicov")
-
-
-_pool: ThreadPoolExecutor
-_new_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)
 
 
 def default_workers() -> int:
@@ -63,7 +51,7 @@ class Runner:
 
     def __init__(self, settings: Settings, label: str) -> None:
         self.settings = settings
-        self.workers = min(settings.workers or default_workers(), _MOST_THREADS)
+        self.workers = min(settings.workers or default_workers(), MOST_THREADS)
         self._progress = settings.progress
         self._label = label
         self._start = time.monotonic()
@@ -101,7 +89,7 @@ class Runner:
     def interruptibly(self, function: Callable[[], Result]) -> Result:
         """Call `function` in another thread, so that Ctrl-C need not wait for LAPACK."""
         self._blas_limit.close()  # calls so long gain from BLAS's threads
-        future = _pool.submit(function)
+        future = submit(function)
         while not wait([future], timeout=0.1).done:
             pass
         return future.result()
@@ -148,8 +136,8 @@ class _SharedWork(Generic[Item, Result]):
 
     def run(self, runner: Runner) -> Result:
         count = len(self.items)
-        helpers = [_pool.submit(self.help) for _ in range(min(runner.workers, count) - 1)]
-        try:
+        try:  # from the first helper on, or Ctrl-C would leave it all the work
+            helpers = [submit(self.help) for _ in range(min(runner.workers, count) - 1)]
             while self.do_one():
                 runner.advance(self.combined, count)
         finally:

@@ -1,0 +1,38 @@
+"""The one thread pool. Its threads start when first needed."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+MOST_THREADS = 256
+
+
+def _renew() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="ginicov")
+
+
+_pool: ThreadPoolExecutor
+_renew()
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_renew)
+
+
+def submit(function: Callable[[], Result]) -> Future[Result]:
+    """Call `function` in a thread of the pool."""
+    pool = _pool
+    try:
+        return pool.submit(function)
+    except BaseException as error:
+        if isinstance(error, RuntimeError) and pool is not _pool:
+            return submit(function)  # another thread has just shut this pool down
+        # A pool that gets Ctrl-C as it starts a thread loses track of it, and the process would
+        # wait for it at exit. Shutting the pool down ends that thread too.
+        _renew()
+        pool.shutdown(wait=False)
+        if isinstance(error, RuntimeError) and isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None  # it struck inside one of the pool's locks
+        raise
