@@ -4,6 +4,7 @@ Python validates and these functions compute. Each releases the GIL and starts n
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free

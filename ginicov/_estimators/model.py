@@ -217,11 +217,11 @@ class ScatterModel(ABC):
         with settings.runner("Fitting") as runner:
             estimate = partial(self._estimate, problem, runner)
             fit = runner.interruptibly(estimate) if self._rows.d > _WIDE else estimate()
-        variances = fit.cov.diagonal()
-        inside = (variances < 1e306) & (variances >= (1e-306 if self._affine else 0))
-        if not inside.all():
+        least = 1e-306 if self._affine else 0
+        outside = [not least <= variance < 1e306 for variance in fit.cov.diagonal().tolist()]
+        if any(outside):
             raise ValueError(
-                f"The scatter of {name_list(self.columns[~inside])} is outside the range of "
+                f"The scatter of {name_list(self.columns[outside])} is outside the range of "
                 "float64. Rescale the data."
             )
         return Fitted(self, problem, fit, settings, cov_type, n_bootstrap)

@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from ginicov._engine import Runner
 from ginicov._estimators.model import ScatterModel
 from ginicov._laws import radius_quantile
@@ -16,7 +18,7 @@ class _ShapeModel(ScatterModel):
     def _estimate(self, problem: Problem, runner: Runner) -> Fit:
         rows = problem.rows
         fit = locate(solve(self._equation, problem, runner), problem, runner)
-        squares = radii(rows, fit.metric, runner).clip(max=1e150) ** 2
+        squares = np.square(np.minimum(radii(rows, fit.metric, runner), 1e150))
         median = weighted_quantile(squares, rows.whole("A median").mass)
         if median == 0:
             raise ValueError(

@@ -52,27 +52,31 @@ def centre_and_scale(const double[:, ::1] x not None):
     return result[0], result[1], largest
 
 
-def principal_axes(const double[:, ::1] x not None, Metric metric not None):
-    """Return the spread of the rows along their principal axes, and the axes in columns.
+def principal_axes(
+    const double[:, ::1] x not None, const double[::1] centre not None,
+    const double[::1] scale not None,
+):
+    """Find the principal axes of (x - centre) / scale. Far rows are pulled in, at the same rank.
 
-    The metric should standardise the columns. Far rows are pulled in, which keeps the rank.
+    Returns the spread along each axis, the axes in columns, and the spread that the rounding of
+    x alone would give each.
     """
     cdef int info, n = x.shape[0], d = x.shape[1], one = 1, n_work = 64 * (d + 8) + 3 * n + d * d
     cdef ptrdiff_t i, k
-    if n < d:
-        raise ValueError("there are fewer rows than columns")
-    cdef double[:, ::1] y = metric(x)
-    lengths, axes = np.empty(d), np.empty((d, d))
-    cdef double[::1] spreads = lengths
-    cdef double[:, ::1] directions = axes
-    cdef double[::1] work = np.zeros(n * d + n + d + n_work)
-    cdef double *columns = &work[0]
+    if n < d or not centre.shape[0] == scale.shape[0] == d:
+        raise ValueError("there are too few rows, or centre and scale do not match them")
+    result = np.zeros((d + 2, d))
+    cdef double[:, ::1] out = result
+    cdef double[::1] work = np.zeros(2 * n * d + n + d + n_work)
+    cdef double *y = &work[0]
+    cdef double *columns = y + n * d
     cdef double *shrink = columns + n * d
     cdef double *middle = shrink + n
     cdef double nearest = INFINITY, total = 0
     with nogil:
         for i in range(n):
-            memcpy(columns, &y[i, 0], d * sizeof(double))
+            for k in range(d):
+                columns[k] = y[i * d + k] = (x[i, k] - centre[k]) / scale[k]
             shrink[i] = max(_normalise(columns, d), 2 * sqrt(d))
             nearest = min(nearest, shrink[i])
         # The centre must lie in the rows' own affine hull, and a median need not.
@@ -80,14 +84,17 @@ def principal_axes(const double[:, ::1] x not None, Metric metric not None):
             shrink[i] = nearest / shrink[i]
             total += shrink[i] * shrink[i]
             for k in range(d):
-                middle[k] += shrink[i] * shrink[i] * y[i, k]
+                middle[k] += shrink[i] * shrink[i] * y[i * d + k]
         for k in range(d):
             for i in range(n):
-                columns[k * n + i] = (y[i, k] - middle[k] / total) * shrink[i] / sqrt(total)
+                columns[k * n + i] = (y[i * d + k] - middle[k] / total) * shrink[i] / sqrt(total)
         dgesvd(
-            "N", "S", &n, &d, columns, &n, &spreads[0], columns, &one, &directions[0, 0], &d,
-            middle + d, &n_work, &info,
+            "N", "S", &n, &d, columns, &n, &out[d, 0], columns, &one, &out[0, 0], &d, middle + d,
+            &n_work, &info,
         )
+        for i in range(d):
+            for k in range(d):
+                out[d + 1, k] += fabs(centre[i] * DBL_EPSILON / scale[i] * out[i, k])
     if info:
         raise FloatingPointError("the rows have no finite spread")
-    return lengths, axes
+    return result[d], result[:d], result[d + 1]

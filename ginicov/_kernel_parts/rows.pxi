@@ -52,6 +52,26 @@ def row_sums(
     return matrix, direction, pull, spread, least, nearest, tied
 
 
+def newton_step(
+    const double[:, ::1] matrix not None, const double[::1] signs not None, double pull,
+    double share, double longest,
+):
+    """Solve (pull I - share matrix) s = signs. Returns None unless s is shorter than `longest`."""
+    cdef int k, m, info, one = 1, d = signs.shape[0]
+    if not matrix.shape[0] == matrix.shape[1] == d:
+        raise ValueError("matrix and signs do not match")
+    result = np.empty((d + 1, d))
+    cdef double[:, ::1] work = result
+    cdef double *step = &work[d, 0]
+    with nogil:
+        for k in range(d):
+            step[k] = signs[k]
+            for m in range(d):
+                work[k, m] = pull * (k == m) - share * matrix[k, m]
+        dposv("U", &d, &one, &work[0, 0], &d, step, &d, &info)
+    return result[d] if not info and _dot(step, step, d) < longest * longest else None
+
+
 def row_radii(Metric metric not None, const double[:, ::1] x not None):
     """Return each row's distance from the metric's centre."""
     cdef double[:, ::1] z = metric(x)

@@ -10,6 +10,32 @@ cdef enum:
 
 # A mixed step is cut to this length: far from the solution the secants say little.
 cdef double LONGEST_STEP = 3
+# Below this norm a power series is quicker than eigenvalues, and as accurate.
+cdef double SERIES_BELOW = 0.03
+
+
+cdef bint _series(const double *a, double *out, double *work, int d, bint logarithm) noexcept nogil:
+    """out = log(I + a) or exp(a), by Horner's rule. Returns False if a is too large."""
+    cdef double norm = sqrt(_dot(a, a, d * d)), remainder = norm * norm, factorial = 1
+    cdef int k, m, degree = 1
+    if not norm < SERIES_BELOW:
+        return False
+    while remainder > 1e-17:
+        remainder *= norm
+        degree += 1
+        factorial *= degree
+    memset(out, 0, d * d * sizeof(double))
+    for k in range(degree, -1, -1):
+        if k < degree:
+            _product(a, out, work, d, d, d, False, False, 0)
+            memcpy(out, work, d * d * sizeof(double))
+            factorial /= k + 1
+        for m in range(d):
+            if not logarithm:
+                out[m * d + m] += 1 / factorial
+            elif k:
+                out[m * d + m] += (1.0 if k % 2 else -1.0) / k
+    return True
 
 
 @cython.final
@@ -57,7 +83,7 @@ cdef class Update:
         """Move, given a pass's matrix and location step. Returns max |M - I|, shift included."""
         cdef int k, m, d = self.d
         cdef double trace = 0, error = 0
-        cdef double *scaled = &self.square[0, 0]
+        cdef double *excess = &self.square[0, 0]
         if not matrix.shape[0] == matrix.shape[1] == (d if shift is None else shift.shape[0]) == d:
             raise ValueError("matrix and shift do not match the iterate")
         for k in range(d):
@@ -69,8 +95,8 @@ cdef class Update:
         self.trace = trace * d
         for k in range(d):
             for m in range(d):
-                scaled[k * d + m] = matrix[k, m] / trace
-                error = max(error, fabs(scaled[k * d + m] - (k == m)))
+                excess[k * d + m] = matrix[k, m] / trace - (k == m)
+                error = max(error, fabs(excess[k * d + m]))
         with nogil:
             self._take_logarithm()
             self._choose_move()
@@ -98,15 +124,19 @@ cdef class Update:
         _product(&self.square[0, 0], &self.square[1, 0], out, d, d, d, True, False, 0)
 
     cdef int _take_logarithm(self) except -1 nogil:
+        """Find the residual from square[0] = M - I."""
         cdef int k, d = self.d
         cdef double mean = 0
-        self._decompose()
+        cdef double *out = &self.residual[0]
+        if not _series(&self.square[0, 0], out, &self.square[1, 0], d, True):
+            self._decompose()
+            for k in range(d):
+                self.values[k] = log(max(1 + self.values[k], 1e-14))  # below, rounding decides
+            self._compose(out)
         for k in range(d):
-            self.values[k] = log(max(self.values[k], 1e-14))  # below that, rounding decides
-            mean += self.values[k] / d
+            mean += out[k * d + k] / d
         for k in range(d):
-            self.values[k] -= mean
-        self._compose(&self.residual[0])
+            out[k * d + k] -= mean
         return 0
 
     cdef int _choose_move(self) except -1 nogil:
@@ -181,11 +211,13 @@ cdef class Update:
         cdef double *root = &self.square[2, 0]
         for k in range(d):
             self._centre[k] += _dot(&self._factor[k, 0], &self.move[d * d], d)
-        memcpy(&self.square[0, 0], &self.move[0], d * d * sizeof(double))
-        self._decompose()
-        for k in range(d):
-            self.values[k] = exp(-self.values[k] / 2)
-        self._compose(root)
+        for k in range(d * d):
+            self.square[0, k] = -self.move[k] / 2
+        if not _series(&self.square[0, 0], root, copy, d, False):
+            self._decompose()
+            for k in range(d):
+                self.values[k] = exp(self.values[k])
+            self._compose(root)
         _product(&self._whitener[0, 0], root, copy, d, d, d, False, False, 0)
         memcpy(&self._whitener[0, 0], copy, d * d * sizeof(double))
 

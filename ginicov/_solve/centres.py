@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ginicov._engine import Rows, RowSums, Runner
-from ginicov._kernels import Metric
+from ginicov._kernels import Metric, newton_step
 from ginicov._solve.equation import Fit, Problem
 from ginicov._typing import Array
 
@@ -21,8 +20,9 @@ def weighted_quantile(values: Array, mass: Array | None, q: float = 0.5) -> floa
     if mass is None:
         n = len(values)
         lo, hi = max(math.ceil(q * n) - 1, 0), min(math.floor(q * n), n - 1)
-        parted = np.partition(values, hi)
-        return float((parted[:hi].max() if lo < hi else parted[hi]) / 2 + parted[hi] / 2)
+        parted = values.copy()
+        parted.partition(hi)
+        return float(parted[parted[:hi].argmax() if lo < hi else hi]) / 2 + float(parted[hi]) / 2
     order = values.argsort()
     share = mass[order].cumsum()
     at = np.searchsorted(share, q * share[-1] * np.array([1 - 1e-13, 1 + 1e-13]))
@@ -116,14 +116,14 @@ def spatial_median(
             step, centre = metric(sums.nearest[None])[0], sums.nearest
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
-        length = math.sqrt(step @ step)
+        length = math.hypot(*step.tolist())
         # Once Newton's steps shrink a hundredfold, the next would be at least tenfold shorter.
         left = length / 10 if length < last / 100 and damping < 1e-4 < sums.least else length
         last = length
         if left <= tol * min(sums.spread / rows.totals.mass, 1):
             return centre, count, True
         # Rounding may hide the gradient, as between two middle rows on a line, or the step.
-        flat = sums.least > 0 and math.sqrt(sums.signs @ sums.signs) < 1e-15 * rows.totals.mass
+        flat = sums.least > 0 and math.hypot(*sums.signs.tolist()) < 1e-15 * rows.totals.mass
         if flat or (count > 3 and length <= d**0.5 * resolution(centre, transform)):
             return centre, count, True
         moved = Metric(centre, transform)
@@ -138,11 +138,9 @@ def spatial_median(
 def _median_step(sums: RowSums, metric: Metric, damping: float | None) -> Array | None:
     """Return Newton's damped step, or Weiszfeld's; None for a step onto the nearest row."""
     if damping is not None and sums.least > 0:
-        hessian = (damping - 1) * sums.matrix
-        hessian.flat[:: len(hessian) + 1] += sums.pull
-        _, step, failed = dposv(hessian, sums.signs)
-        if not failed and step @ step < sums.least**2 / 4:  # well clear of every row
-            return np.asarray(step)
+        step = newton_step(sums.matrix, sums.signs, sums.pull, 1 - damping, sums.least / 2)
+        if step is not None:  # well clear of every row
+            return step
     near = Anchored.of(sums, metric)
     if damping is None:
         return near.step(near.pull)

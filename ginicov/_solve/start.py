@@ -59,7 +59,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
         )
     lengths, axes, thin = _principal_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
-    while thin.any() and partial_view:
+    while partial_view and thin.any():
         pilot = _with_extremes(pilot, rows, Metric(centre, axes * thin / scale[:, None]), runner)
         before = thin.sum()
         lengths, axes, thin = _principal_axes(pilot, centre, scale)
@@ -91,9 +91,7 @@ def _principal_axes(
     x: Array, centre: Array, scale: Array
 ) -> tuple[Array, Array, NDArray[np.bool_]]:
     """Return the lengths and axes of the standardised rows, and which axes are too thin."""
-    lengths, axes = principal_axes(x, Metric(centre, np.diag(1 / scale)))
-    # The input's own rounding gives every combination this much spread.
-    rounding = np.abs(centre * 2.0**-52 / scale) @ np.abs(axes)
+    lengths, axes, rounding = principal_axes(x, centre, scale)
     return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding)
 
 

@@ -3,7 +3,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, logm
 
-from ginicov._kernels import Metric, Update, centre_and_scale, principal_axes, row_radii, row_sums
+from ginicov._kernels import (
+    Metric,
+    Update,
+    centre_and_scale,
+    newton_step,
+    principal_axes,
+    row_radii,
+    row_sums,
+)
 from tests.definitions import signs, weighted_products
 
 
@@ -41,6 +49,24 @@ def test_the_first_step_is_a_power_of_the_matrix():
     assert_allclose(update.centre, [0.1, 0, 0])
 
 
+@pytest.mark.parametrize("size", [0, 1e-9, 1e-4, 0.029, 0.031, 0.047, 0.049, 0.5])
+def test_steps_on_both_sides_of_the_switch_to_a_series(size):
+    residual = np.array([[1.0, 2, 0], [2, -3, 1], [0, 1, 2]])
+    residual *= size / np.linalg.norm(residual)
+    update = Update(np.eye(3), np.eye(3), np.zeros(3), 1.25)
+    update.step(7 * expm(residual))
+    assert_allclose(update.whitener, expm(-1.25 * residual / 2), rtol=0, atol=2e-15)
+
+
+def test_newton_step():
+    matrix, direction = np.array([[2.0, 1], [1, 3]]), np.array([1.0, -2])
+    expected = np.linalg.solve(5 * np.eye(2) - 0.9 * matrix, direction)
+    length = np.linalg.norm(expected)
+    assert_allclose(newton_step(matrix, direction, 5, 0.9, 1.01 * length), expected)
+    assert newton_step(matrix, direction, 5, 0.9, 0.99 * length) is None
+    assert newton_step(matrix, direction, 2, 0.9, np.inf) is None  # not positive definite
+
+
 def test_a_step_that_overshoots_is_replaced_by_the_plain_one():
     target = np.diag([1.5, 1 / 1.5])
     update = Update(np.eye(2), np.eye(2), np.zeros(2), 4.0)
@@ -64,5 +90,7 @@ def test_centre_and_scale(n):
 @pytest.mark.parametrize("n", [4, 5, 200])
 def test_principal_axes_without_far_rows_are_the_classical_ones(n):
     x = np.random.default_rng(n).uniform(size=(n, 3))
-    lengths, axes = principal_axes(x, Metric(np.zeros(3), 1.0))
-    assert_allclose(axes * lengths**2 @ axes.T, np.cov(x.T, ddof=0), atol=1e-14)
+    centre, scale = np.array([0.5, 0, -1]), np.array([1.0, 2, 3])
+    lengths, axes, rounding = principal_axes(x, centre, scale)
+    assert_allclose(axes * lengths**2 @ axes.T, np.cov((x / scale).T, ddof=0), atol=1e-14)
+    assert_allclose(rounding, np.finfo(float).eps * np.abs(centre / scale) @ np.abs(axes))
