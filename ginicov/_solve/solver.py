@@ -16,6 +16,8 @@ from ginicov._typing import Array
 
 # A pass in single precision is over twice as fast, and gives M to about this.
 _SINGLE_ERROR = 5e-8
+# It can be far worse if the centre is off the data, as with nearly collinear columns.
+_SINGLE_NOISE = 1e-4
 _LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
 _ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as large
 _CAUTION = 3
@@ -182,6 +184,9 @@ def _iterate(
         bound = error * (_CAUTION * max(rate, slower) if steady else 2)
         if single and not rough:
             bound = math.inf
+        if single and error < _SINGLE_NOISE and rate > 0.5:
+            large = False  # rounding may be what stalls it
+            update.forget()
         if one.joint and bound < resolution(update.centre, update.whitener):
             bound = min(bound, tol)
         drifting = count % 8 == 0 or (count > 2 and error > 0.3)
