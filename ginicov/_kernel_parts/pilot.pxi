@@ -52,20 +52,42 @@ def centre_and_scale(const double[:, ::1] x not None):
     return result[0], result[1], largest
 
 
+cdef void _inner_mean(
+    const double *x, const double *centre, double *scores, const double *lengths,
+    const double *shrink, ptrdiff_t n, ptrdiff_t d, double *work, double *out,
+) noexcept nogil:
+    """Average the quarter of the rows with the least scores / lengths, weighted by shrink^2."""
+    cdef ptrdiff_t i, k
+    cdef double cut, weight, total = 0
+    for i in range(n):
+        for k in range(d):
+            scores[i * d + k] /= max(lengths[k], DBL_EPSILON * lengths[0])
+        scores[i * d] = work[i] = _dot(scores + i * d, scores + i * d, d)
+    cut = _select(work, n, n // 4)
+    for i in range(n):
+        if scores[i * d] <= cut:
+            weight = shrink[i] * shrink[i]
+            total += weight
+            for k in range(d):
+                out[k] += weight * (x[i * d + k] - centre[k])
+    for k in range(d):
+        out[k] = centre[k] + (out[k] / total if total > 0 else 0)
+
+
 def principal_axes(
     const double[:, ::1] x not None, const double[::1] centre not None,
     const double[::1] scale not None,
 ):
     """Find the principal axes of (x - centre) / scale. Far rows are pulled in, at the same rank.
 
-    Returns the spread along each axis, the axes in columns, and the spread that the rounding of
-    x alone would give each.
+    Returns the spread along each axis, the axes in columns, the spread that the rounding of x
+    alone would give each, and the mean of the innermost quarter of the rows.
     """
     cdef int info, n = x.shape[0], d = x.shape[1], one = 1, n_work = 64 * (d + 8) + 3 * n + d * d
     cdef ptrdiff_t i, k
     if n < d or not centre.shape[0] == scale.shape[0] == d:
         raise ValueError("there are too few rows, or centre and scale do not match them")
-    result = np.zeros((d + 2, d))
+    result = np.zeros((d + 3, d))
     cdef double[:, ::1] out = result
     cdef double[::1] work = np.zeros(2 * n * d + n + d + n_work)
     cdef double *y = &work[0]
@@ -87,7 +109,8 @@ def principal_axes(
                 middle[k] += shrink[i] * shrink[i] * y[i * d + k]
         for k in range(d):
             for i in range(n):
-                columns[k * n + i] = (y[i * d + k] - middle[k] / total) * shrink[i] / sqrt(total)
+                y[i * d + k] = (y[i * d + k] - middle[k] / total) * (shrink[i] / sqrt(total))
+                columns[k * n + i] = y[i * d + k]
         dgesvd(
             "N", "S", &n, &d, columns, &n, &out[d, 0], columns, &one, &out[0, 0], &d, middle + d,
             &n_work, &info,
@@ -97,4 +120,7 @@ def principal_axes(
                 out[d + 1, k] += fabs(centre[i] * DBL_EPSILON / scale[i] * out[i, k])
     if info:
         raise FloatingPointError("the rows have no finite spread")
-    return result[d], result[:d], result[d + 1]
+    with nogil:
+        _product(y, &out[0, 0], columns, n, d, d, False, False, 0)
+        _inner_mean(&x[0, 0], &centre[0], columns, &out[d, 0], shrink, n, d, y, &out[d + 2, 0])
+    return result[d], result[:d], result[d + 1], result[d + 2]

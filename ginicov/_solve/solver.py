@@ -16,7 +16,7 @@ from ginicov._typing import Array
 
 # A pass in single precision is over twice as fast, and gives M to about this.
 _SINGLE_ERROR = 5e-8
-# It can be far worse if the centre is off the data, as with nearly collinear columns.
+# It can be far worse for a tight cluster away from the centre.
 _SINGLE_NOISE = 1e-4
 _LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
 _ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as large

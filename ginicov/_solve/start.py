@@ -57,12 +57,12 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
             f"Constant columns have no affine equivariant estimate: "
             f"{name_list(problem.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
         )
-    lengths, axes, thin = _principal_axes(pilot, centre, scale)
+    lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
     while partial_view and thin.any():
         pilot = _with_extremes(pilot, rows, Metric(centre, axes * thin / scale[:, None]), runner)
         before = thin.sum()
-        lengths, axes, thin = _principal_axes(pilot, centre, scale)
+        lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
         partial_view = thin.sum() < before
     if thin.any():
         involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
@@ -70,7 +70,9 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
             f"The columns {name_list(problem.labels()[involved])} are collinear, so there is no "
             f"affine equivariant estimate. Drop {thin.sum()} of them; {_WAY_OUT}"
         )
-    return Start(axes / lengths / scale[:, None], axes * lengths * scale[:, None], centre)
+    # With nearly collinear columns the medians lie far off the data, once it is whitened. About
+    # them, every pair would count as near and leave the vector path.
+    return Start(axes / lengths / scale[:, None], axes * lengths * scale[:, None], inner)
 
 
 def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
@@ -89,10 +91,10 @@ def _centre_and_scale(x: Array) -> tuple[Array, Array]:
 
 def _principal_axes(
     x: Array, centre: Array, scale: Array
-) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """Return the lengths and axes of the standardised rows, and which axes are too thin."""
-    lengths, axes, rounding = principal_axes(x, centre, scale)
-    return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding)
+) -> tuple[Array, Array, NDArray[np.bool_], Array]:
+    """Return the lengths and axes of the standardised rows, which are too thin, and a centre."""
+    lengths, axes, rounding, inner = principal_axes(x, centre, scale)
+    return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding), inner
 
 
 def _with_extremes(pilot: Array, rows: Rows, metric: Metric | None, runner: Runner) -> Array:

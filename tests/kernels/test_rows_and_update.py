@@ -91,6 +91,6 @@ def test_centre_and_scale(n):
 def test_principal_axes_without_far_rows_are_the_classical_ones(n):
     x = np.random.default_rng(n).uniform(size=(n, 3))
     centre, scale = np.array([0.5, 0, -1]), np.array([1.0, 2, 3])
-    lengths, axes, rounding = principal_axes(x, centre, scale)
+    lengths, axes, rounding, _ = principal_axes(x, centre, scale)
     assert_allclose(axes * lengths**2 @ axes.T, np.cov((x / scale).T, ddof=0), atol=1e-14)
     assert_allclose(rounding, np.finfo(float).eps * np.abs(centre / scale) @ np.abs(axes))
