@@ -43,7 +43,8 @@ cdef class Update:
     """Steps towards M = I, and a zero shift if the location is estimated too.
 
     `whitener` is T and `factor` is its inverse transpose, so the scatter is factor @ factor.T.
-    `trace` is that of the last pass's matrix.
+    `trace` is that of the last pass's matrix. A step from a residual below `enough` is not mixed,
+    because mixing can raise the residual and no later pass would see it.
     """
 
     cdef readonly object whitener, factor, centre
@@ -53,9 +54,9 @@ cdef class Update:
     cdef int[::1] integers
     cdef int d, size, held, newest
     cdef bint started
-    cdef double gain
+    cdef double gain, enough
 
-    def __init__(self, whitener, factor, centre, double gain):
+    def __init__(self, whitener, factor, centre, double gain, double enough=0):
         self._whitener = self.whitener = np.array(whitener, order="C")
         self._factor = self.factor = np.array(factor, order="C")
         self._centre = self.centre = np.array(centre)
@@ -63,7 +64,7 @@ cdef class Update:
         if not self.whitener.shape == self.factor.shape == (d, d):
             raise ValueError("whitener, factor and centre do not match")
         self.size = d * d + d  # a matrix, then a shift of the location
-        self.gain = gain
+        self.gain, self.enough = gain, enough
         self.steps = np.empty((MEMORY, self.size))
         self.changes = np.empty((MEMORY, self.size))
         self.square = np.empty((3, d * d))
@@ -97,6 +98,8 @@ cdef class Update:
             for m in range(d):
                 excess[k * d + m] = matrix[k, m] / trace - (k == m)
                 error = max(error, fabs(excess[k * d + m]))
+        if error < self.enough:
+            self.forget()
         with nogil:
             self._take_logarithm()
             self._choose_move()

@@ -16,11 +16,11 @@ from ginicov._typing import Array
 
 # A pass in single precision is over twice as fast, and gives M to about this.
 _SINGLE_ERROR = 5e-8
-# It can be far worse for a tight cluster away from the centre.
+# Rows far from the centre can make it as bad as this.
 _SINGLE_NOISE = 1e-4
 _LARGE = 10_000  # pairs; below that the saving is less than the extra pass it may cost
 _ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as large
-_CAUTION = 3
+_CAUTION = 10
 _SUSPICIOUS_PASSES = 12
 
 
@@ -165,7 +165,7 @@ def _iterate(
 ) -> tuple[Update, float, int, float]:
     """Return the last iterate, its trace, the number of passes and a bound on its residual."""
     d, source = len(start.centre), one.source
-    update = Update(*start, one.equation.gain(d))
+    update = Update(*start, one.equation.gain(d), tol / 2)
     large = isinstance(source, Pairs) and source.count > _LARGE and d > 1
     rough = tol > 1e4 * _SINGLE_ERROR
     count, error, rate, bound = 0, math.inf, 1.0, math.inf
@@ -179,8 +179,9 @@ def _iterate(
         count += 1
         rate = min(error / previous, 1.0) if 0 < previous < math.inf else 1.0
         # The step just taken has cut the residual again. That counts only after steady, fast
-        # progress; otherwise the step may as well have raised it a little.
-        steady = max(rate, slower) < 0.05 and error < 1e-4
+        # progress; otherwise the step may as well have raised it a little. With three columns or
+        # fewer, the mixing soon has as many steps as unknowns, and its gain is erratic.
+        steady = d > 3 and max(rate, slower) < 0.05 and error < 1e-4
         bound = error * (_CAUTION * max(rate, slower) if steady else 2)
         if single and not rough:
             bound = math.inf

@@ -14,6 +14,7 @@ from statsmodels.datasets import longley, stackloss
 from statsmodels.robust.scale import mad, qn_scale
 
 import ginicov as gcov
+from ginicov._solve import solver
 from ginicov._solve.scales import qn
 from tests import definitions as plain
 from tests.definitions import MODELS, assert_close, skewed
@@ -71,6 +72,24 @@ def test_few_passes():
     x = gcov.theory.StudentT(5).rvs(5000, 0.5 + 0.5 * np.eye(10), rng=0)
     assert gcov.GiniCov(x).fit().n_iter <= 6
     assert gcov.GiniCov(np.random.default_rng(0).standard_cauchy((300, 4))).fit().n_iter <= 12
+
+
+@pytest.mark.parametrize("model", [gcov.GiniCov, gcov.DuembgenCov])
+@pytest.mark.parametrize("thin", [1e-2, 3e-3, 1e-3])
+def test_a_column_that_is_nearly_the_sum_of_the_others_needs_few_passes(model, thin):
+    for seed in range(10):
+        x = np.random.default_rng(seed).standard_t(3, (300, 6))
+        x[:, -1] = x[:, :-1].sum(axis=1) + thin * x[:, -1]
+        assert model(x).fit().n_iter <= 12
+
+
+def test_rounding_in_single_precision_does_not_stall_a_fit(monkeypatch):
+    def off_centre(problem, runner, usual=solver.affine_start):
+        start = usual(problem, runner)
+        return start._replace(centre=start.centre + 40 * start.factor[:, 0])
+
+    monkeypatch.setattr(solver, "affine_start", off_centre)
+    assert max(gcov.DuembgenCov(skewed(300, 6, seed)).fit().n_iter for seed in range(10)) <= 16
 
 
 def test_duembgen_leaves_out_repeated_rows():

@@ -58,6 +58,15 @@ def test_steps_on_both_sides_of_the_switch_to_a_series(size):
     assert_allclose(update.whitener, expm(-1.25 * residual / 2), rtol=0, atol=2e-15)
 
 
+def test_a_step_from_a_small_enough_residual_is_not_mixed():
+    first, second = np.diag([1.02, 0.98]), np.array([[1.001, 0.002], [0.002, 0.999]])
+    update = Update(np.eye(2), np.eye(2), np.zeros(2), 1.0, 0.01)
+    update.step(first)
+    update.step(second)
+    roots = [expm(-logm(m / np.linalg.det(m) ** 0.5) / 2) for m in (first, second)]
+    assert_allclose(update.whitener, roots[0] @ roots[1], atol=1e-14)
+
+
 def test_newton_step():
     matrix, direction = np.array([[2.0, 1], [1, 3]]), np.array([1.0, -2])
     expected = np.linalg.solve(5 * np.eye(2) - 0.9 * matrix, direction)
@@ -94,3 +103,13 @@ def test_principal_axes_without_far_rows_are_the_classical_ones(n):
     lengths, axes, rounding, _ = principal_axes(x, centre, scale)
     assert_allclose(axes * lengths**2 @ axes.T, np.cov((x / scale).T, ddof=0), atol=1e-14)
     assert_allclose(rounding, np.finfo(float).eps * np.abs(centre / scale) @ np.abs(axes))
+
+
+def test_the_inner_mean_lies_in_the_plane_of_most_rows_where_the_medians_do_not():
+    x = np.random.default_rng(0).lognormal(size=(200, 4))
+    x[:, 3] = x[:, :3].sum(axis=1)
+    x[:6, 3] += 10
+    centre, scale, _ = centre_and_scale(x)
+    normal = np.array([1, 1, 1, -1])
+    assert abs(centre @ normal) > 0.1
+    assert abs(principal_axes(x, centre, scale)[3] @ normal) < 1e-13
