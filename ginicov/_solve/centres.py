@@ -20,6 +20,7 @@ def weighted_quantile(values: Array, mass: Array | None, q: float = 0.5) -> floa
     if mass is None:
         n = len(values)
         lo, hi = max(math.ceil(q * n) - 1, 0), min(math.floor(q * n), n - 1)
+        # In a small fit, the overhead of np.partition and max would show.
         parted = values.copy()
         parted.partition(hi)
         return float(parted[parted[:hi].argmax() if lo < hi else hi]) / 2 + float(parted[hi]) / 2
@@ -116,7 +117,7 @@ def spatial_median(
             step, centre = metric(sums.nearest[None])[0], sums.nearest
         else:
             centre = metric.centre + (step / transform if factor is None else factor @ step)
-        length = math.hypot(*step.tolist())
+        length = math.hypot(*step.tolist())  # quicker than NumPy for a few columns
         # Once Newton's steps shrink a hundredfold, the next would be at least tenfold shorter.
         left = length / 10 if length < last / 100 and damping < 1e-4 < sums.least else length
         last = length

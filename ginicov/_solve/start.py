@@ -92,7 +92,7 @@ def _centre_and_scale(x: Array) -> tuple[Array, Array]:
 def _principal_axes(
     x: Array, centre: Array, scale: Array
 ) -> tuple[Array, Array, NDArray[np.bool_], Array]:
-    """Return the lengths and axes of the standardised rows, which are too thin, and a centre."""
+    """Return the standardised rows' lengths and axes, a mask of the thin axes, and a centre."""
     lengths, axes, rounding, inner = principal_axes(x, centre, scale)
     return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding), inner
 
