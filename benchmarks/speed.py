@@ -127,8 +127,8 @@ def peak() -> None:
                 spin = partial(_kernels.spin, simd.LEVELS[name], single, 2_000_000)
                 cells, rates = [], []
                 for d in columns:
-                    problem = gcov.GiniCov(heavy_tailed(3000, d), affine=False).fit()._fitted
-                    pairs, metric = problem.problem.pairs, problem.fit.metric
+                    fitted = gcov.GiniCov(heavy_tailed(3000, d), affine=False).fit()._fitted
+                    pairs, metric = fitted.sample.pairs, fitted.fit.metric
                     time, best = best_times(partial(pairs.scatter, metric, 1, SERIAL, single), spin)
                     rates.append(spin() / best)
                     share = pairs.count * (4 * d + 16) / time / rates[-1]

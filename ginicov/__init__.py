@@ -12,7 +12,9 @@ if _find_spec("ginicov._kernels") is None:
 from ginicov import theory
 from ginicov._analyses import CCAResults, FactorResults, ICSResults, MANOVAResults, PCAResults
 from ginicov._engine import instruction_set
-from ginicov._estimators import (
+from ginicov._exceptions import ConvergenceWarning, InferenceWarning
+from ginicov._inference.outcome import TestResult
+from ginicov._models import (
     DuembgenCov,
     GiniCov,
     KotzCov,
@@ -24,18 +26,16 @@ from ginicov._estimators import (
     TylerCov,
     ZonoidCov,
 )
-from ginicov._estimators.cca import GiniCCA
-from ginicov._estimators.compare import test_equal_shape
-from ginicov._estimators.functions import (
+from ginicov._models.cca import GiniCCA
+from ginicov._models.functions import (
     gini_cov,
     gini_mean_difference,
     spatial_median,
     spatial_rank,
     spatial_sign,
 )
-from ginicov._estimators.manova import GiniMANOVA
-from ginicov._exceptions import ConvergenceWarning, InferenceWarning
-from ginicov._inference.outcome import TestResult
+from ginicov._models.groups import test_equal_shape
+from ginicov._models.manova import GiniMANOVA
 from ginicov._results import ScatterResults
 from ginicov._version import __version__
 

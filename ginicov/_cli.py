@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import ginicov
 from ginicov._data import Table, formula_table, make_table, name_list
-from ginicov._data.files import Contents, FileOptions, read_file
 from ginicov._data.formula import formula_inputs
+from ginicov._files import Contents, FileOptions, read_file
 from ginicov._version import __version__
 
 ESTIMATORS: dict[str, tuple[str, dict[str, bool]]] = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ginicov._arguments import as_flag, as_fraction
+from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._engine import Request
-from ginicov._estimators import GiniCov
 from ginicov._exceptions import SingularDataError, warn
-from ginicov._laws import LawLike, as_count
+from ginicov._laws import LawLike
+from ginicov._models import GiniCov
 from ginicov._results import ScatterResults
 from ginicov._typing import Array
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import Table, name_list
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult
 from ginicov._linalg import scales
 from ginicov._typing import Array
@@ -30,7 +30,7 @@ class Analysis(ABC):
     _prefix: str
     _count: int
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: FittedScatter) -> None:
         self._fitted = fitted
 
     def __repr__(self) -> str:
@@ -126,7 +126,7 @@ def signs(loadings: Array) -> Array:
     return np.where(loadings[first, np.arange(loadings.shape[1])] < 0, -1.0, 1.0)
 
 
-def column_scales(fitted: Fitted, purpose: str) -> Array:
+def column_scales(fitted: FittedScatter, purpose: str) -> Array:
     """Return each column's robust standard deviation, which must not be zero."""
     flat = (fitted.cov.diagonal() == 0) | (fitted.consistent_cov.diagonal() == 0)
     if flat.any():
@@ -137,7 +137,7 @@ def column_scales(fitted: Fitted, purpose: str) -> Array:
     return scales(fitted.consistent_cov)
 
 
-def check_affine(fitted: Fitted, purpose: str) -> None:
+def check_affine(fitted: FittedScatter, purpose: str) -> None:
     """Refuse an estimator whose results would depend on the columns' units."""
     if not fitted.affine:
         raise ValueError(

@@ -15,7 +15,7 @@ from ginicov._analyses.base import (
     signs,
 )
 from ginicov._data import column_positions, name_list
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import chi_squared_test
 from ginicov._linalg import polar
 from ginicov._typing import Array
@@ -64,7 +64,7 @@ class CCAResults(Analysis):
 
     _title, _prefix = "Canonical correlations", "CC"
 
-    def __init__(self, fitted: Fitted, x: Any, y: Any) -> None:
+    def __init__(self, fitted: FittedScatter, x: Any, y: Any) -> None:
         super().__init__(fitted)
         check_affine(fitted, "cca()")
         blocks = block_positions(x, y, fitted.columns)

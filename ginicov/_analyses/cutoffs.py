@@ -1,7 +1,7 @@
 """Quantiles of the squared distances of clean rows, in a finite sample from the reference law.
 
 For an affine equivariant estimator they depend only on n and d, so a seeded simulation finds
-them. The others are simulated at the spherical law. A large problem borrows from a small one:
+them. The others are simulated at the spherical law. A large sample borrows from a small one:
 its excess over the limit is of order d / n, on the scale of the law's own spread.
 """
 
@@ -15,9 +15,9 @@ import pandas as pd
 from scipy import special
 
 from ginicov._engine import SERIAL, Chunk, MemoryRows
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._laws import EllipticalLaw, Normal, radius_quantile
-from ginicov._solve import COVARIANCE, Options, Problem, locate
+from ginicov._solve import COVARIANCE, Options, Sample, locate
 from ginicov._typing import Array
 
 _MOST_COLUMNS = 24
@@ -29,7 +29,7 @@ _CACHED = 64
 _simulated: dict[tuple[object, ...], tuple[Array, Array]] = {}
 
 
-class _Sample(NamedTuple):
+class _Size(NamedTuple):
     """The size of a sample, and whether the rows in question are new to it."""
 
     n: float
@@ -55,27 +55,27 @@ class _Sample(NamedTuple):
         return math.log(self.classical(alpha) / special.chdtri(self.d, alpha)) - self.shift()
 
 
-def cutoff(fitted: Fitted, d: int, alpha: float, new: bool) -> float:
+def cutoff(fitted: FittedScatter, d: int, alpha: float, new: bool) -> float:
     """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
     law, n = fitted.law, fitted.rows.totals.effective
-    sample = _Sample(n, d, new, fitted.problem.location is not None)
+    size = _Size(n, d, new, fitted.sample.location is not None)
     if fitted.equation == COVARIANCE and law == Normal():
-        return sample.classical(alpha)
+        return size.classical(alpha)
     d0 = min(d, _MOST_COLUMNS)
     n0 = max(min(round(1 + (n - 1) * d0 / d), max(100, 8 * d0)), d0 + 2)
-    small = sample._replace(n=n0, d=d0)
+    small = size._replace(n=n0, d=d0)
     excess = _log_ratio(_distances(fitted, n0, d0)[new], law, d0, alpha) - small.shift()
-    excess *= _carry(law, small, sample)
+    excess *= _carry(law, small, size)
 
     def miss(new: bool) -> float:
         """Return the error of borrowing, for the sample covariance at the normal law."""
-        source, target = small._replace(new=new), sample._replace(new=new)
+        source, target = small._replace(new=new), size._replace(new=new)
         return target.excess(alpha) - source.excess(alpha) * _carry(Normal(), source, target)
 
     # A fitted row's distance is spread like a new row's if the equation ignores its length.
     ignored = 1 if new else fitted.equation.power / 2
     excess += ignored * miss(True) + (1 - ignored) * miss(False)
-    return limit(law, d, alpha) * math.exp(sample.shift() + excess)
+    return limit(law, d, alpha) * math.exp(size.shift() + excess)
 
 
 def limit(law: EllipticalLaw, d: int, alpha: float) -> float:
@@ -83,7 +83,7 @@ def limit(law: EllipticalLaw, d: int, alpha: float) -> float:
     return radius_quantile(law, d, 1 - alpha) ** 2
 
 
-def _carry(law: EllipticalLaw, source: _Sample, target: _Sample) -> float:
+def _carry(law: EllipticalLaw, source: _Size, target: _Size) -> float:
     """Return the factor by which an excess changes from one size to another."""
     before, after = (
         math.log(limit(law, size.d, 0.025) / limit(law, size.d, 0.5)) * size.d / (size.n - 1)
@@ -116,9 +116,9 @@ def _log_ratio(distances: Array, law: EllipticalLaw, d: int, alpha: float) -> fl
     return simulated(last) + bend(b, alpha)
 
 
-def _distances(fitted: Fitted, n: int, d: int) -> tuple[Array, Array]:
+def _distances(fitted: FittedScatter, n: int, d: int) -> tuple[Array, Array]:
     """Return simulated distances of fitted rows and of new rows."""
-    model, known = fitted.model, fitted.problem.location is not None
+    model, known = fitted.model, fitted.sample.location is not None
     choices = [value for value in vars(model).values() if isinstance(value, str | int)]
     key = (type(model), *choices, fitted.law, n, d, known)
     if (found := _simulated.get(key)) is None:
@@ -134,11 +134,11 @@ def _distances(fitted: Fitted, n: int, d: int) -> tuple[Array, Array]:
     return found
 
 
-def _simulate(fitted: Fitted, n: int, d: int, number: int) -> list[Array]:
-    model, known = fitted.model, fitted.problem.location is not None
+def _simulate(fitted: FittedScatter, n: int, d: int, number: int) -> list[Array]:
+    model, known = fitted.model, fitted.sample.location is not None
     x = fitted.law.rvs(3 * n, np.eye(d), rng=np.random.default_rng([n, d, number]))
     rows, labels = MemoryRows(Chunk(x[:n])), partial(pd.RangeIndex, d)
-    problem = Problem(rows, labels, Options(tol=3e-3), np.zeros(d) if known else None)
-    fit = locate(model._estimate(problem, SERIAL), problem, SERIAL)
-    distances = replace(fitted, problem=problem, fit=replace(fit, converged=True)).distances(x)
+    sample = Sample(rows, labels, Options(tol=3e-3), np.zeros(d) if known else None)
+    fit = locate(model._estimate(sample, SERIAL), sample, SERIAL)
+    distances = replace(fitted, sample=sample, fit=replace(fit, converged=True)).distances(x)
     return [distances[:n], distances[n:]]

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ginicov._analyses.base import frame_of_tests
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Hypothesis, Method, Resampler
 from ginicov._inference.spherical import Sphere
@@ -32,7 +32,7 @@ def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
 
 
 def dimension_tests(
-    fitted: Fitted, standardize: bool, last: int, method: Method, n_resamples: int, rng: Seed
+    fitted: FittedScatter, standardize: bool, last: int, method: Method, n_resamples: int, rng: Seed
 ) -> pd.DataFrame:
     """Return the tests for k = 0, ..., `last`, as far as two eigenvalues remain."""
     rows = fitted.rows
@@ -54,7 +54,7 @@ class Step:
     """The hypothesis that only k components stand out, for an affine equivariant fit."""
 
     def __init__(
-        self, fitted: Fitted, values: Array, vectors: Array, standardize: bool, k: int
+        self, fitted: FittedScatter, values: Array, vectors: Array, standardize: bool, k: int
     ) -> None:
         self.fitted, self.standardize, self.k = fitted, standardize, k
         self.values, self.vectors = values, vectors
@@ -129,7 +129,7 @@ class Step:
             whitener /= scales(fitted.cov)[:, None]
         metric, rows = Metric(fitted.fit.metric.centre, whitener), fitted.rows
         with fitted.settings.runner("Testing") as runner:
-            sphere = Sphere(fitted.equation, rows, metric, fitted.problem.location, runner)
+            sphere = Sphere(fitted.equation, rows, metric, fitted.sample.location, runner)
             observed = self._one_step(sphere.departure()[None])[0]
         return Resampler(
             observed,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ginicov._analyses.base import Analysis, add_variables, column_scales, signs
+from ginicov._arguments import as_count
 from ginicov._data import name_list
 from ginicov._exceptions import ConvergenceWarning, warn
-from ginicov._inference.fitted import Fitted
-from ginicov._laws import as_count
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import compose, correlation
 from ginicov._typing import Array
 
@@ -39,7 +39,9 @@ class FactorResults(Analysis):
 
     _title, _prefix = "Factor analysis", "F"
 
-    def __init__(self, fitted: Fitted, n_factors: int, rotation: str | None, maxiter: int) -> None:
+    def __init__(
+        self, fitted: FittedScatter, n_factors: int, rotation: str | None, maxiter: int
+    ) -> None:
         from statsmodels.multivariate.factor import Factor
 
         super().__init__(fitted)

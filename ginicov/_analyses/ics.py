@@ -7,7 +7,7 @@ import pandas as pd
 
 from ginicov._analyses.base import Analysis, add_variables, check_affine, signs
 from ginicov._data import name_list
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import polar
 from ginicov._solve import COVARIANCE, GINI
 from ginicov._solve.centres import mean
@@ -36,7 +36,7 @@ class ICSResults(Analysis):
 
     _title, _prefix = "Invariant coordinates", "IC"
 
-    def __init__(self, fitted: Fitted, other: Fitted | None) -> None:
+    def __init__(self, fitted: FittedScatter, other: FittedScatter | None) -> None:
         super().__init__(fitted)
         check_affine(fitted, "ics()")
         if other is None:
@@ -111,7 +111,7 @@ class ICSResults(Analysis):
         return components.coordinates(self, style.on(ax), x, y, n_labels)
 
 
-def _matching_columns(fitted: Fitted, other: Fitted) -> list[int]:
+def _matching_columns(fitted: FittedScatter, other: FittedScatter) -> list[int]:
     """Return where `other` has each column, and refuse results from other data."""
     places = {label: k for k, label in enumerate(other.columns)}
     if set(places) != set(fitted.columns):

@@ -16,7 +16,7 @@ from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
 from ginicov._linalg import polar
-from ginicov._solve import GINI, Options, Problem, solve
+from ginicov._solve import GINI, Options, Sample, solve
 from ginicov._typing import Array
 
 if TYPE_CHECKING:
@@ -142,14 +142,14 @@ def manova(
             "available here. Use method='asymptotic'."
         )
     rows, x = MemoryRows(Chunk.of(responses.values, None, responses.freq)), design.values
-    problem = Problem(rows, responses.columns.copy, options)
-    if problem.pairs.partners is not None:  # the copies of a row then have different ranks
+    sample = Sample(rows, responses.columns.copy, options)
+    if sample.pairs.partners is not None:  # the copies of a row then have different ranks
         rows, x = MemoryRows(rows.chunk.repeated()), x[rows.chunk.repeats()]
-        problem = Problem(rows, problem.labels, options)
+        sample = Sample(rows, sample.labels, options)
     x, tests = _centred(x, rows.chunk.mass), {}
     with settings.runner("MANOVA") as runner:
         try:
-            fit = solve(GINI, problem, runner)
+            fit = solve(GINI, sample, runner)
         except SingularDataError as error:
             raise ValueError(f"In the responses: {error.cause}.") from None
         if not fit.converged:
@@ -157,7 +157,7 @@ def manova(
         for term in design.terms:
             others = [k for t in design.terms if not term.factors <= t.factors for k in t.positions]
             try:
-                ranks = residual_ranks(problem, fit.metric, x[:, others], runner)
+                ranks = residual_ranks(sample, fit.metric, x[:, others], runner)
             except SingularDataError as error:
                 raise ValueError(f"{term.name!r} cannot be tested. {error.cause}.") from None
             hypothesis = _hypothesis(

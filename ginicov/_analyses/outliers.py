@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._analyses.cutoffs import cutoff, limit
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
@@ -19,7 +19,7 @@ _LEAST_ALPHA = 1e-12  # 1 - alpha has too few digits below this
 _SAMPLED_ROWS = 100_000  # of data that are not in memory
 
 
-def outliers(fitted: Fitted, alpha: float, data: Any) -> pd.DataFrame:
+def outliers(fitted: FittedScatter, alpha: float, data: Any) -> pd.DataFrame:
     """Return the squared distances, their cutoffs, and which exceed them."""
     table = fitted.rows_of(data, "outliers() without data")
     rank = fitted.rows.d if fitted.affine else int(np.count_nonzero(fitted.spectrum[0]))
@@ -34,14 +34,16 @@ def outliers(fitted: Fitted, alpha: float, data: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, table.index.copy())
 
 
-def _leaves_span(fitted: Fitted, rank: int, x: Array) -> NDArray[np.bool_]:
+def _leaves_span(fitted: FittedScatter, rank: int, x: Array) -> NDArray[np.bool_]:
     """Tell which rows differ from the fitted ones in a direction in which those do not vary."""
     (values, vectors), centred = fitted.spectrum, x - fitted.location
     size = np.maximum(row_lengths(centred), values[0] ** 0.5)
     return row_lengths(centred @ vectors[:, rank:]) > 1e-6 * size
 
 
-def _row_cutoffs(fitted: Fitted, d: int, alpha: float, new: bool, remedy: str) -> Array | float:
+def _row_cutoffs(
+    fitted: FittedScatter, d: int, alpha: float, new: bool, remedy: str
+) -> Array | float:
     totals = fitted.rows.totals
     if alpha < _LEAST_ALPHA:
         raise ValueError(f"alpha must be at least {_LEAST_ALPHA:g}, not {alpha!r}.")
@@ -60,7 +62,7 @@ def _row_cutoffs(fitted: Fitted, d: int, alpha: float, new: bool, remedy: str) -
 
 
 def outlier_map(
-    fitted: Fitted, values: Array, axes: Array, count: int, alpha: float, data: Any
+    fitted: FittedScatter, values: Array, axes: Array, count: int, alpha: float, data: Any
 ) -> pd.DataFrame:
     """Return score and orthogonal distances. `axes` takes centred rows to all d scores."""
     table, new = fitted.rows_of(data, "diagnostics() without data"), data is not None

@@ -16,12 +16,11 @@ from ginicov._analyses.base import (
 from ginicov._analyses.dimension import dimension_tests, spectrum
 from ginicov._analyses.outliers import outlier_map
 from ginicov._analyses.perturbation import eigen_errors
-from ginicov._arguments import as_flag, as_fraction
+from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.resampling import Method
-from ginicov._laws import as_count
 from ginicov._typing import Array, Seed
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ class PCAResults(Analysis):
 
     _title, _prefix = "Principal components", "PC"
 
-    def __init__(self, fitted: Fitted, n_components: int | None, standardize: bool) -> None:
+    def __init__(self, fitted: FittedScatter, n_components: int | None, standardize: bool) -> None:
         super().__init__(fitted)
         self._standardize = as_flag(standardize, "standardize")
         wanted = None if n_components is None else as_count(n_components, "n_components")

@@ -6,18 +6,18 @@ import numpy as np
 
 from ginicov._engine import Runner
 from ginicov._inference.bootstrap import bootstrap
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.variation import Linear, Variation, derivative
 from ginicov._laws import scatter_eigenvalues_jacobian
 from ginicov._linalg import compose, eigen
-from ginicov._solve import Fit, Problem
+from ginicov._solve import Estimate, Sample
 from ginicov._typing import Array
 
 _TIED = 1e-7  # eigenvalues this close, relatively, are equal but for the solver's tolerance
 
 
 def eigen_errors(
-    fitted: Fitted, values: Array, vectors: Array, count: int, standardize: bool
+    fitted: FittedScatter, values: Array, vectors: Array, count: int, standardize: bool
 ) -> tuple[Array, Array]:
     """Return the standard errors of the first `count` eigenvalues and eigenvectors.
 
@@ -39,7 +39,7 @@ def eigen_errors(
     return errors[0], np.where(tied.sum(axis=0) > 1, np.inf, errors[1:])
 
 
-def _consistent_variation(fitted: Fitted) -> tuple[Variation, Linear]:
+def _consistent_variation(fitted: FittedScatter) -> tuple[Variation, Linear]:
     """Return a variation, and the map from its changes to those of `consistent_cov`."""
     model = fitted.model
     if fitted.affine:
@@ -47,16 +47,16 @@ def _consistent_variation(fitted: Fitted) -> tuple[Variation, Linear]:
     if model._solves:
         return fitted.variation, _gini_derivative(fitted)
 
-    def estimate(problem: Problem, runner: Runner) -> Fit:
-        fit = model._estimate(problem, runner)
-        return replace(fit, matrix=compose(*model._spectrum(fit, problem.rows)))
+    def estimate(sample: Sample, runner: Runner) -> Estimate:
+        fit = model._estimate(sample, runner)
+        return replace(fit, matrix=compose(*model._spectrum(fit, sample.rows)))
 
     # The robust scales are no function of `cov`, so each resample must find its own.
     cov, count = fitted.consistent_cov, fitted.n_bootstrap
-    return bootstrap(estimate, fitted.problem, cov, fitted.settings, count), np.asarray
+    return bootstrap(estimate, fitted.sample, cov, fitted.settings, count), np.asarray
 
 
-def _gini_derivative(fitted: Fitted) -> Linear:
+def _gini_derivative(fitted: FittedScatter) -> Linear:
     """Return the derivative of the map from the non-affine Gini matrix to the scatter matrix.
 
     In the eigenvectors' basis, element (i, j) is stretched by (l_i - l_j) / (g_i - g_j), and the

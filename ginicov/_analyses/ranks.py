@@ -16,7 +16,7 @@ import numpy as np
 from ginicov._engine import Chunk, MemoryRows, Pairs, Runner, Term
 from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
 from ginicov._kernels import RANKS, Metric
-from ginicov._solve import GINI, Problem, solve
+from ginicov._solve import GINI, Sample, solve
 from ginicov._typing import Array
 
 # |D| has a kink where two residuals meet, which is common with discrete responses. This much
@@ -32,15 +32,15 @@ def orthonormaliser(centred: Array, mass: Array) -> Array:
     return np.asarray(np.linalg.inv(r))
 
 
-def residual_ranks(problem: Problem, metric: Metric, z: Array, runner: Runner) -> Array:
+def residual_ranks(sample: Sample, metric: Metric, z: Array, runner: Runner) -> Array:
     """Return the ranks of the responses, adjusted for the centred columns z.
 
     `metric` whitens the responses by their own Gini matrix.
     """
     if z.shape[1] == 0:
-        return _ranks(problem.pairs, metric, runner)
-    assert isinstance(problem.rows, MemoryRows)
-    rows, d = problem.rows, problem.rows.d
+        return _ranks(sample.pairs, metric, runner)
+    assert isinstance(sample.rows, MemoryRows)
+    rows, d = sample.rows, sample.rows.d
     y, mass = metric(rows.chunk.x), rows.chunk.masses()
     joint = np.ascontiguousarray(np.hstack([z, y]))
     centre, p = np.average(joint, axis=0, weights=mass), z.shape[1]
@@ -52,12 +52,12 @@ def residual_ranks(problem: Problem, metric: Metric, z: Array, runner: Runner) -
     residuals = (joint - centre) @ start[:, p:]
     if np.linalg.svd(residuals, compute_uv=False)[-1] < 1e-9 * math.sqrt(len(y)):
         raise SingularDataError("The other terms explain a combination of the responses exactly")
-    rough = problem.options._replace(tol=1e-3)
-    fit = solve(GINI, replace(problem, rows=rows.with_values(residuals), options=rough), runner)
+    rough = sample.options._replace(tol=1e-3)
+    fit = solve(GINI, replace(sample, rows=rows.with_values(residuals), options=rough), runner)
     start[:, p:] = d * start[:, p:] @ fit.metric.transform
     start[:, :p] *= math.sqrt(d / 2)  # the size of a residual
 
-    pairs = replace(problem, rows=rows.with_values(joint)).pairs
+    pairs = replace(sample, rows=rows.with_values(joint)).pairs
     return _ranks(pairs, _minimise(pairs, Metric(centre, start), p, runner), runner)[:, p:]
 
 

@@ -1,4 +1,4 @@
-"""From a frame, an array, a formula or a file to a validated table of float64."""
+"""From a frame, an array, a formula or Dask to a validated table of float64."""
 
 from ginicov._data.convert import as_location
 from ginicov._data.formula import (

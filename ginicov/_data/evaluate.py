@@ -20,7 +20,7 @@ from formulaic.transforms import TRANSFORMS, C
 
 from ginicov._data.convert import as_floats, frame_values, non_numeric_kind
 from ginicov._data.labels import counted, name_list, quoted, unknown_column
-from ginicov._data.rows import Rows, Source
+from ginicov._data.selection import Selection, Source
 from ginicov._data.syntax import Syntax, alias, aliases_in, label_of, restore
 from ginicov._data.table import all_finite
 from ginicov._typing import Array
@@ -92,7 +92,7 @@ class Inputs:
     frame: pd.DataFrame
     columns: pd.Index
     source: Source
-    rows: Rows
+    rows: Selection
 
     @classmethod
     def gather(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ginicov._data.convert import array_values, check_width, default_columns
 from ginicov._data.labels import column_positions, name_list
-from ginicov._data.rows import Source
+from ginicov._data.selection import Source
 from ginicov._data.syntax import aliases_in, label_of, scan
 from ginicov._data.table import Table
 from ginicov._typing import Array

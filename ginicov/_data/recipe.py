@@ -11,7 +11,7 @@ from formulaic import ModelSpec, SimpleFormula
 from ginicov._data.convert import is_pandas
 from ginicov._data.evaluate import Evaluator, Inputs, Names
 from ginicov._data.labels import name_list
-from ginicov._data.rows import Source
+from ginicov._data.selection import Source
 from ginicov._data.syntax import aliases_in, label_of
 from ginicov._data.table import Table, match_columns
 from ginicov._typing import Array

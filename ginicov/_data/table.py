@@ -19,7 +19,7 @@ from ginicov._data.convert import (
     is_pandas,
 )
 from ginicov._data.labels import column_positions, counted, name_list
-from ginicov._data.rows import Mask, Rows, Source, check_missing_option
+from ginicov._data.selection import Mask, Selection, Source, check_missing_option
 from ginicov._typing import Array
 
 
@@ -53,7 +53,7 @@ class Table:
     values: Array
     labelled: bool
     _columns: pd.Index | None
-    _rows: Rows
+    _rows: Selection
     _recipe: Recipe | None = None
 
     def __post_init__(self) -> None:

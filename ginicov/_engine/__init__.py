@@ -2,10 +2,11 @@
 
 from ginicov._engine.batches import sum_each
 from ginicov._engine.blas import one_blas_thread
+from ginicov._engine.chunk import Chunk
 from ginicov._engine.designs import Design, Request, check_request
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
-from ginicov._engine.rows import Chunk, Rows, RowSums
+from ginicov._engine.rows import Rows, RowSums
 from ginicov._engine.runner import SERIAL, Runner, Settings
 from ginicov._engine.simd import instruction_set
 

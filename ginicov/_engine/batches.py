@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ginicov._engine.chunk import Chunk
 from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Term
-from ginicov._engine.rows import Chunk
 from ginicov._engine.runner import SERIAL
 from ginicov._kernels import SCATTER
 from ginicov._typing import Array

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ginicov import _kernels
 from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
-from ginicov._engine.rows import Chunk, Totals
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths

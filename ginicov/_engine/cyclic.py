@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
+from ginicov._engine.chunk import Chunk
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
-from ginicov._engine.rows import Chunk
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import Metric
 from ginicov._typing import Array

@@ -1,10 +1,10 @@
 """Which pairs of rows to use."""
 
 import math
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from ginicov._engine.rows import Rows
-from ginicov._laws import as_count
+from ginicov._arguments import as_count
+from ginicov._engine.chunk import Totals
 
 Request: TypeAlias = Literal["all", "auto"] | int
 
@@ -21,6 +21,14 @@ def check_request(pairs: Request) -> None:
         )
 
 
+class Sized(Protocol):
+    """What the choice of a design needs to know of the rows."""
+
+    d: int
+    totals: Totals
+    in_memory: bool
+
+
 class Design(NamedTuple):
     """All pairs, or each row with the next `partners` rows of a shuffled circle."""
 
@@ -29,7 +37,7 @@ class Design(NamedTuple):
 
     @classmethod
     def choose(
-        cls, pairs: Request, rows: Rows, seed: int, exact_up_to: int = EXACT_UP_TO
+        cls, pairs: Request, rows: Sized, seed: int, exact_up_to: int = EXACT_UP_TO
     ) -> "Design":
         """Settle the caller's `pairs` for a sample."""
         totals, d = rows.totals, rows.d

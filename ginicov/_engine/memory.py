@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ginicov._engine.blocks import split
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.complete import AllPairs, SortedPairs
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.designs import Design
 from ginicov._engine.pairs import Pairs
-from ginicov._engine.rows import Chunk, Rows, Totals
+from ginicov._engine.rows import Rows
 from ginicov._engine.runner import Result, Runner
 from ginicov._typing import Array
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from ginicov import _kernels
-from ginicov._engine.rows import Chunk
+from ginicov._engine.chunk import Chunk
 from ginicov._engine.runner import Result, Runner
 from ginicov._engine.simd import LEVELS, instruction_set
 from ginicov._kernels import Metric

@@ -11,9 +11,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from ginicov._arguments import as_count
 from ginicov._engine.blas import one_blas_thread
 from ginicov._engine.pool import MOST_THREADS, submit
-from ginicov._laws import as_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -10,35 +10,35 @@ from ginicov._engine import SERIAL, Chunk, Design, MemoryRows, Runner, Settings
 from ginicov._inference.scores import check_size
 from ginicov._inference.variation import Stored
 from ginicov._linalg import pack
-from ginicov._solve import Fit, Problem
+from ginicov._solve import Estimate, Sample
 from ginicov._typing import Array
 
 _TRIES = 5
 
 
 def bootstrap(
-    estimate: Callable[[Problem, Runner], Fit],
-    problem: Problem,
+    estimate: Callable[[Sample, Runner], Estimate],
+    sample: Sample,
     cov: Array,
     settings: Settings,
     count: int,
 ) -> Stored:
     """Refit on rows drawn with replacement, each with its weight."""
-    check_size(problem.rows)
-    rows, nobs = problem.rows.whole("The bootstrap"), problem.rows.totals.nobs
+    check_size(sample.rows)
+    rows, nobs = sample.rows.whole("The bootstrap"), sample.rows.totals.nobs
     chance = rows.counts() / nobs
     # A resample has fewer distinct rows, so "auto" might choose another design for it.
-    design = Design.choose(problem.options.pairs, problem.rows, 0)
-    problem = replace(problem, options=problem.options._replace(pairs=design.partners or "all"))
+    design = Design.choose(sample.options.pairs, sample.rows, 0)
+    sample = replace(sample, options=sample.options._replace(pairs=design.partners or "all"))
 
     def refit(number: int) -> list[Array]:
-        rng = np.random.default_rng([problem.options.seed, number])
+        rng = np.random.default_rng([sample.options.seed, number])
         for _ in range(_TRIES):
             counts = rng.multinomial(nobs, chance).astype(float)
             drawn = rows.take(np.flatnonzero(counts))
-            sample = MemoryRows(Chunk.of(drawn.x, drawn.weight, counts[counts > 0]))
+            redrawn = MemoryRows(Chunk.of(drawn.x, drawn.weight, counts[counts > 0]))
             with suppress(ValueError):  # too few distinct rows for an estimate
-                return [pack(estimate(replace(problem, rows=sample), SERIAL).cov)]
+                return [pack(estimate(replace(sample, rows=redrawn), SERIAL).cov)]
         raise ValueError("There are too few distinct rows for a bootstrap.")
 
     with settings.runner("Bootstrap") as runner:

@@ -16,7 +16,7 @@ from ginicov._inference.variation import Variation
 from ginicov._kernels import Metric
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import compose, square_root
-from ginicov._solve import Equation, Fit, Options, Problem, locate
+from ginicov._solve import Equation, Estimate, Options, Sample, locate
 from ginicov._typing import Array
 
 
@@ -33,32 +33,32 @@ class Estimator(Protocol):
 
     @property
     def _bootstraps(self) -> bool: ...
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit: ...
-    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]: ...
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate: ...
+    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]: ...
     def _companion(self, equation: Equation) -> "Estimator": ...
     def _fit(
         self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int
-    ) -> "Fitted": ...
+    ) -> "FittedScatter": ...
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedScatter:
     """What the tests, the analyses and the output work from. Its arrays must not be changed."""
 
     model: Estimator
-    problem: Problem
-    fit: Fit
+    sample: Sample
+    fit: Estimate
     settings: Settings
     cov_type: str
     n_bootstrap: int
-    _companions: dict[Equation, "Fitted"] = field(default_factory=dict)
+    _companions: dict[Equation, "FittedScatter"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.fit.converged:
             self._warn_unconverged(f"The {self.name}")
 
     def _warn_unconverged(self, what: str) -> None:
-        tol, maxiter = self.problem.options[:2]
+        tol, maxiter = self.sample.options[:2]
         warn(
             f"{what} has not reached tol={tol:g} after maxiter={maxiter} passes. "
             "Raise maxiter or tol.",
@@ -88,7 +88,7 @@ class Fitted:
     @property
     def rows(self) -> Rows:
         """The sample."""
-        return self.problem.rows
+        return self.sample.rows
 
     @property
     def table(self) -> Table:
@@ -108,7 +108,7 @@ class Fitted:
     @property
     def partners(self) -> int | None:
         """The m of an incomplete design."""
-        return self.problem.pairs.partners if self.equation.pairwise else None
+        return self.sample.pairs.partners if self.equation.pairwise else None
 
     def rows_of(self, data: Any, purpose: str) -> Table:
         """Return new data in the model's columns, or the fitted rows if `data` is None."""
@@ -117,12 +117,12 @@ class Fitted:
         self.rows.whole(purpose)
         return self.table
 
-    def companion(self, equation: Equation) -> "Fitted":
+    def companion(self, equation: Equation) -> "FittedScatter":
         """Return the affine equivariant fit of an equation to the same data."""
         if equation == self.equation and self.affine and self.model._solves:
             return self
         if equation not in self._companions:
-            model, options = self.model._companion(equation), self.problem.options
+            model, options = self.model._companion(equation), self.sample.options
             with needing_full_rank():
                 fitted = model._fit(options, self.settings, self.cov_type, self.n_bootstrap)
             self._companions[equation] = fitted
@@ -132,7 +132,7 @@ class Fitted:
     def location(self) -> Array:
         """The centre."""
         with self.settings.runner("Location") as runner:
-            located = locate(self.fit, self.problem, runner)
+            located = locate(self.fit, self.sample, runner)
         if self.fit.converged and not located.converged:
             self._warn_unconverged("The spatial median")
         return located.metric.centre
@@ -180,7 +180,7 @@ class Fitted:
                 f"The {self.name} has bootstrap standard errors and no influence function. "
                 "GiniCov, DuembgenCov, KotzCov, TylerCov and SampleCov have one."
             )
-        return Sandwich(self.equation, self.problem, self.fit, self.settings)
+        return Sandwich(self.equation, self.sample, self.fit, self.settings)
 
     @property
     def error_kind(self) -> str:
@@ -194,7 +194,7 @@ class Fitted:
         """The sampling variation of `cov`."""
         if self.error_kind == "bootstrap":
             estimate = self.model._estimate
-            return bootstrap(estimate, self.problem, self.cov, self.settings, self.n_bootstrap)
+            return bootstrap(estimate, self.sample, self.cov, self.settings, self.n_bootstrap)
         return self.sandwich.elliptical if self.error_kind == "elliptical" else self.sandwich
 
     @cached_property

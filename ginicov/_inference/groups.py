@@ -6,7 +6,7 @@ where W is the mean of the groups' shapes W_g with weights n_g / tau_g.
 
 import numpy as np
 
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler
 from ginicov._inference.spherical import Sphere
@@ -15,7 +15,7 @@ from ginicov._linalg import unit_trace
 from ginicov._typing import Array
 
 
-def equal_shape(groups: list[Fitted]) -> Hypothesis:
+def equal_shape(groups: list[FittedScatter]) -> Hypothesis:
     """The groups' scatter matrices are multiples of one another."""
     d, settings = groups[0].rows.d, groups[0].settings
     if d < 2:
@@ -56,7 +56,7 @@ def _statistics(shapes: Array, precisions: Array) -> Array:
     return np.einsum("g,gkij,gkij->k", precisions, deviations, deviations) / 2
 
 
-def _pool(groups: list[Fitted], weights: Array) -> tuple[Array, Array]:
+def _pool(groups: list[FittedScatter], weights: Array) -> tuple[Array, Array]:
     """Return the whitener in which the shapes at trace d average to I, and those shapes."""
     whitener = groups[0].roots[1]
     for _ in range(200):

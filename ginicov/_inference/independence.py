@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from ginicov._data import column_positions, name_list
 from ginicov._engine import Chunk, Runner, Term, sum_each
 from ginicov._exceptions import needing_full_rank
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler, resampling_design, written_out
 from ginicov._inference.scores import Scores
@@ -28,7 +28,7 @@ from ginicov._solve import (
     COVARIANCE,
     DUEMBGEN,
     GINI,
-    Problem,
+    Sample,
     locate,
     radii,
     solve,
@@ -37,7 +37,7 @@ from ginicov._solve import (
 from ginicov._typing import Array
 
 
-def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
+def independence(fitted: FittedScatter, blocks: Any) -> Hypothesis:
     """The blocks, by default single columns, are independent."""
     positions = _positions(fitted, blocks)
     sizes = [len(block) for block in positions]
@@ -56,7 +56,7 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
             if power == 0:
                 pairs, average = None, rows.sums(metric, 0, runner).matrix / rows.totals.mass
             else:
-                pairs = replace(fitted.problem, rows=rows).pairs
+                pairs = replace(fitted.sample, rows=rows).pairs
                 average = pairs.scatter(metric, power, runner)
             scores = Scores.of(rows, pairs, metric, power, average, False)
             between = pack(average)[statistic.entries]
@@ -68,12 +68,12 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
         return chi_squared_test(float(value), statistic.df, null)
 
     def resampler() -> Resampler:
-        sample = written_out(rows)
+        written = written_out(rows)
         with fitted.settings.runner("Testing") as runner:
-            z = _block_metric(fitted, positions, runner)(sample.chunk.x)
-        (n, d), design = z.shape, resampling_design(sample)
+            z = _block_metric(fitted, positions, runner)(written.chunk.x)
+        (n, d), design = z.shape, resampling_design(written)
         block_of = np.repeat(np.arange(len(sizes)), sizes)
-        share = sample.chunk.masses() / sample.totals.mass
+        share = written.chunk.masses() / written.totals.mass
 
         def values(samples: Array, single: bool) -> Array:
             if power == 0:
@@ -81,7 +81,7 @@ def independence(fitted: Fitted, blocks: Any) -> Hypothesis:
                 products = samples[:, :, left] * samples[:, :, right]
                 return statistic(share @ products, share**2 @ products**2)
             term = Term(MOMENTS, Metric(np.zeros(d), 1.0), power, single)
-            h = sum_each(term, sample, design, samples)
+            h = sum_each(term, written, design, samples)
             # H is on the scale of M up to a factor, which cancels. A pseudo-value is 2 H - M.
             mean, first, second = share @ h, share**2 @ h, share**2 @ np.square(h, out=h)
             variance = 4 * second - 4 * first * mean + (share @ share) * mean**2
@@ -122,7 +122,7 @@ class _Statistic:
         return (squares / np.maximum(variance, 1e-20)).sum(axis=-1)
 
 
-def _positions(fitted: Fitted, blocks: Any) -> list[NDArray[np.intp]]:
+def _positions(fitted: FittedScatter, blocks: Any) -> list[NDArray[np.intp]]:
     columns = fitted.columns
     if blocks is None:
         positions = [[k] for k in range(len(columns))]
@@ -141,19 +141,21 @@ def _positions(fitted: Fitted, blocks: Any) -> list[NDArray[np.intp]]:
     return [np.array(block, dtype=np.intp) for block in positions]
 
 
-def _block_metric(fitted: Fitted, positions: list[NDArray[np.intp]], runner: Runner) -> Metric:
+def _block_metric(
+    fitted: FittedScatter, positions: list[NDArray[np.intp]], runner: Runner
+) -> Metric:
     """Whiten each block by its own fit, which no permutation of the others changes."""
     power, centres, whiteners = fitted.equation.power, [], []
     equation = {0: COVARIANCE, 1: GINI, 2: DUEMBGEN}[power]
     for block in positions:
         labels = fitted.columns[block]
-        problem = Problem(fitted.rows.select(block), labels.copy, fitted.problem.options)
+        sample = Sample(fitted.rows.select(block), labels.copy, fitted.sample.options)
         with needing_full_rank():
-            fit = solve(equation, problem, runner)
+            fit = solve(equation, sample, runner)
         scale = 1.0
         if power == 2:  # the equation leaves the scale free
-            fit = locate(fit, problem, runner)
-            r, mass = radii(problem.rows, fit.metric, runner), problem.rows.whole("").masses()
+            fit = locate(fit, sample, runner)
+            r, mass = radii(sample.rows, fit.metric, runner), sample.rows.whole("").masses()
             scale = weighted_quantile(r[r > 0], mass[r > 0])
         centres.append(fit.metric.centre)
         whiteners.append(fit.metric.transform * (len(block) ** 0.5 / scale))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.variation import target
 from ginicov._linalg import pack
 from ginicov._typing import Array, Target
@@ -73,7 +73,7 @@ class Elements(NamedTuple):
         return 2 * special.stdtr(self.df, -np.abs(self.t_values()))
 
 
-def elements(fitted: Fitted, of: Target) -> Elements:
+def elements(fitted: FittedScatter, of: Target) -> Elements:
     """Return the lower triangle of the covariance, correlation or shape matrix."""
     d = fitted.rows.d
     values, errors = pack(target(fitted.cov, of)), pack(fitted.variation.errors(of))

@@ -6,10 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ginicov._arguments import as_seed
+from ginicov._arguments import as_count, as_seed
 from ginicov._engine import Design, MemoryRows, Rows, Settings
 from ginicov._inference.outcome import TestResult
-from ginicov._laws import as_count
 from ginicov._typing import Array, Seed
 
 Method: TypeAlias = Literal["auto", "asymptotic", "resample"]

@@ -18,7 +18,7 @@ from ginicov._inference.response import (
 from ginicov._inference.scores import Scores
 from ginicov._inference.variation import Elliptical, Linear, Stored, Variation, Visitor
 from ginicov._linalg import pack, scales, unpack
-from ginicov._solve import Equation, Fit, Problem
+from ginicov._solve import Equation, Estimate, Sample
 from ginicov._typing import Array
 
 _STORED_CELLS = 20_000_000
@@ -44,14 +44,16 @@ class _Expand:
 class Sandwich(Variation):
     """Influence functions, found on first use in one pass and never stored by pair."""
 
-    def __init__(self, equation: Equation, problem: Problem, fit: Fit, settings: Settings) -> None:
+    def __init__(
+        self, equation: Equation, sample: Sample, fit: Estimate, settings: Settings
+    ) -> None:
         super().__init__(fit.cov, settings)
-        self.equation, self.problem, self.fit = equation, problem, fit
+        self.equation, self.sample, self.fit = equation, sample, fit
 
     @cached_property
     def _scores(self) -> Scores:
-        (_, power, pairwise), problem, metric = self.equation, self.problem, self.fit.metric
-        rows, pairs = problem.rows, problem.pairs if pairwise else None
+        (_, power, pairwise), sample, metric = self.equation, self.sample, self.fit.metric
+        rows, pairs = sample.rows, sample.pairs if pairwise else None
         if self.fit.factor is None:
             average = self.cov * metric.transform
         else:
@@ -72,9 +74,9 @@ class Sandwich(Variation):
     def _expand(self) -> _Expand:
         """With J estimated."""
         response = self._plain.response
-        if response is None or self.problem.rows.d > ESTIMATED_UP_TO:
+        if response is None or self.sample.rows.d > ESTIMATED_UP_TO:
             return self._plain
-        known = self.problem.location is not None
+        known = self.sample.location is not None
         with self.settings.runner("Standard errors") as runner:
             matrix = estimated_matrix(response, self._scores, known, runner)
         return replace(self._plain, response=replace(response, matrix=matrix))
@@ -93,7 +95,7 @@ class Sandwich(Variation):
     @cached_property
     def _held(self) -> tuple[Array, Array] | None:
         """Scores and coefficients that stand for all the rows, if they fit in memory."""
-        rows = self.problem.rows
+        rows = self.sample.rows
         if rows.d <= ESTIMATED_UP_TO:
             # The scores' covariance is small, and its eigenvectors serve in place of the rows.
             total = self._stream(lambda scores, c: (scores.T * c) @ scores, operator.add)
@@ -130,7 +132,7 @@ class Sandwich(Variation):
     @cached_property
     def elliptical(self) -> Elliptical:
         """The variation under the assumption of an elliptical law."""
-        response, d = self._plain.response, self.problem.rows.d
+        response, d = self._plain.response, self.sample.rows.d
         assert response is not None
         assert self.fit.factor is not None
         doubled = 2 - pack(np.eye(d))

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ginicov._arguments import as_floats
 from ginicov._data import column_positions
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler
 from ginicov._inference.spherical import Sphere
 from ginicov._kernels import Metric
-from ginicov._laws import as_floats
 from ginicov._linalg import correlation, scales, square_root, unit_trace
 from ginicov._typing import Array
 
 
-def sphericity(fitted: Fitted) -> Hypothesis:
+def sphericity(fitted: FittedScatter) -> Hypothesis:
     """The scatter is a multiple of I."""
     return _hypothesis(fitted, np.eye(fitted.rows.d), "the scatter is a multiple of the identity")
 
 
-def given_shape(fitted: Fitted, shape: Any) -> Hypothesis:
+def given_shape(fitted: FittedScatter, shape: Any) -> Hypothesis:
     """The scatter is a multiple of `shape`."""
     d, columns = fitted.rows.d, fitted.columns
     if isinstance(shape, pd.DataFrame) and shape.shape == (d, d):
@@ -43,7 +43,7 @@ def given_shape(fitted: Fitted, shape: Any) -> Hypothesis:
     return _hypothesis(fitted, whitener, "the scatter is a multiple of the given shape")
 
 
-def equicorrelation(fitted: Fitted) -> Hypothesis:
+def equicorrelation(fitted: FittedScatter) -> Hypothesis:
     """All correlations are equal. The variances are free."""
     d = fitted.rows.d
     if d < 3:
@@ -68,7 +68,7 @@ def equicorrelation(fitted: Fitted) -> Hypothesis:
 
 
 def _hypothesis(
-    fitted: Fitted,
+    fitted: FittedScatter,
     whitener: Array,
     null: str,
     n_free: int = 0,
@@ -94,7 +94,7 @@ def _hypothesis(
     def resampler() -> Resampler:
         with fitted.settings.runner("Testing") as runner:
             metric = Metric(fitted.fit.metric.centre, whitener)
-            sphere = Sphere(fitted.equation, rows, metric, fitted.problem.location, runner)
+            sphere = Sphere(fitted.equation, rows, metric, fitted.sample.location, runner)
             variance, departure = sphere.variance, sphere.departure()
         return Resampler(
             statistics(departure[None], variance)[0],

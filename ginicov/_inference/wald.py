@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ginicov._arguments import as_floats
 from ginicov._exceptions import InferenceWarning, warn
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test, hotelling_test
 from ginicov._inference.restrictions import Element, parse
 from ginicov._inference.variation import check_target, derivative, target
-from ginicov._laws import as_floats
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Target
 
@@ -18,7 +18,7 @@ from ginicov._typing import Array, Target
 _FEW_ROWS, _MANY_ROWS = 30, 10_000
 
 
-def wald_test(fitted: Fitted, restrictions: Any, of: Target) -> TestResult:
+def wald_test(fitted: FittedScatter, restrictions: Any, of: Target) -> TestResult:
     """Return (R t - q)' (R V R')^-1 (R t - q) for the elements t with covariance V."""
     elements, matrix, constants, null = _read(fitted, restrictions, of)
     kinds, rows, columns = (np.array(part) for part in zip(*elements, strict=True))
@@ -67,7 +67,9 @@ def _sizes(matrix: Array) -> Array:
     return np.outer(roots, roots)
 
 
-def _read(fitted: Fitted, restrictions: Any, of: Target) -> tuple[list[Element], Array, Array, str]:
+def _read(
+    fitted: FittedScatter, restrictions: Any, of: Target
+) -> tuple[list[Element], Array, Array, str]:
     check_target(of)
     if isinstance(restrictions, list) and all(isinstance(text, str) for text in restrictions):
         restrictions = ", ".join(restrictions)

@@ -1,6 +1,5 @@
 """Elliptical laws and their constants."""
 
-from ginicov._laws.checks import as_count, as_floats
 from ginicov._laws.constants import (
     coordinate_mad,
     coordinate_qn,
@@ -23,8 +22,6 @@ __all__ = [
     "LawLike",
     "Normal",
     "StudentT",
-    "as_count",
-    "as_floats",
     "as_law",
     "coordinate_mad",
     "coordinate_qn",

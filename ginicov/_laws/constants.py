@@ -7,7 +7,7 @@ from typing import overload
 import numpy as np
 from scipy import special
 
-from ginicov._laws.checks import as_count, as_floats
+from ginicov._arguments import as_count, as_floats
 from ginicov._laws.families import EllipticalLaw, LawLike, as_law, chi_moment
 from ginicov._typing import Array
 

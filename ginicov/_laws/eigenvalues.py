@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ginicov._laws.checks import as_floats
+from ginicov._arguments import as_floats
 from ginicov._laws.constants import gini_constant
 from ginicov._laws.families import LawLike
 from ginicov._typing import Array

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ginicov._laws.checks import as_count, as_location, as_points, scatter_factor
+from ginicov._arguments import as_centre, as_count, as_points, scatter_factor
 from ginicov._laws.quadrature import Rule, gamma_rule, trapezoid_rule
 from ginicov._typing import Array, Seed
 
@@ -67,7 +67,7 @@ class EllipticalLaw(ABC):
         n = as_count(n, "n", minimum=0)
         factor = scatter_factor(scatter)
         d = len(factor)
-        centre = as_location(location, d)
+        centre = as_centre(location, d)
         generator = np.random.default_rng(rng)
         normal = generator.standard_normal((n, d)) @ factor.T
         return centre + np.sqrt(self._draw_mixing(n, d, generator))[:, None] * normal
@@ -85,7 +85,7 @@ class EllipticalLaw(ABC):
         """
         factor = scatter_factor(scatter)
         d = len(factor)
-        centred = as_points(x, d) - as_location(location, d)
+        centred = as_points(x, d) - as_centre(location, d)
         whitened = np.linalg.solve(factor, centred.reshape(-1, d).T)
         radii = np.hypot.reduce(whitened, axis=0, initial=0.0).reshape(centred.shape[:-1])
         # The radius may be zero, or so large that the log density is -inf.

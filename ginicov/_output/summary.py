@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.intervals import elements
 from ginicov._inference.tails import tail_index
 from ginicov._linalg import correlation, pack, triangle
@@ -19,7 +19,7 @@ _MOST_VARIABLES = 60
 _ERRORS_UP_TO = 150  # columns
 
 
-def facts(fitted: Fitted) -> dict[str, Any]:
+def facts(fitted: FittedScatter) -> dict[str, Any]:
     """Return what was fitted, and how."""
     totals, (dropped, weightless) = fitted.rows.totals, fitted.model._left_out
     found: dict[str, Any] = {"No. observations": totals.nobs, "No. variables": fitted.rows.d}
@@ -39,12 +39,12 @@ def facts(fitted: Fitted) -> dict[str, Any]:
     return found
 
 
-def notes(fitted: Fitted) -> list[str]:
+def notes(fitted: FittedScatter) -> list[str]:
     """Return the cautions that a reader of the estimates needs."""
     found = []
     if not fitted.fit.converged:
         found.append(
-            f"The iteration did not converge within maxiter={fitted.problem.options.maxiter}."
+            f"The iteration did not converge within maxiter={fitted.sample.options.maxiter}."
         )
     if (constant := fitted.cov.diagonal() == 0).any():
         names = name_list(fitted.columns[constant])
@@ -67,13 +67,13 @@ def notes(fitted: Fitted) -> list[str]:
     return found
 
 
-def _start(fitted: Fitted) -> Summary:
+def _start(fitted: FittedScatter) -> Summary:
     summary = Summary(fitted.name[0].upper() + fitted.name[1:])
     summary.add_facts(facts(fitted))
     return summary
 
 
-def _square(matrix: Array, fitted: Fitted) -> pd.DataFrame:
+def _square(matrix: Array, fitted: FittedScatter) -> pd.DataFrame:
     """Label a matrix. Its columns get numbers if their names would not fit side by side."""
     names = fitted.columns
     if sum(len(str(name)) + 2 for name in names) <= 64:
@@ -83,7 +83,7 @@ def _square(matrix: Array, fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(matrix, labels, numbers, copy=True)
 
 
-def _strongest(fitted: Fitted) -> tuple[Any, pd.Index, str]:
+def _strongest(fitted: FittedScatter) -> tuple[Any, pd.Index, str]:
     """Return the correlations to list: their places in the triangle, labels and title."""
     rows, columns = triangle(fitted.rows.d)
     shown = np.flatnonzero(rows > columns)
@@ -96,7 +96,7 @@ def _strongest(fitted: Fitted) -> tuple[Any, pd.Index, str]:
     return shown, pd.Index([f"{names[columns[k]]}, {names[rows[k]]}" for k in shown]), title
 
 
-def overview(fitted: Fitted) -> Summary:
+def overview(fitted: FittedScatter) -> Summary:
     """Return the facts and the correlations, which need no further pass over the data."""
     summary = _start(fitted)
     if fitted.rows.d <= _WHOLE_MATRIX_UP_TO:
@@ -111,7 +111,7 @@ def overview(fitted: Fitted) -> Summary:
     return summary
 
 
-def summarize(fitted: Fitted, alpha: float) -> Summary:
+def summarize(fitted: FittedScatter, alpha: float) -> Summary:
     """Return the full summary."""
     summary, d, found = _start(fitted), fitted.rows.d, notes(fitted)
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation, unit_trace
 from ginicov._typing import Array
 
@@ -13,7 +13,7 @@ from ginicov._typing import Array
 class Estimates:
     """The part of `ScatterResults` that describes the estimate."""
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: FittedScatter) -> None:
         self._fitted = fitted
 
     def _frame(self, matrix: Array) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from ginicov._solve.equation import (
     KOTZ,
     TYLER,
     Equation,
-    Fit,
+    Estimate,
     Options,
-    Problem,
+    Sample,
 )
 from ginicov._solve.solver import radii, solve
 from ginicov._solve.start import plain_metric
@@ -22,9 +22,9 @@ __all__ = [
     "KOTZ",
     "TYLER",
     "Equation",
-    "Fit",
+    "Estimate",
     "Options",
-    "Problem",
+    "Sample",
     "locate",
     "plain_metric",
     "radii",

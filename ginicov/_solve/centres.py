@@ -7,7 +7,7 @@ import numpy as np
 
 from ginicov._engine import Rows, RowSums, Runner
 from ginicov._kernels import Metric, newton_step
-from ginicov._solve.equation import Fit, Problem
+from ginicov._solve.equation import Estimate, Sample
 from ginicov._typing import Array
 
 # A row this close to an estimated location, where typical distances are near 1, is on it.
@@ -157,14 +157,12 @@ def _descends(before: RowSums, after: RowSums, step: Array) -> bool:
     return after.least == 0 or before.least == 0 or float((before.signs + after.signs) @ step) >= 0
 
 
-def locate(fit: Fit, problem: Problem, runner: Runner) -> Fit:
+def locate(fit: Estimate, sample: Sample, runner: Runner) -> Estimate:
     """Give a fit its known location, or the spatial median in its own coordinates."""
     if fit.located:
         return fit
-    if problem.location is not None:
-        return fit.about(problem.location)
-    tol, maxiter = problem.options[:2]
-    centre, _, converged = spatial_median(
-        problem.rows, fit.metric, fit.factor, runner, tol, maxiter
-    )
+    if sample.location is not None:
+        return fit.about(sample.location)
+    tol, maxiter = sample.options[:2]
+    centre, _, converged = spatial_median(sample.rows, fit.metric, fit.factor, runner, tol, maxiter)
     return fit.about(centre, converged)

@@ -45,8 +45,8 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A sample, its known location if any, and how to work on it."""
+class Sample:
+    """What an estimator is given: rows, their known location if any, and how to work on them."""
 
     rows: Rows
     labels: Callable[[], pd.Index]  # called only for an error message
@@ -61,7 +61,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Estimate:
     """An estimate.
 
     For an affine equivariant estimator `metric` whitens by `cov`, which is factor @ factor.T.
@@ -87,18 +87,18 @@ class Fit:
         with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
             return self.factor @ self.factor.T
 
-    def transformed(self, metric: Metric, factor: Array, trace: float = 1.0) -> "Fit":
+    def transformed(self, metric: Metric, factor: Array, trace: float = 1.0) -> "Estimate":
         """Return the affine fit with another metric and factor."""
         state = self.located, self.n_iter, self.converged, self.power
-        return Fit(None, metric, factor, *state, trace)
+        return Estimate(None, metric, factor, *state, trace)
 
-    def scaled(self, scale: float) -> "Fit":
+    def scaled(self, scale: float) -> "Estimate":
         """Return the affine fit whose `factor` is `scale` times this one's."""
         assert self.factor is not None
         metric = Metric(self.metric.centre, self.metric.transform / scale)
         return self.transformed(metric, self.factor * scale, self.trace / scale ** (2 - self.power))
 
-    def about(self, location: Array, converged: bool = True) -> "Fit":
+    def about(self, location: Array, converged: bool = True) -> "Estimate":
         """Return the same fit with a location, whose own search may not have converged."""
         state = True, self.n_iter, self.converged and converged, self.power, self.trace
-        return Fit(self.matrix, Metric(location, self.metric.transform), self.factor, *state)
+        return Estimate(self.matrix, Metric(location, self.metric.transform), self.factor, *state)

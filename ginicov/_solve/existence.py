@@ -8,7 +8,7 @@ import numpy as np
 from ginicov._data import name_list
 from ginicov._kernels import Metric, Update
 from ginicov._linalg import row_lengths, unit_trace
-from ginicov._solve.equation import Equation, Problem
+from ginicov._solve.equation import Equation, Sample
 from ginicov._solve.start import Start
 from ginicov._typing import Array
 
@@ -26,7 +26,7 @@ def stretch(equation: Equation, start: Start, update: Update) -> float:
 
 def check_existence(
     equation: Equation,
-    problem: Problem,
+    sample: Sample,
     start: Start,
     update: Update,
     matrix: Callable[[Metric], Array],
@@ -41,9 +41,9 @@ def check_existence(
     """
     limit = (1e3 if equation.power == 2 else 1e7) if stalled else COLLAPSED
     collapsed = stretch(equation, start, update) > limit
-    if equation.power < 2 or problem.rows.d == 1:
+    if equation.power < 2 or sample.rows.d == 1:
         if collapsed:
-            refuse(equation, problem, start)
+            refuse(equation, sample, start)
         return
     _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
     flat = axes[: np.diff(np.log(stretches.clip(min=1e-300))).argmin() + 1].T
@@ -53,11 +53,11 @@ def check_existence(
         response = unit_trace(matrix(Metric(update.centre, further)))
         if (response * projector).sum() > flat.shape[1] + 1e-4:
             return
-    refuse(equation, problem, start, update.whitener @ flat)
+    refuse(equation, sample, start, update.whitener @ flat)
 
 
 def refuse(
-    equation: Equation, problem: Problem, start: Start, normals: Array | None = None
+    equation: Equation, sample: Sample, start: Start, normals: Array | None = None
 ) -> NoReturn:
     """Raise the error for a collapse onto the subspace with these normals."""
     if equation.power < 2:
@@ -65,14 +65,14 @@ def refuse(
             f"A gross outlier makes the {equation.name} matrix singular to the precision of "
             "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
         )
-    totals, d, location = problem.rows.totals, problem.rows.d, problem.location
+    totals, d, location = sample.rows.totals, sample.rows.d, sample.location
     involved = np.ones(d, bool)
     if normals is not None:
         loadings = np.abs(normals) * row_lengths(start.factor)[:, None]
         involved = (loadings > 0.05 * loadings.max(axis=0)).any(axis=1)
     causes = [
         f"too large a share of the {totals.nobs} rows are tied or lie in one hyperplane of "
-        f"{name_list(problem.labels()[involved])}"
+        f"{name_list(sample.labels()[involved])}"
     ]
     if totals.square != totals.mass or totals.nobs > totals.stored:
         causes.append("one row has too much of the weight")

@@ -9,7 +9,7 @@ import numpy as np
 from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
 from ginicov._kernels import Metric, Update, row_radii
 from ginicov._solve.centres import ON_LOCATION, Anchored, mean, resolution, spatial_median
-from ginicov._solve.equation import COVARIANCE, Equation, Fit, Options, Problem
+from ginicov._solve.equation import COVARIANCE, Equation, Estimate, Options, Sample
 from ginicov._solve.existence import COLLAPSED, check_existence, refuse, stretch
 from ginicov._solve.start import Start, affine_start, range_start
 from ginicov._typing import Array
@@ -71,23 +71,25 @@ class _Pass:
         return error, update.trace / self.source.totals.mass
 
 
-def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | None = None) -> Fit:
+def solve(
+    equation: Equation, sample: Sample, runner: Runner, start: Start | None = None
+) -> Estimate:
     """Solve an equation for the shape, and the location if it needs one that is not known.
 
     The scale makes the average of |y|^(2 - power) equal 1. With power 2 it is arbitrary.
     Giving a `start` skips the check that the data have full rank.
     """
-    rows, (tol, maxiter) = problem.rows, problem.options[:2]
-    start = start or affine_start(problem, runner)
-    joint = not equation.pairwise and problem.location is None
-    if not equation.pairwise and problem.location is not None:
-        start = start._replace(centre=problem.location)
+    rows, (tol, maxiter) = sample.rows, sample.options[:2]
+    start = start or affine_start(sample, runner)
+    joint = not equation.pairwise and sample.location is None
+    if not equation.pairwise and sample.location is not None:
+        start = start._replace(centre=sample.location)
     if joint and equation.power == 0:
         start, joint = start._replace(centre=mean(rows, start.centre, runner)), False
     if joint and rows.totals.stored <= 4 * (rows.d + 1):
         # So few rows may allow several solutions. An equivariant start finds an equivariant one.
         with suppress(ValueError):  # a gross outlier, which the robust start ignores
-            fit = solve(COVARIANCE, replace(problem, options=Options()), runner)
+            fit = solve(COVARIANCE, replace(sample, options=Options()), runner)
             start = Start(
                 np.asarray(fit.metric.transform), np.asarray(fit.factor), fit.metric.centre
             )
@@ -96,44 +98,42 @@ def solve(equation: Equation, problem: Problem, runner: Runner, start: Start | N
         centre, _, _ = spatial_median(rows, metric, start.factor, runner, tol, maxiter)
         start, joint = start._replace(centre=centre), False
 
-    source = problem.pairs if equation.pairwise else rows
+    source = sample.pairs if equation.pairwise else rows
     full = _Pass(equation, source, joint, runner)
     try:
-        update, trace, count, error = _attempt(
-            full, problem, start, _rehearse(full, problem, start)
-        )
+        update, trace, count, error = _attempt(full, sample, start, _rehearse(full, sample, start))
     except ValueError:
         if equation.power == 2:
             raise
         # One huge cell, such as a fill value, is out of reach of the robust start.
         start = range_start(rows, start.centre, runner)
-        update, trace, count, error = _attempt(full, problem, start, start)
+        update, trace, count, error = _attempt(full, sample, start, start)
     metric = Metric(update.centre, update.whitener)
     located, power = not equation.pairwise, equation.power
-    fit = Fit(None, metric, update.factor, located, count, error <= tol, power, trace)
+    fit = Estimate(None, metric, update.factor, located, count, error <= tol, power, trace)
     # The equation is homogeneous, so the scale has a closed form. The last step changed the
     # trace only to second order.
     return fit if power == 2 else fit.scaled(trace ** (1 / (2 - power)))
 
 
 def _attempt(
-    full: _Pass, problem: Problem, start: Start, first: Start
+    full: _Pass, sample: Sample, start: Start, first: Start
 ) -> tuple[Update, float, int, float]:
     """Iterate from `first`, and refuse a collapse. `start` is what a collapse is measured from."""
-    tol, maxiter = problem.options[:2]
+    tol, maxiter = sample.options[:2]
     try:
         update, trace, count, error = _iterate(full, first, tol, maxiter)
     except FloatingPointError:
-        refuse(full.equation, problem, start)
+        refuse(full.equation, sample, start)
     if count > _SUSPICIOUS_PASSES or error > tol:
         stalled = error > max(tol, 1e-12) and count > 50
-        check_existence(full.equation, problem, start, update, full.matrix, stalled)
+        check_existence(full.equation, sample, start, update, full.matrix, stalled)
     return update, trace, count, error
 
 
-def _rehearse(full: _Pass, problem: Problem, start: Start) -> Start:
+def _rehearse(full: _Pass, sample: Sample, start: Start) -> Start:
     """Improve the start on a few of the pairs or rows."""
-    few = _rehearsal(problem.rows, full.source, problem.options.seed)
+    few = _rehearsal(sample.rows, full.source, sample.options.seed)
     if few is not None:
         with suppress(FloatingPointError):  # so few pairs may all be ties
             update, *_, error = _iterate(replace(full, source=few), start, _ROUGH, 8)

@@ -10,7 +10,7 @@ from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
 from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric, centre_and_scale, principal_axes
-from ginicov._solve.equation import Problem
+from ginicov._solve.equation import Sample
 from ginicov._typing import Array
 
 # Columns are collinear if a combination of them, standardised, is this much thinner than the
@@ -37,13 +37,13 @@ def plain_metric(rows: Rows, runner: Runner) -> Metric:
     return Metric(centre, 2.0 ** -int(np.clip(np.frexp(scale.max())[1], -1000, 1000)))
 
 
-def affine_start(problem: Problem, runner: Runner) -> Start:
+def affine_start(sample: Sample, runner: Runner) -> Start:
     """Return a robust first whitening, or raise an error that names the columns at fault."""
-    rows, d = problem.rows, problem.rows.d
+    rows, d = sample.rows, sample.rows.d
     if rows.totals.stored <= d:
         raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
-            f"{name_list(problem.labels())}, and an affine equivariant estimate needs more rows "
+            f"{name_list(sample.labels())}, and an affine equivariant estimate needs more rows "
             f"than columns. {_WAY_OUT}"
         )
     pilot = rows.thin(max(_PILOT_ROWS, 4 * d)).x
@@ -55,7 +55,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
     if not scale.min() > 1e-300:
         raise SingularDataError(
             f"Constant columns have no affine equivariant estimate: "
-            f"{name_list(problem.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
+            f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
         )
     lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
@@ -67,7 +67,7 @@ def affine_start(problem: Problem, runner: Runner) -> Start:
     if thin.any():
         involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
         raise SingularDataError(
-            f"The columns {name_list(problem.labels()[involved])} are collinear, so there is no "
+            f"The columns {name_list(sample.labels()[involved])} are collinear, so there is no "
             f"affine equivariant estimate. Drop {thin.sum()} of them; {_WAY_OUT}"
         )
     # With nearly collinear columns the medians lie far off the data, once it is whitened. About

@@ -3,16 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ginicov._laws import (
-    EllipticalLaw,
-    LawLike,
-    as_floats,
-    gini_constant,
-    mean_radius,
-    radius_moment,
-)
+from ginicov._arguments import as_floats
+from ginicov._laws import EllipticalLaw, LawLike, gini_constant, mean_radius, radius_moment
 from ginicov._typing import Array
-from ginicov.theory._arguments import SHAPE_ONLY, check_case
+from ginicov.theory._cases import SHAPE_ONLY, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
 
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ginicov._laws import LawLike, as_floats, as_law, radius_quantile
+from ginicov._arguments import as_floats, as_options
+from ginicov._laws import LawLike, as_law, radius_quantile
 from ginicov._output.plots import colours
-from ginicov.theory._arguments import as_options
 from ginicov.theory._influence import influence_function
 
 if TYPE_CHECKING:

@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ginicov._arguments import as_flag, as_seed
+from ginicov._arguments import as_count, as_flag, as_options, as_seed
 from ginicov._engine import SERIAL, Chunk, MemoryRows, Settings
-from ginicov._estimators import ModifiedRankCov, ScatterModel, ZonoidCov
 from ginicov._exceptions import ConvergenceWarning, warn
-from ginicov._laws import LawLike, as_count, as_law
+from ginicov._laws import LawLike, as_law
 from ginicov._linalg import unit_trace
-from ginicov._solve import DUEMBGEN, GINI, KOTZ, TYLER, Options, Problem, solve
+from ginicov._models import ModifiedRankCov, ScatterModel, ZonoidCov
+from ginicov._solve import DUEMBGEN, GINI, KOTZ, TYLER, Options, Sample, solve
 from ginicov._solve.start import Start
 from ginicov._typing import Array, Seed
-from ginicov.theory._arguments import as_options
 
 _EQUATIONS = {"gini": GINI, "kotz": KOTZ, "tyler": TYLER, "duembgen": DUEMBGEN}
 _MODELS: dict[str, Callable[[Array], ScatterModel]] = {
@@ -83,16 +82,16 @@ def simulate_efficiency(
     with Settings(1, progress).runner("Simulating") as runner:
         for number, row in enumerate(errors):
             x = law.rvs(n, np.eye(d), rng=generator)
-            problem = Problem(MemoryRows(Chunk(x)), partial(pd.RangeIndex, d), _OPTIONS, centre)
+            sample = Sample(MemoryRows(Chunk(x)), partial(pd.RangeIndex, d), _OPTIONS, centre)
             shapes = [np.cov(x.T)]
             for name in names:
                 if name == "cov":
                     shapes.append(shapes[0])
                     continue
                 if name in _MODELS:
-                    fit = _MODELS[name](x)._estimate(problem, SERIAL)
+                    fit = _MODELS[name](x)._estimate(sample, SERIAL)
                 else:
-                    fit = solve(_EQUATIONS[name], problem, SERIAL, start)
+                    fit = solve(_EQUATIONS[name], sample, SERIAL, start)
                 shapes.append(fit.cov)
                 unconverged += not fit.converged
             row[:] = [(unit_trace(shape)[off_diagonal] ** 2).mean() for shape in shapes]

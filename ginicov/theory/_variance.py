@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ginicov._arguments import as_options
 from ginicov._laws import (
     EllipticalLaw,
     LawLike,
@@ -17,7 +18,7 @@ from ginicov._laws import (
     radius_moment,
 )
 from ginicov._typing import Array
-from ginicov.theory._arguments import GROWTH, as_options, check_case
+from ginicov.theory._cases import GROWTH, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
 from ginicov.theory._influence import alpha_function
 

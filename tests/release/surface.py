@@ -14,10 +14,14 @@ from ginicov._cli import _parser, main
 MODULES = ["ginicov", "ginicov.theory", "ginicov.sklearn"]
 
 
+def shown(default):
+    return default.__name__ if inspect.isclass(default) else repr(default)
+
+
 def parameters(function):
     """Return the name, kind and default of each parameter."""
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name, None if p.default is p.empty else shown(p.default)]
         for p in inspect.signature(function).parameters.values()
     ]
 

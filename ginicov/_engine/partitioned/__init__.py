@@ -1,5 +1,1 @@
-"""Samples held as Dask collections. Importing this package imports Dask."""
-
-from ginicov._engine.partitioned.reading import read
-
-__all__ = ["read"]
+"""Samples held as Dask collections. Importing any module here imports Dask."""

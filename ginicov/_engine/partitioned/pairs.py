@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ginicov._engine.blocks import row_blocks
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.complete import total_between
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.partitioned import graph
-from ginicov._engine.rows import Chunk, Rows, Totals
+from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
 from ginicov._kernels import Metric
 from ginicov._typing import Array

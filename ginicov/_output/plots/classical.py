@@ -3,18 +3,18 @@
 import numpy as np
 
 from ginicov._engine import Chunk
-from ginicov._engine.rows import Totals
-from ginicov._inference.fitted import Fitted
+from ginicov._engine.chunk import Totals
+from ginicov._inference.fitted import FittedScatter
 from ginicov._solve import COVARIANCE, GINI
 from ginicov._typing import Array
 
 
-def robust_side(fitted: Fitted) -> Fitted:
+def robust_side(fitted: FittedScatter) -> FittedScatter:
     """Return the fit itself, or the Gini matrix if the fit is the classical one."""
     return fitted.companion(GINI) if fitted.equation == COVARIANCE else fitted
 
 
-def short_name(fitted: Fitted, capital: bool = False) -> str:
+def short_name(fitted: FittedScatter, capital: bool = False) -> str:
     """Return "Gini", "spatial sign" and so on, to stand before a noun."""
     name = "classical" if fitted.equation == COVARIANCE else fitted.name
     for part in ("affine equivariant ", " covariance", " M-estimator"):

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ginicov._analyses import CCAResults, ICSResults, PCAResults
 from ginicov._analyses.outliers import marginal_limit
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent, tidy
@@ -43,7 +43,9 @@ def _pair(x: Any, y: Any, labels: pd.Index, usual: list[int]) -> list[int]:
     return [next(spare) if k is None else k for k in pair]
 
 
-def _scores(fitted: Fitted, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
+def _scores(
+    fitted: FittedScatter, scores: Array, titles: list[str], size: Array | None = None
+) -> Cloud:
     """Return one or two scores of unit variance, with a mark on the rows far out in them."""
     size = (scores**2).sum(axis=1) if size is None else size
     far = size > marginal_limit(fitted.law, fitted.rows.d, len(titles), _ALPHA)

@@ -8,7 +8,7 @@ from scipy import special
 
 from ginicov._analyses.outliers import marginal_limit, outliers
 from ginicov._data import column_positions
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation, square_root
 from ginicov._output.plots.classical import moments, robust_side, short_name
 from ginicov._output.plots.colours import BLUE, GREY, ORANGE
@@ -19,7 +19,7 @@ from ginicov._solve import COVARIANCE
 from ginicov._typing import Array
 
 
-def _pair(fitted: Fitted, x: Any, y: Any, gaps: Array) -> list[int]:
+def _pair(fitted: FittedScatter, x: Any, y: Any, gaps: Array) -> list[int]:
     """Return the columns to draw. One that is not given is that with the largest gap."""
     allowed = ~np.eye(len(gaps), dtype=bool)
     for label, argument, view in ((x, "x", allowed), (y, "y", allowed.T)):
@@ -33,10 +33,12 @@ def _pair(fitted: Fitted, x: Any, y: Any, gaps: Array) -> list[int]:
     return list(divmod(int(np.where(allowed, gaps, -1).argmax()), len(gaps)))
 
 
-def ellipses(fitted: Fitted, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int) -> Figure:
+def ellipses(
+    fitted: FittedScatter, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int
+) -> Figure:
     """Draw two columns with both tolerance ellipses, or one with both intervals."""
     rows, fitted = fitted.rows.whole("plot_ellipses()"), robust_side(fitted)
-    mean, classical = moments(rows, fitted.problem.location)
+    mean, classical = moments(rows, fitted.sample.location)
     cov = fitted.consistent_cov
     gaps = np.abs(correlation(cov) - correlation(classical))
     pair = _pair(fitted, x, y, np.maximum(gaps, gaps.T))
@@ -78,7 +80,7 @@ def ellipses(fitted: Fitted, canvas: Canvas, x: Any, y: Any, alpha: float, n_lab
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 
-def distances(fitted: Fitted, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+def distances(fitted: FittedScatter, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
     """Draw robust against classical distances, or against the rows' order if there are none."""
     fitted.rows.whole("plot_distances()")
     fitted = robust_side(fitted)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation
 from ginicov._output.plots.classical import short_name
 from ginicov._output.plots.style import SMALL, Canvas, finish
@@ -15,7 +15,7 @@ _NUMBERS_UP_TO = 14  # columns
 _MOST_NAMES = 50
 
 
-def heat_map(fitted: Fitted, canvas: Canvas) -> Figure:
+def heat_map(fitted: FittedScatter, canvas: Canvas) -> Figure:
     """Draw `corr`, red for negative and blue for positive."""
     corr, d = correlation(fitted.cov), fitted.rows.d
     step = math.ceil(d / _MOST_NAMES)

@@ -9,8 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from ginicov._inference.fitted import Fitted
-from ginicov._laws import as_count
+from ginicov._arguments import as_count
+from ginicov._inference.fitted import FittedScatter
 from ginicov._output.plots.colours import GREY, VERMILLION
 from ginicov._output.plots.style import SIZE, Canvas, tidy
 from ginicov._output.plots.text import Names, label_axes, row_names, signed
@@ -32,7 +32,7 @@ class Cloud:
     distances: they start at zero, have a line at the cutoff, and bend to hold every row.
     """
 
-    fitted: Fitted
+    fitted: FittedScatter
     x: Array | None
     y: Array
     titles: tuple[str, str]

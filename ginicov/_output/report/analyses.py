@@ -6,7 +6,7 @@ import numpy as np
 
 from ginicov._analyses import PCAResults
 from ginicov._inference import independence, shape
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.resampling import Hypothesis, resampling_design
 from ginicov._linalg import scales
 from ginicov._output.plots import components as pca_plots
@@ -33,7 +33,7 @@ _TEST_WORK = 2e10  # products of two numbers
 def tests(evidence: Evidence) -> Section:
     """Test the usual hypotheses on the whole matrix."""
     section, absent, fitted = Section("Tests"), Section(""), evidence.fitted
-    chosen: dict[str, tuple[str, Callable[[Fitted], Hypothesis]]] = {
+    chosen: dict[str, tuple[str, Callable[[FittedScatter], Hypothesis]]] = {
         "independence": ("The variables are independent", _independence)
     }
     if fitted.rows.d > 2:
@@ -60,11 +60,11 @@ def tests(evidence: Evidence) -> Section:
     return section
 
 
-def _independence(fitted: Fitted) -> Hypothesis:
+def _independence(fitted: FittedScatter) -> Hypothesis:
     return independence.independence(fitted, None)
 
 
-def _run(hypothesis: Hypothesis, fitted: Fitted, method: str) -> list[str]:
+def _run(hypothesis: Hypothesis, fitted: FittedScatter, method: str) -> list[str]:
     count, fewer = _RESAMPLES
     if hypothesis.form("auto") == "resample":
         n, d = fitted.rows.totals.nobs, fitted.rows.d
@@ -72,7 +72,7 @@ def _run(hypothesis: Hypothesis, fitted: Fitted, method: str) -> list[str]:
         count = count if count * work < _TEST_WORK / 10 else fewer
         if count * work > _TEST_WORK:
             raise ValueError(f"Its resampling would take long, so run {method} yourself.")
-    result = hypothesis.run("auto", count, fitted.problem.options.seed)
+    result = hypothesis.run("auto", count, fitted.sample.options.seed)
     source = "chi-squared limit" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
     pvalue = "≤" * least + p_value(result.pvalue)

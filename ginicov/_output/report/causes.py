@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation, pack, polar, scales
 from ginicov._output.plots.classical import moments
-from ginicov._solve import DUEMBGEN, GINI, Equation, Fit, Options, Problem
+from ginicov._solve import DUEMBGEN, GINI, Equation, Estimate, Options, Sample
 from ginicov._typing import Array
 
 MOST_NAMED = 5
@@ -30,12 +30,12 @@ def statistic(cov: Array) -> float:
     return float(cov[0, 0] ** 0.5 if len(cov) == 1 else correlation(cov)[0, 1])
 
 
-def cause(robust: Fitted, columns: list[int], flagged: NDArray[np.intp]) -> Cause:
+def cause(robust: FittedScatter, columns: list[int], flagged: NDArray[np.intp]) -> Cause:
     """Find a few flagged rows whose removal brings the classical `statistic` near.
 
     Only flagged rows are tried, since a free choice of rows could close any gap.
     """
-    whole, known = robust.rows.whole(""), robust.problem.location
+    whole, known = robust.rows.whole(""), robust.sample.location
     rows = Chunk(whole.x[:, columns], whole.mass, whole.weight)
     cov = robust.consistent_cov[np.ix_(columns, columns)]
 
@@ -70,7 +70,7 @@ class Disagreement(NamedTuple):
     correlations: tuple[Array, Array]  # the lower triangles, Gini's and Duembgen's
 
 
-def disagreement(fitted: Fitted) -> Disagreement:
+def disagreement(fitted: FittedScatter) -> Disagreement:
     """Compare the Gini matrix, whose influence function is unbounded, with Duembgen's."""
     gini, bounded = _quick(fitted, GINI), _quick(fitted, DUEMBGEN)
     assert gini.factor is not None
@@ -90,14 +90,14 @@ def disagreement(fitted: Fitted) -> Disagreement:
     )
 
 
-def _quick(fitted: Fitted, equation: Equation) -> Fit:
+def _quick(fitted: FittedScatter, equation: Equation) -> Estimate:
     """Solve an equation to a few digits. A large sample keeps all its rows but few pairs."""
-    totals, options = fitted.rows.totals, fitted.problem.options
+    totals, options = fitted.rows.totals, fitted.sample.options
     # An incomplete design would write out the repeats of frequency weights.
     pairs = max(_PAIRS // totals.nobs, 4) if totals.nobs == totals.stored else options.pairs
-    problem = Problem(fitted.rows, fitted.columns.copy, Options(1e-3, 200, pairs, options.seed))
+    sample = Sample(fitted.rows, fitted.columns.copy, Options(1e-3, 200, pairs, options.seed))
     with fitted.settings.runner("Checking") as runner:
-        fit = fitted.model._companion(equation)._estimate(problem, runner)
+        fit = fitted.model._companion(equation)._estimate(sample, runner)
     if not fit.converged:
         raise ValueError(f"{equation.name}'s estimate did not converge.")
     return fit

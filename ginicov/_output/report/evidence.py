@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ginicov._analyses import PCAResults
 from ginicov._analyses.outliers import outliers
 from ginicov._engine import Chunk
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.intervals import Elements, elements
 from ginicov._laws import Normal
 from ginicov._linalg import correlation, pack, triangle
@@ -32,7 +32,7 @@ _BOOTSTRAP_WORK = 4e9
 class Evidence:
     """A fit, and what the report works out from it."""
 
-    def __init__(self, fitted: Fitted, alpha: float) -> None:
+    def __init__(self, fitted: FittedScatter, alpha: float) -> None:
         self.fitted, self.alpha = fitted, alpha
         self.names = [name(label) for label in fitted.columns]
         self.corr = correlation(fitted.cov)
@@ -94,7 +94,7 @@ class Evidence:
         raise self._refusal
 
     @cached_property
-    def robust(self) -> Fitted:
+    def robust(self) -> FittedScatter:
         """The robust side of a comparison with the classical estimate."""
         return robust_side(self.fitted)
 
@@ -103,7 +103,7 @@ class Evidence:
         """The sample covariance."""
         fitted = self.fitted
         if fitted.rows.in_memory:
-            return moments(self.rows(), fitted.problem.location)[1]
+            return moments(self.rows(), fitted.sample.location)[1]
         return fitted.companion(COVARIANCE).cov
 
     @property

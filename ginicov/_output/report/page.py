@@ -10,7 +10,7 @@ from pathlib import Path
 import jinja2
 
 from ginicov._data.labels import counted
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import with_emphasis
 from ginicov._output.report.evidence import Evidence
@@ -18,7 +18,7 @@ from ginicov._output.report.findings import findings
 
 
 def report(
-    fitted: Fitted,
+    fitted: FittedScatter,
     path: str | os.PathLike[str] | None,
     title: str | None,
     notes: str | Iterable[str],

@@ -141,7 +141,7 @@ def method(evidence: Evidence) -> Section:
         "Bonferroni's rule."
     )
     found = {key: value for key, value in facts(fitted).items() if not key.startswith(_SIZES)}
-    section.facts(found | {"Seed": str(fitted.problem.options.seed)})
+    section.facts(found | {"Seed": str(fitted.sample.options.seed)})
     versions = [f"ginicov {__version__}", f"Python {platform.python_version()}"]
     for package in ("NumPy", "SciPy", "pandas", "Matplotlib"):
         versions.append(f"{package} {import_module(package.lower()).__version__}")

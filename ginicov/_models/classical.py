@@ -1,9 +1,9 @@
 """The sample covariance matrix."""
 
 from ginicov._engine import Runner
-from ginicov._estimators.model import ScatterModel
 from ginicov._laws import radius_moment
-from ginicov._solve import COVARIANCE, Fit, Problem, solve
+from ginicov._models.model import ScatterModel
+from ginicov._solve import COVARIANCE, Estimate, Sample, solve
 
 
 class SampleCov(ScatterModel, solves=COVARIANCE):
@@ -27,11 +27,11 @@ class SampleCov(ScatterModel, solves=COVARIANCE):
 
     _name = "sample covariance"
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
         # The solver makes mean |y|^2 = 1. Its first pass is exact, and the second removes the
         # rounding error that nearly collinear columns leave in the inverse.
-        target = radius_moment(self._law, problem.rows.d, 2)
-        if problem.location is None:
-            totals = problem.rows.totals
+        target = radius_moment(self._law, sample.rows.d, 2)
+        if sample.location is None:
+            totals = sample.rows.totals
             target *= 2 * totals.pairs / totals.mass**2  # (n - 1) / n
-        return solve(COVARIANCE, problem, runner).scaled(target**-0.5)
+        return solve(COVARIANCE, sample, runner).scaled(target**-0.5)

@@ -9,7 +9,7 @@ from ginicov._data import caller_context, column_positions, two_block_table
 from ginicov._data.convert import array_values, as_frame, default_columns
 from ginicov._data.labels import is_label
 from ginicov._engine.rows import is_dask
-from ginicov._estimators.gini import GiniCov
+from ginicov._models.gini import GiniCov
 
 
 class GiniCCA:

@@ -1,9 +1,9 @@
 """The Kotz M-estimator."""
 
 from ginicov._engine import Runner
-from ginicov._estimators.model import ScatterModel
 from ginicov._laws import mean_radius
-from ginicov._solve import KOTZ, Fit, Problem, solve
+from ginicov._models.model import ScatterModel
+from ginicov._solve import KOTZ, Estimate, Sample, solve
 
 
 class KotzCov(ScatterModel, solves=KOTZ):
@@ -29,7 +29,7 @@ class KotzCov(ScatterModel, solves=KOTZ):
 
     _name = "Kotz M-estimator"
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
         # The solver makes mean |y| = 1. The trace of the definition asks for mean |y| = c1.
-        c1 = mean_radius(self._law, problem.rows.d)
-        return solve(KOTZ, problem, runner).scaled(1 / c1)
+        c1 = mean_radius(self._law, sample.rows.d)
+        return solve(KOTZ, sample, runner).scaled(1 / c1)

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ginicov._data.files.cells import Cell, trim
-from ginicov._data.files.layout import Row
 from ginicov._data.labels import name_list, quoted
+from ginicov._files.cells import Cell, trim
+from ginicov._files.layout import Row
 
 _OLD_STATA_RELEASES = range(102, 116)
 

@@ -1,9 +1,7 @@
-"""The estimators that the theory covers, and validation of the arguments that name a case."""
+"""The estimators that the theory covers, and the laws at which each is defined."""
 
-from collections.abc import Iterable
-from typing import Any
-
-from ginicov._laws import EllipticalLaw, LawLike, as_count, as_law
+from ginicov._arguments import as_count
+from ginicov._laws import EllipticalLaw, LawLike, as_law
 
 # The power of the radius at which each influence function grows. An estimator needs the moment
 # of this order to be defined, and the moment of twice this order to have a finite variance.
@@ -26,13 +24,3 @@ def check_case(estimator: str, dist: LawLike, d: int) -> tuple[EllipticalLaw, in
     if d == 1 and estimator in SHAPE_ONLY:
         raise ValueError(f"The estimator {estimator!r} gives only a shape, so it needs d >= 2.")
     return law, d
-
-
-def as_options(values: object, name: str) -> list[Any]:
-    """Return one value, or several, as a list."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return [values]
-    options = list(values)
-    if not options:
-        raise ValueError(f"{name} is empty; give at least one value.")
-    return options

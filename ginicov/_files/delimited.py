@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ginicov._data.files.cells import is_number, is_text, trim
-from ginicov._data.files.layout import HEAD_ROWS, Row
 from ginicov._data.labels import quoted
+from ginicov._files.cells import is_number, is_text, trim
+from ginicov._files.layout import HEAD_ROWS, Row
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

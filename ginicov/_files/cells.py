@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ginicov._data.files.options import FileOptions
 from ginicov._data.labels import counted, quoted
+from ginicov._files.options import FileOptions
 from ginicov._typing import Array
 
 # Trimmed text, or a number that a spreadsheet stored as one.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ginicov._data.files.cells import Cell, as_text, is_number, is_text
 from ginicov._data.labels import counted, quoted
+from ginicov._files.cells import Cell, as_text, is_number, is_text
 
 # The rows that are searched for the header and the separator.
 HEAD_ROWS = 100

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ginicov._data.files.cells import MISSING_NUMBER, Cell, Column, is_number, trim
-from ginicov._data.files.layout import Grid
-from ginicov._data.files.options import FileOptions
+from ginicov._files.cells import MISSING_NUMBER, Cell, Column, is_number, trim
+from ginicov._files.layout import Grid
+from ginicov._files.options import FileOptions
 
 # Before pandas 3.1 the default parser loses digits; from then on the option is deprecated.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])

@@ -5,9 +5,18 @@ from functools import lru_cache
 import numpy as np
 
 from ginicov._engine import Runner
-from ginicov._estimators.model import ScatterModel
 from ginicov._laws import radius_quantile
-from ginicov._solve import DUEMBGEN, TYLER, Fit, Problem, locate, radii, solve, weighted_quantile
+from ginicov._models.model import ScatterModel
+from ginicov._solve import (
+    DUEMBGEN,
+    TYLER,
+    Estimate,
+    Sample,
+    locate,
+    radii,
+    solve,
+    weighted_quantile,
+)
 
 _radius_quantile = lru_cache(radius_quantile)
 
@@ -15,9 +24,9 @@ _radius_quantile = lru_cache(radius_quantile)
 class _ShapeModel(ScatterModel):
     """An equation that fixes only the shape. The median distance then fixes the scale."""
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
-        rows = problem.rows
-        fit = locate(solve(self._equation, problem, runner), problem, runner)
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+        rows = sample.rows
+        fit = locate(solve(self._equation, sample, runner), sample, runner)
         squares = np.square(np.minimum(radii(rows, fit.metric, runner), 1e150))
         median = weighted_quantile(squares, rows.whole("A median").mass)
         if median == 0:

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.convert import non_numeric_kind
-from ginicov._data.files import binary, delimited
-from ginicov._data.files.cells import Cell, Column, as_text, settle_numbers, text_values
-from ginicov._data.files.layout import HEAD_ROWS, Grid, find_table
-from ginicov._data.files.options import FileOptions
-from ginicov._data.files.plain import read_plain
 from ginicov._data.labels import column_positions, name_list, quoted
+from ginicov._files import binary, delimited
+from ginicov._files.cells import Cell, Column, as_text, settle_numbers, text_values
+from ginicov._files.layout import HEAD_ROWS, Grid, find_table
+from ginicov._files.options import FileOptions
+from ginicov._files.plain import read_plain
 
 _LONG_START = re.compile(rf"(?:.*\n){{{2 * HEAD_ROWS}}}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ginicov._data import Table, as_location, make_table
 from ginicov._engine import Chunk, Design, MemoryRows, Settings, Term
-from ginicov._estimators.gini import GiniCov
 from ginicov._exceptions import ConvergenceWarning, warn
 from ginicov._kernels import RANKS
 from ginicov._linalg import polar
+from ginicov._models.gini import GiniCov
 from ginicov._solve import Options, centres, plain_metric
 from ginicov._typing import Array
 

@@ -18,7 +18,7 @@ _MAX_FREQUENCY = 2.0**53
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Selection:
     """The rows of the input and what became of them. A mask of None means all are kept."""
 
     count: int
@@ -75,11 +75,11 @@ class Source:
         """Name a row of the input in a message."""
         return f"row {quoted(position if self.index is None else self.index[position])}"
 
-    def select(self, holes: dict[Hashable, Mask], missing: str, min_rows: int) -> Rows:
+    def select(self, holes: dict[Hashable, Mask], missing: str, min_rows: int) -> Selection:
         """Decide which rows stay, given where each column with missing values has them."""
         check_missing_option(missing)
         if not holes and not self.vectors and self.count >= min_rows:
-            return Rows(self.count, self.index)
+            return Selection(self.count, self.index)
 
         weights, freq = self._weights("weights"), self._weights("freq_weights")
         holes = dict(holes)
@@ -108,7 +108,7 @@ class Source:
             kept &= weights > 0
         if np.count_nonzero(kept) < min_rows:
             raise ValueError(_too_few_rows(kept, dropped, holes, min_rows))
-        return Rows(
+        return Selection(
             self.count,
             self.index,
             None if kept.all() else kept,

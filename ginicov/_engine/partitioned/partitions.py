@@ -6,12 +6,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.partitioned import graph
 from ginicov._engine.partitioned.pairs import AcrossPartitions, WithinBuckets
-from ginicov._engine.rows import Chunk, Rows, Totals
+from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
 
 

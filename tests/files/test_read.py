@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from ginicov._data.files import FileOptions, delimited, read_file
+from ginicov._files import FileOptions, delimited, read_file
 
 CLEAN = """\
 town,größe,count,change

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from ginicov._arguments import as_flag
 from ginicov._engine import Rows, Runner
-from ginicov._estimators.model import ScatterModel
 from ginicov._laws import LawLike, gini_constant, scatter_eigenvalues
-from ginicov._solve import GINI, Fit, Problem, plain_metric, solve
+from ginicov._models.model import ScatterModel
+from ginicov._solve import GINI, Estimate, Sample, plain_metric, solve
 from ginicov._typing import Array
 
 
@@ -66,14 +66,14 @@ class GiniCov(ScatterModel, solves=GINI):
             missing=missing,
         )
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
-        c = gini_constant(self._law, problem.rows.d)
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+        c = gini_constant(self._law, sample.rows.d)
         if self._affine:
             # The solver makes ave |D| = 1. The trace of the definition asks for ave |D| = c.
-            return solve(GINI, problem, runner).scaled(1 / c)
-        metric = plain_metric(problem.rows, runner)
-        return Fit(problem.pairs.scatter(metric, 1, runner) / metric.transform, metric)
+            return solve(GINI, sample, runner).scaled(1 / c)
+        metric = plain_metric(sample.rows, runner)
+        return Estimate(sample.pairs.scatter(metric, 1, runner) / metric.transform, metric)
 
-    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
         values, vectors = super()._spectrum(fit, rows)
         return values if self._affine else scatter_eigenvalues(values, self._law), vectors

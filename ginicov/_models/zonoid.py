@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ginicov._arguments import as_count
 from ginicov._engine import Chunk, Runner
-from ginicov._estimators.model import ScatterModel
 from ginicov._kernels import Metric
-from ginicov._laws import as_count, mean_abs_coordinate
+from ginicov._laws import mean_abs_coordinate
 from ginicov._linalg import polar
-from ginicov._solve import KOTZ, Fit, Problem, solve
+from ginicov._models.model import ScatterModel
+from ginicov._solve import KOTZ, Estimate, Sample, solve
 from ginicov._typing import Array
 
 # The sine below which a row lies in a hyperplane, or rows are linearly dependent.
@@ -58,14 +59,14 @@ class ZonoidCov(ScatterModel):
         self._n_sets = None if n_sets is None else as_count(n_sets, "n_sets")
         super().__init__(data, **options)
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
         # The matrix is affine equivariant, so it may be found in Kotz's well-scaled coordinates.
-        kotz = solve(KOTZ, problem, runner)
+        kotz = solve(KOTZ, sample, runner)
         assert kotz.factor is not None
-        rows = problem.rows.whole("The zonoid matrix").repeated()
+        rows = sample.rows.whole("The zonoid matrix").repeated()
         rows = rows._replace(x=kotz.metric(rows.x))
         n, d = rows.x.shape
-        sets = _sets(n, d - 1, self._n_sets or max(50 * n, 20_000), problem.options.seed)
+        sets = _sets(n, d - 1, self._n_sets or max(50 * n, 20_000), sample.options.seed)
         directions, step = polar(rows.x)[1], max(2**17 // max(n, d * d), 8)
         sums = runner.reduce(
             lambda at: _sum_over_sets(rows, directions, sets[at : at + step]),

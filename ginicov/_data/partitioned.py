@@ -8,9 +8,9 @@ import dask
 import numpy as np
 
 from ginicov._data import Table, name_list
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.partitioned import graph
-from ginicov._engine.partitioned.rows import PartitionedRows
-from ginicov._engine.rows import Chunk, Totals
+from ginicov._engine.partitioned.partitions import PartitionedRows
 from ginicov._engine.runner import Settings
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ginicov._arguments import as_flag
 from ginicov._engine import Chunk, Rows, Runner, Term
-from ginicov._estimators.model import ScatterModel
 from ginicov._kernels import RANKS, Metric
 from ginicov._laws import EllipticalLaw, coordinate_mad, coordinate_qn
 from ginicov._linalg import compose, eigen
-from ginicov._solve import DUEMBGEN, TYLER, Fit, Problem, locate, plain_metric
+from ginicov._models.model import ScatterModel
+from ginicov._solve import DUEMBGEN, TYLER, Estimate, Sample, locate, plain_metric
 from ginicov._solve.centres import ON_LOCATION
 from ginicov._solve.scales import mad, qn
 from ginicov._typing import Array
@@ -24,7 +24,7 @@ class _SpatialModel(ScatterModel):
     _solves = False
     _equation = DUEMBGEN
 
-    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
         return _rescaled(fit, rows, "mad", self._law)
 
 
@@ -60,13 +60,13 @@ class SignCov(_SpatialModel):
             self._equation, self._name = DUEMBGEN, "symmetrized spatial sign covariance"
         super().__init__(data, **options)
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
-        rows = problem.rows
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+        rows = sample.rows
         metric = plain_metric(rows, runner)
         if self._equation.pairwise:
-            return Fit(problem.pairs.scatter(metric, 2, runner), metric)
-        fit = locate(Fit(None, metric), problem, runner)
-        floor = ON_LOCATION if problem.location is None else 0.0
+            return Estimate(sample.pairs.scatter(metric, 2, runner), metric)
+        fit = locate(Estimate(None, metric), sample, runner)
+        floor = ON_LOCATION if sample.location is None else 0.0
         return replace(
             fit, matrix=rows.sums(fit.metric, 2, runner, floor).matrix / rows.totals.mass
         )
@@ -92,9 +92,9 @@ class RankCov(_SpatialModel):
 
     _name = "spatial rank covariance"
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
-        metric = plain_metric(problem.rows, runner)
-        return Fit(_rank_matrix(problem, metric, runner), metric)
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+        metric = plain_metric(sample.rows, runner)
+        return Estimate(_rank_matrix(sample, metric, runner), metric)
 
 
 class ModifiedRankCov(RankCov):
@@ -130,26 +130,26 @@ class ModifiedRankCov(RankCov):
         self._scale = scale
         self._name = f"modified rank covariance ({'MAD' if scale == 'mad' else 'Qn'})"
 
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
-        fit = super()._estimate(problem, runner)
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+        fit = super()._estimate(sample, runner)
         with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
             return replace(
-                fit, matrix=compose(*_rescaled(fit, problem.rows, self._scale, self._law))
+                fit, matrix=compose(*_rescaled(fit, sample.rows, self._scale, self._law))
             )
 
-    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
         return eigen(fit.cov)
 
 
-def _rank_matrix(problem: Problem, metric: Metric, runner: Runner) -> Array:
-    pairs, totals = problem.pairs, problem.rows.totals
+def _rank_matrix(sample: Sample, metric: Metric, runner: Runner) -> Array:
+    pairs, totals = sample.pairs, sample.rows.totals
 
     def products(rows: Chunk, sums: Array, partner_mass: Array) -> Array:
         mass = rows.masses()
         return np.append((sums.T * mass) @ sums, (mass * partner_mass**2).sum())
 
     sums = pairs.by_row(Term(RANKS, metric, 1), products, runner)
-    total, triples = sums[:-1].reshape(problem.rows.d, -1), sums[-1]
+    total, triples = sums[:-1].reshape(sample.rows.d, -1), sums[-1]
     total = (total + total.T) / 2
     if pairs.partners is None:
         return total / totals.mass**3
@@ -165,7 +165,7 @@ def _rank_matrix(problem: Problem, metric: Metric, runner: Runner) -> Array:
     return compose(values.clip(min=0), vectors)  # a difference need not be semidefinite
 
 
-def _rescaled(fit: Fit, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Array, Array]:
+def _rescaled(fit: Estimate, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Array, Array]:
     """Return the squared robust scales along the eigenvectors of `fit.cov`, and the vectors."""
     values, vectors = eigen(fit.cov)
     chunk = rows.whole("A robust scale")

@@ -8,15 +8,15 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
-from ginicov._arguments import as_fraction, as_seed
+from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._data import Table, as_location, caller_context, formula_table, make_table, name_list
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Runner, Settings, check_request
 from ginicov._engine.rows import is_dask
-from ginicov._inference.fitted import Fitted
-from ginicov._laws import EllipticalLaw, LawLike, as_count, as_law
+from ginicov._inference.fitted import FittedScatter
+from ginicov._laws import EllipticalLaw, LawLike, as_law
 from ginicov._linalg import eigen
 from ginicov._results import ScatterResults
-from ginicov._solve import Equation, Fit, Options, Problem
+from ginicov._solve import Equation, Estimate, Options, Sample
 from ginicov._typing import Array, Seed
 
 Model = TypeVar("Model", bound="ScatterModel")
@@ -82,7 +82,7 @@ class ScatterModel(ABC):
                     f"{type(self).__name__} needs its data in memory; only GiniCov runs on Dask. "
                     "Call .compute() on the data first."
                 )
-            from ginicov._engine.partitioned import read
+            from ginicov._data.partitioned import read
 
             self._table, self._rows, self._left_out = read(data.source, tabulate, both_weights)
         else:
@@ -212,10 +212,12 @@ class ScatterModel(ABC):
             if not self._bootstraps:
                 raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
 
-    def _fit(self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int) -> Fitted:
-        problem = Problem(self._rows, self._labels, options, self._location)
+    def _fit(
+        self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int
+    ) -> FittedScatter:
+        sample = Sample(self._rows, self._labels, options, self._location)
         with settings.runner("Fitting") as runner:
-            estimate = partial(self._estimate, problem, runner)
+            estimate = partial(self._estimate, sample, runner)
             fit = runner.interruptibly(estimate) if self._rows.d > _WIDE else estimate()
         least = 1e-306 if self._affine else 0
         outside = [not least <= variance < 1e306 for variance in fit.cov.diagonal().tolist()]
@@ -224,7 +226,7 @@ class ScatterModel(ABC):
                 f"The scatter of {name_list(self.columns[outside])} is outside the range of "
                 "float64. Rescale the data."
             )
-        return Fitted(self, problem, fit, settings, cov_type, n_bootstrap)
+        return FittedScatter(self, sample, fit, settings, cov_type, n_bootstrap)
 
     def _labels(self) -> pd.Index:
         return self.columns
@@ -237,10 +239,10 @@ class ScatterModel(ABC):
         return model
 
     @abstractmethod
-    def _estimate(self, problem: Problem, runner: Runner) -> Fit:
+    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
         """Return the estimate for any rows, not only the model's own."""
 
-    def _spectrum(self, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
         """Return the eigenvalues and eigenvectors of `consistent_cov`, in any order."""
         return eigen(fit.cov, fit.factor)
 

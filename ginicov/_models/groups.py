@@ -9,13 +9,13 @@ import pandas as pd
 from ginicov._data import split_groups
 from ginicov._engine import Settings
 from ginicov._engine.rows import is_dask
-from ginicov._estimators.gini import GiniCov
-from ginicov._estimators.model import ScatterModel
 from ginicov._exceptions import SingularDataError
-from ginicov._inference.fitted import Fitted
+from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.groups import equal_shape
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Method
+from ginicov._models.gini import GiniCov
+from ginicov._models.model import ScatterModel
 from ginicov._typing import Seed
 
 
@@ -73,7 +73,7 @@ def test_equal_shape(
     if len(labels) < 2:
         raise ValueError("groups must have at least 2 different values.")
 
-    def fit(code: int) -> Fitted:
+    def fit(code: int) -> FittedScatter:
         rows = np.flatnonzero(codes == code)
         try:
             model = estimator(
