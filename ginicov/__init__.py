@@ -12,7 +12,7 @@ if _find_spec("ginicov._kernels") is None:
 from ginicov import theory
 from ginicov._analyses import CCAResults, FactorResults, ICSResults, MANOVAResults, PCAResults
 from ginicov._engine import instruction_set
-from ginicov._exceptions import ConvergenceWarning, InferenceWarning
+from ginicov._exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from ginicov._inference.outcome import TestResult
 from ginicov._models import (
     DuembgenCov,
@@ -42,6 +42,7 @@ from ginicov._version import __version__
 __all__ = [
     "CCAResults",
     "ConvergenceWarning",
+    "DataWarning",
     "DuembgenCov",
     "FactorResults",
     "GiniCCA",

@@ -11,7 +11,11 @@ class ConvergenceWarning(UserWarning):
 
 
 class InferenceWarning(UserWarning):
-    """The sample is too small for a p-value to be trusted."""
+    """A p-value or interval cannot be trusted: the sample is too small, or fails an assumption."""
+
+
+class DataWarning(UserWarning):
+    """The data are usable, but probably not what you think."""
 
 
 class SingularDataError(ValueError):
