@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. They need Python 3.10 or later and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := setup.py ginicov/_kernels.pyx $(wildcard ginicov/_kernel_parts/*)
+KERNELS := setup.py $(wildcard ginicov/*.pyx ginicov/*_parts/*)
 
 .PHONY: demo test lint docs test-install test-avx512-emulated benchmark reproduce clean
 
@@ -16,7 +16,8 @@ test: .venv/extra-test
 lint: .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint ginicov/_kernels.pyx ginicov/_kernel_parts/*.pxi
+	PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxi,$(KERNELS))
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 docs: .venv/extra-docs
@@ -41,7 +42,7 @@ reproduce: .venv/built
 	$(BIN)/python -m benchmarks.reproduce
 
 clean:
-	rm -rf .venv build dist docs/_build *.egg-info ginicov/_kernels.c ginicov/_kernels.*.so
+	rm -rf .venv build dist docs/_build *.egg-info ginicov/*.c ginicov/*.so
 
 .venv/built: pyproject.toml $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -12,12 +12,14 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
 CHECKED = os.environ.get("GINICOV_BOUNDSCHECK") == "1"
 
-kernels = Extension(
-    "ginicov._kernels",
-    ["ginicov/_kernels.pyx"],
-    depends=sorted(path.as_posix() for path in Path("ginicov/_kernel_parts").iterdir()),
-    extra_compile_args=FLAGS,
-)
+# Each ginicov/_things.pyx is a module, and includes the files in ginicov/_thing_parts.
+PARTS = sorted(path.as_posix() for path in Path("ginicov").glob("*_parts/*"))
+modules = [
+    Extension(
+        f"ginicov.{source.stem}", [source.as_posix()], depends=PARTS, extra_compile_args=FLAGS
+    )
+    for source in sorted(Path("ginicov").glob("*.pyx"))
+]
 directives = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -25,4 +27,4 @@ directives = {
     "wraparound": False,
     "cdivision": True,
 }
-setup(ext_modules=cythonize([kernels], compiler_directives=directives, force=True))
+setup(ext_modules=cythonize(modules, compiler_directives=directives, force=True))
