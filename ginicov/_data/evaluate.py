@@ -1,32 +1,45 @@
-"""Parsing and evaluating with formulaic. Imported when the first formula is used."""
+"""A formula's terms, names and input columns. Imported when the first formula is used."""
 
 import builtins
 import copy
 import importlib
-import warnings
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from contextlib import nullcontext
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
-from formulaic.errors import FactorEvaluationError, FormulaicError
-from formulaic.materializers import PandasMaterializer
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.transforms import TRANSFORMS, C
+from formulaic.transforms import TRANSFORMS
 
-from ginicov._data.convert import as_floats, frame_values, non_numeric_kind
-from ginicov._data.labels import counted, name_list, quoted, unknown_column
-from ginicov._data.selection import Selection, Source
-from ginicov._data.syntax import Syntax, alias, aliases_in, label_of, restore
-from ginicov._data.table import all_finite
-from ginicov._typing import Array
+from ginicov._data.convert import MAX_COLUMNS, as_floats, non_numeric_kind
+from ginicov._data.labels import quoted, unknown_column
+from ginicov._data.selection import Mask, Selection, Source
+from ginicov._data.syntax import Syntax, alias, aliases_in, restore
+
+# A term: the code of each of its factors. The intercept has none.
+Product = tuple[str, ...]
 
 
-def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> SimpleFormula:
+def too_wide(count: int, cause: str = "") -> ValueError:
+    """Return the error for a formula that gives too many columns."""
+    return ValueError(
+        f"The formula gives at least {count:,} columns, and the limit is {MAX_COLUMNS:,}.{cause} "
+        "Use fewer terms or levels."
+    )
+
+
+def input_positions(terms: Iterable[Product]) -> list[int]:
+    """Return the positions of the columns that `terms` read, in order of first use."""
+    found = aliases_in(list(terms)).values()
+    return list(dict.fromkeys(position for position, _ in found))
+
+
+def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> list[Product]:
     """Parse one side of a formula, in which ``.`` stands for the columns at `dot`."""
     available = {"__formulaic_variables_available__": [alias(position) for position in dot]}
     try:
@@ -49,7 +62,7 @@ def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> SimpleFormula:
         # formulaic would scale 2:x but still call it x.
         if len(term.factors) > 1 and any(f.eval_method.value == "literal" for f in term.factors):
             raise ValueError(f"formula: put the product {restore(term, columns)} in I(), with *.")
-    return terms
+    return [() if str(term) == "1" else tuple(f.expr for f in term.factors) for term in terms]
 
 
 class Names(dict[str, Any]):
@@ -87,44 +100,70 @@ def _load_names(modules: dict[str, str], others: dict[str, Any]) -> Names:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The complete rows of the columns that a formula reads, under their aliases."""
+    """The rows kept of the columns that a formula reads, under their aliases.
+
+    `gaps` marks the missing cells of each column that still has any, by its position.
+    """
 
     frame: pd.DataFrame
     columns: pd.Index
     source: Source
     rows: Selection
+    gaps: Mapping[int, Mask]
 
     @classmethod
     def gather(
         cls,
-        code: object,
+        terms: Sequence[Product],
         cells: Mapping[int, pd.Series],
         columns: pd.Index,
         source: Source,
         missing: str,
         min_rows: int,
+        required: Sequence[Product] = (),
     ) -> "Inputs":
-        """Drop rows before evaluating `code`, so that they cannot enter a mean or a level."""
+        """Drop rows before evaluating `terms`, so that they cannot enter a mean or a level.
+
+        Even if gaps are kept, a row needs one of `terms` and all of `required`.
+        """
         masks = {position: column.isna().to_numpy() for position, column in cells.items()}
         numbers = {p: as_floats(c) for p, c in cells.items() if non_numeric_kind(c) is None}
         # Arrow keeps NaN apart from its own missing value.
         masks |= {position: np.isnan(values) for position, values in numbers.items()}
-        holes = {columns[position]: mask for position, mask in masks.items() if mask.any()}
-        rows = source.select(holes, missing, min_rows)
+        masks = {position: mask for position, mask in masks.items() if mask.any()}
+        lost = None
+        if masks and missing == "impute":
+            whole = np.zeros(source.count, dtype=bool)
+            each = (_union(masks, term) for term in terms if term)
+            lost = reduce(np.logical_and, (whole if m is None else m for m in each), ~whole)
+            if (lacking := _union(masks, required)) is not None:
+                lost |= lacking
+        holes = {columns[position]: mask for position, mask in masks.items()}
+        rows = source.select(holes, missing, min_rows, lost)
         kept = slice(None) if rows.kept is None else rows.kept
         data = {}
-        for name, (position, raw) in aliases_in(code).items():
+        for name, (position, raw) in aliases_in([*terms, *required]).items():
             if position in numbers and not raw:
                 # As float64, so that x**2 cannot wrap around in an integer type.
                 data[name] = pd.Series(numbers[position][kept].astype(np.float64))
             else:
                 data[name] = _plain(cells[position].iloc[kept].reset_index(drop=True))
-        return cls(pd.DataFrame(data, copy=False), columns, source, rows)
+        gaps = {position: mask[kept] for position, mask in masks.items() if mask[kept].any()}
+        return cls(pd.DataFrame(data, copy=False), columns, source, rows, gaps)
+
+    def gaps_in(self, code: object) -> Mask | None:
+        """Return the rows that lack an input of `code`, if there are any."""
+        return _union(self.gaps, code) if self.gaps else None
 
     def row_name(self, position: Any) -> str:
-        """Name one of the complete rows in a message."""
+        """Name one of the rows kept in a message."""
         kept = self.rows.kept
         return self.source.row_name(position if kept is None else np.flatnonzero(kept)[position])
+
+
+def _union(masks: Mapping[int, Mask], code: object) -> Mask | None:
+    found = [masks[position] for position, _ in aliases_in(code).values() if position in masks]
+    return reduce(np.logical_or, found) if found else None
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -132,108 +171,3 @@ def _plain(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
     return column.copy() if column.dtype.kind in "Mm" else column.astype(object)
-
-
-def _checked_c(data: Any, *args: Any, levels: Any = None, **options: Any) -> Any:
-    """Stand in for C(), which would code a value outside `levels` as the first level."""
-    if levels is not None:
-        levels = list(levels)
-        if others := _outside(pd.Series(data), levels):
-            raise ValueError(f"levels lacks {name_list(others)}")
-    return C(data, *args, levels=levels, **options)
-
-
-def _outside(values: pd.Series, levels: Collection[Any]) -> list[Any]:
-    known = set(levels)
-    return [value for value in values.unique() if value not in known]
-
-
-class Evaluator(PandasMaterializer):
-    """Computes the columns of a formula, and refuses what formulaic would let through.
-
-    Text is categorical without C() only if `implicit_factors` is set.
-    """
-
-    # Otherwise formulaic asks for a decorator from a package that is not our dependency.
-    INTERFACE_EXPLICIT_OVERRIDES = False
-
-    def __init__(self, inputs: Inputs, names: Names, *, implicit_factors: bool = False) -> None:
-        super().__init__(inputs.frame, context={"C": _checked_c, **names})
-        self.inputs = inputs
-        self.implicit_factors = implicit_factors
-        self.categories: dict[Hashable, pd.Series] = {}
-        self.fitted: Mapping[str, Any] = {}
-
-    def run(self, spec: SimpleFormula | ModelSpec) -> tuple[Array, list[str], ModelSpec]:
-        """Return the finite values, their names with aliases, and the state. No intercept."""
-        self.fitted = spec.encoder_state if isinstance(spec, ModelSpec) else {}
-        # NumPy's warnings give way to the error below. With no rows there is nothing to warn of.
-        quiet = nullcontext() if len(self.data) else warnings.catch_warnings()
-        with np.errstate(all="ignore"), quiet:
-            if not len(self.data):
-                warnings.simplefilter("ignore")
-            matrix = self.get_model_matrix(spec, na_action="ignore")
-        frame = matrix.__wrapped__.drop(columns="Intercept", errors="ignore")
-        codes = list(frame.columns)
-        if not codes:
-            return np.empty((len(self.data), 0)), codes, matrix.model_spec
-        labels = pd.Index([self._label(code) for code in codes], tupleize_cols=False)
-        values = frame_values(frame.set_axis(labels, axis=1))
-        if not all_finite(values):
-            broken = ~np.isfinite(values)
-            first = broken.any(axis=0).argmax()
-            raise self._undefined(codes[first], broken[:, first], "is infinite or undefined")
-        return values, codes, matrix.model_spec
-
-    def _label(self, code: object) -> Hashable:
-        return label_of(code, self.inputs.columns)
-
-    def _undefined(self, code: str, broken: np.ndarray, problem: str) -> ValueError:
-        first = broken.argmax()
-        cells = ", ".join(
-            f"{restore(name, self.inputs.columns)} = {quoted(self.data[name].iloc[first])}"
-            for name in aliases_in(code)
-        )
-        return ValueError(
-            f"formula: {quoted(self._label(code))} {problem} in {counted(broken.sum(), 'row')}, "
-            f"first in {self.inputs.row_name(first)}, where {cells}. "
-            "Remove those rows or change the term."
-        )
-
-    def _evaluate_factor(self, factor: Any, spec: ModelSpec, drop_rows: set[int]) -> Any:
-        name = quoted(self._label(factor.expr))
-        try:
-            result = super()._evaluate_factor(factor, spec, drop_rows)
-        except FactorEvaluationError as error:
-            cause = error.__cause__ or error
-            reason = f"{type(cause).__name__}: {restore(cause, self.inputs.columns)}"
-            raise ValueError(f"formula: {name} cannot be computed ({reason}).") from cause
-        kind = result.metadata.kind.value
-        if kind == "constant":
-            return result
-        values = result.values.__wrapped__
-        if not isinstance(values, dict) and np.shape(values)[:1] != (len(self.data),):
-            raise ValueError(f"formula: {name} must give one value for each row.")
-        if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(
-            self.data.index
-        ):
-            raise ValueError(f"formula: {name} must keep the rows in their order and index.")
-        if kind == "categorical" and (result.metadata.encoder or self.implicit_factors):
-            self._check_levels(factor.expr, pd.Series(values))
-        elif kind == "categorical" or (hasattr(values, "dtype") and values.dtype.kind in "USMm"):
-            raise TypeError(
-                f"formula: {name} does not hold numbers. Wrap it in C() to get dummies, or "
-                "leave it out (as in '~ . - name')."
-            )
-        return result
-
-    def _check_levels(self, code: str, values: pd.Series) -> None:
-        if values.isna().any():
-            raise self._undefined(code, values.isna().to_numpy(), "has no level")
-        levels = self.fitted.get(code, (None, {}))[1].get("categories")
-        if levels is not None and (unseen := _outside(values, levels)):
-            raise ValueError(
-                f"new data: {quoted(self._label(code))} has the unseen level {name_list(unseen)}. "
-                f"The fitted levels are {name_list(levels)}."
-            )
-        self.categories[self._label(code)] = values

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ginicov._data.convert import array_values, check_width, default_columns
 from ginicov._data.labels import column_positions, name_list
+from ginicov._data.lineup import snapshot
 from ginicov._data.selection import Source
 from ginicov._data.syntax import aliases_in, label_of, scan
 from ginicov._data.table import Table
@@ -72,46 +73,45 @@ def model_table(
     formula: str, data: Any, *, context: Mapping[str, Any], **options: Any
 ) -> tuple[Table, Design]:
     """Return the responses and the design of a linear model. Text on the right is categorical."""
-    from ginicov._data.evaluate import Evaluator
+    from ginicov._data.factors import Evaluator
 
-    problem = _Problem(formula, data, context, two_sided=True, **options)
+    problem = _Problem(formula, data, context, two_sided=True, is_model=True, **options)
     table = problem.table(problem.left)[0]
     evaluator = Evaluator(problem.inputs, problem.names, implicit_factors=True)
-    values, codes, spec = evaluator.run(problem.right)
+    values, term_of = evaluator.run(problem.right)
 
-    def name(code: object) -> str:
+    def name(code: str) -> str:
         return str(label_of(code, problem.inputs.columns))
 
     terms = tuple(
         Term(
-            name(part.term),
-            frozenset(name(factor.expr) for factor in part.term.factors),
-            tuple(codes.index(code) for code in part.columns),
+            name(":".join(term)),
+            frozenset(map(name, term)),
+            tuple(j for j, other in enumerate(term_of.values()) if other == term),
         )
-        for part in spec.structure
-        if list(part.columns) != ["Intercept"]
+        for term in problem.right
+        if term
     )
     levels = {str(label): cells.array for label, cells in evaluator.categories.items()}
     return table, Design(
         values,
-        pd.Index([name(code) for code in codes]),
+        pd.Index([name(code) for code in term_of]),
         terms,
-        intercept=len(terms) < len(spec.structure),
+        intercept=() in problem.right,
         categories=pd.DataFrame(dict(sorted(levels.items())), index=table.index),
     )
 
 
 def formula_inputs(formula: str, columns: pd.Index, skip: Collection[Hashable] = ()) -> pd.Index:
     """Return the columns that a one-sided formula reads, without evaluating it."""
-    from ginicov._data.evaluate import parse
-    from ginicov._data.recipe import input_positions
+    from ginicov._data.evaluate import input_positions, parse
 
     dot = (j for j, label in enumerate(columns) if label not in skip)
     return columns[input_positions(parse(scan(formula, columns).right, columns, dot))]
 
 
 class _Problem:
-    """A parsed formula with the complete rows of the columns that it reads."""
+    """A parsed formula with the rows kept of the columns that it reads."""
 
     def __init__(
         self,
@@ -120,6 +120,7 @@ class _Problem:
         context: Mapping[str, Any],
         *,
         two_sided: bool,
+        is_model: bool = False,
         weights: Any = None,
         freq_weights: Any = None,
         missing: str = "drop",
@@ -127,8 +128,7 @@ class _Problem:
         skip: Collection[Hashable] = (),
     ) -> None:
         # formulaic takes a noticeable time to import, and most fits have no formula.
-        from ginicov._data.evaluate import Inputs, Names, parse
-        from ginicov._data.recipe import input_positions
+        from ginicov._data.evaluate import Inputs, Names, input_positions, parse
 
         source = Source(data, weights=weights, freq_weights=freq_weights)
         frame = source.frame
@@ -156,7 +156,9 @@ class _Problem:
         # Refuses a repeated label that "." has brought in.
         column_positions(list(dict.fromkeys(columns[positions])), columns, "formula")
         cells = {position: frame.iloc[:, position] for position in positions}
-        self.inputs = Inputs.gather(terms, cells, columns, source, missing, min_rows)
+        terms, required = (self.left, self.right) if is_model else (terms, [])
+        self.inputs = Inputs.gather(terms, cells, columns, source, missing, min_rows, required)
+        self.frame = snapshot(frame) if min_rows else None  # a partition has no use for it
 
     def table(self, *parts: Any) -> tuple[Table, list[list[Hashable]]]:
         """Return the table of the variables in `parts`, and the labels of each part."""
@@ -176,7 +178,8 @@ class _Problem:
             raise ValueError(f"formula: {twice} is on both sides. Keep it on one.")
         values = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         recipe = FittedFormula(self.formula, inputs.columns, self.names, sides)
-        return Table(values, inputs.source.labelled, columns, inputs.rows, recipe), labels
+        table = Table(values, inputs.source.labelled, columns, inputs.rows, recipe, self.frame)
+        return table, labels
 
 
 def _check_sides(formula: str, left: str, two_sided: bool) -> None:

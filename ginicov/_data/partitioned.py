@@ -1,7 +1,9 @@
 """Validate a Dask frame or array partition by partition."""
 
 import operator
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import dask
@@ -61,7 +63,10 @@ def read(
         [facts[k].totals.times(share) for k, share in zip(used, shares, strict=True)],
         len(labels.columns),
     )
-    return labels, rows, (dropped, sum(fact.weightless for fact in facts))
+    left_out = dropped, sum(fact.weightless for fact in facts)
+    missing = sum((Counter(fact.missing) for fact in facts), Counter[Any]())
+    counts = replace(labels._rows, left_out=left_out, missing_counts=dict(missing))
+    return replace(labels, _rows=counts), rows, left_out
 
 
 def _partitions(collection: Any) -> list[Any]:
@@ -84,6 +89,11 @@ def _weight_parts(name: str, value: Any, data: Any) -> list[Any]:
 
 def _tabulate(tabulate: Callable[..., Table], part: Any, weights: Any, freq: Any) -> Table:
     table = tabulate(part, weights=weights, freq_weights=freq, min_rows=0)
+    if table.keeps_gaps:
+        raise ValueError(
+            "missing='impute' needs the data in memory. Call .compute() on them first, or use "
+            "missing='drop'."
+        )
     if table.stateful:
         raise ValueError(
             "With Dask data a formula cannot learn from the rows, as scale(), center() and C() do, "

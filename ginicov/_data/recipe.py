@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
 
 from ginicov._data.convert import is_pandas
-from ginicov._data.evaluate import Evaluator, Inputs, Names
-from ginicov._data.labels import name_list
+from ginicov._data.evaluate import Inputs, Names, Product, input_positions
+from ginicov._data.factors import Evaluator, Learnt
+from ginicov._data.labels import name_list, quoted
 from ginicov._data.selection import Source
-from ginicov._data.syntax import aliases_in, label_of
+from ginicov._data.syntax import label_of
 from ginicov._data.table import Table, match_columns
 from ginicov._typing import Array
 
@@ -27,17 +27,24 @@ class Side:
     whose value in a row depends on other rows in a way that no state records: ``x - x.mean()``.
     """
 
-    spec: ModelSpec
-    variables: dict[Hashable, tuple[str, Any]]
+    terms: list[Product]
+    learnt: dict[str, Learnt]
+    variables: dict[Hashable, tuple[str, Product]]
     entangled: tuple[Hashable, ...]
 
     @classmethod
-    def fit(cls, terms: SimpleFormula, inputs: Inputs, names: Names) -> tuple["Side", Array]:
+    def fit(cls, terms: list[Product], inputs: Inputs, names: Names) -> tuple["Side", Array]:
         """Evaluate `terms`, and return what was learnt and the values."""
-        values, codes, spec = Evaluator(inputs, names).run(terms)
-        term_of = {code: part.term for part in spec.structure for code in part.columns}
-        variables = {label_of(code, inputs.columns): (code, term_of[code]) for code in codes}
-        side = cls(spec, variables, ())
+        for term in terms:
+            if (gaps := inputs.gaps_in(term)) is not None and gaps.all():
+                raise ValueError(
+                    f"Every value is missing in {quoted(label_of(':'.join(term), inputs.columns))}"
+                    ", so there is nothing to impute from. Leave that out."
+                )
+        evaluator = Evaluator(inputs, names)
+        values, term_of = evaluator.run(terms)
+        variables = {label_of(code, inputs.columns): (code, term) for code, term in term_of.items()}
+        side = cls(terms, evaluator.learnt, variables, ())
         return replace(side, entangled=side._find_entangled(inputs, names, values)), values
 
     def _find_entangled(self, inputs: Inputs, names: Names, values: Array) -> tuple[Hashable, ...]:
@@ -48,24 +55,30 @@ class Side:
         if not computed or len(values) < 2:
             return ()
         rows = np.linspace(len(values) - 1, 0, min(len(values) // 2, _PROBE_ROWS)).astype(int)
-        few = replace(inputs, frame=inputs.frame.iloc[rows].reset_index(drop=True))
+        for term in self.terms:  # so that each term is seen
+            if (gaps := inputs.gaps_in(term)) is not None and gaps[rows].sum() > len(rows) - 2:
+                rows = np.union1d(rows, np.flatnonzero(~gaps)[:2])[::-1]
+        few = replace(
+            inputs,
+            frame=inputs.frame.iloc[rows].reset_index(drop=True),
+            gaps={position: mask[rows] for position, mask in inputs.gaps.items()},
+        )
         try:
-            again = Evaluator(few, names).run(self.spec)[0]
+            again = Evaluator(few, names, self.learnt).run(self.terms)[0]
         except ValueError:
             return tuple(computed)
         # Allow for rounding, which may differ between the lanes of a vectorised function.
-        size = np.abs(values[rows]).max(axis=0)
+        size = np.fmax.reduce(np.abs(values[rows]), axis=0)
         differs = (np.abs(again - values[rows]) > 1e-9 * size).any(axis=0)
         return tuple(label for label, flag in zip(self.variables, differs, strict=True) if flag)
 
     @property
     def stateful(self) -> bool:
         """Whether a row's values depend on the other rows."""
-        learnt_levels = any(
-            "categories" in state and "levels=" not in code
-            for code, (_, state) in self.spec.encoder_state.items()
+        return bool(self.entangled) or any(
+            any(state.transforms.values()) or (state.levels is not None and "levels=" not in code)
+            for code, state in self.learnt.items()
         )
-        return learnt_levels or any(self.spec.transform_state.values()) or bool(self.entangled)
 
 
 @dataclass(frozen=True)
@@ -82,7 +95,7 @@ class FittedFormula:
         """Whether anything was learnt from the data."""
         return any(side.stateful for side in self.sides)
 
-    def encode(self, data: Any, columns: pd.Index) -> Table:
+    def encode(self, data: Any, columns: pd.Index, missing: str) -> Table:
         """Compute `columns` for new rows. An array has the inputs in order of first use."""
         if entangled := [k for side in self.sides for k in side.entangled if k in columns]:
             raise ValueError(
@@ -96,19 +109,19 @@ class FittedFormula:
             data, list(self.columns[needed]), list(self.columns[input_positions(term_of.values())])
         )
         cells = {position: frame.iloc[:, j] for j, position in enumerate(needed)}
-        inputs = Inputs.gather(terms, cells, self.columns, Source(frame), "drop", 0)
+        inputs = Inputs.gather(terms, cells, self.columns, Source(frame), missing, 0)
 
-        values = np.empty((len(inputs.frame), len(columns)))
+        values = np.full((len(inputs.frame), len(columns)), np.nan)
+        seen = {t for t in terms if (gaps := inputs.gaps_in(t)) is None or not gaps.all()}
         for side in self.sides:
-            wanted = {side.variables[k]: j for j, k in enumerate(columns) if k in side.variables}
+            wanted = {
+                j: side.variables[label]
+                for j, label in enumerate(columns)
+                if label in side.variables and term_of[label] in seen
+            }
             if wanted and len(values):
-                spec = side.spec.subset(list(dict.fromkeys(term for _, term in wanted)))
-                block, codes, _ = Evaluator(inputs, self.names).run(spec)
-                values[:, list(wanted.values())] = block[:, [codes.index(c) for c, _ in wanted]]
+                evaluator = Evaluator(inputs, self.names, side.learnt)
+                block, codes = evaluator.run(side.terms, [term for _, term in wanted.values()])
+                place = {code: k for k, code in enumerate(codes)}
+                values[:, list(wanted)] = block[:, [place[code] for code, _ in wanted.values()]]
         return Table(values, is_pandas(data), columns, inputs.rows, self)
-
-
-def input_positions(terms: Any) -> list[int]:
-    """Return the positions of the columns that `terms` read, in order of first use."""
-    found = aliases_in(list(terms)).values()
-    return list(dict.fromkeys(position for position, _ in found))

@@ -19,7 +19,10 @@ _MAX_FREQUENCY = 2.0**53
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The rows of the input and what became of them. A mask of None means all are kept."""
+    """The rows of the input and what became of them. A mask of None means all are kept.
+
+    `left_out` counts the dropped and the weightless rows of data that are held elsewhere.
+    """
 
     count: int
     index: pd.Index | None
@@ -29,6 +32,8 @@ class Selection:
     weights: Array | None = None
     freq: Array | None = None
     weight_scale: float = 1.0
+    keeps_gaps: bool = False
+    left_out: tuple[int, int] | None = None
 
 
 class Source:
@@ -61,26 +66,28 @@ class Source:
             (position,) = column_positions([value], self.frame.columns, argument)
             self.taken[argument] = value
             return self.frame.iloc[:, position]
-        vector = as_series(value, argument)
-        if self.labelled and isinstance(value, pd.Series) and not value.index.equals(self.index):
-            return _aligned(value, self.index, argument)
-        if len(vector) != self.count:
-            raise ValueError(
-                f"{argument} has length {len(vector):,}, but the data have "
-                f"{counted(self.count, 'row')}."
-            )
-        return vector
+        return in_line(value, argument, self.index if self.labelled else None, self.count)
 
     def row_name(self, position: Any) -> str:
         """Name a row of the input in a message."""
         return f"row {quoted(position if self.index is None else self.index[position])}"
 
-    def select(self, holes: dict[Hashable, Mask], missing: str, min_rows: int) -> Selection:
-        """Decide which rows stay, given where each column with missing values has them."""
-        check_missing_option(missing)
-        if not holes and not self.vectors and self.count >= min_rows:
-            return Selection(self.count, self.index)
+    def select(
+        self, holes: dict[Hashable, Mask], missing: str, min_rows: int, lost: Mask | None = None
+    ) -> Selection:
+        """Decide which rows stay, given where each column with missing values has them.
 
+        `lost` marks the rows whose gaps cannot be imputed.
+        """
+        check_missing_option(missing)
+        keeps_gaps = missing == "impute"
+        if not holes and not self.vectors and self.count >= min_rows:
+            return Selection(self.count, self.index, keeps_gaps=keeps_gaps)
+
+        dropped = np.zeros(self.count, dtype=bool) if lost is None else lost.copy()
+        if not keeps_gaps:
+            for mask in holes.values():
+                dropped |= mask
         weights, freq = self._weights("weights"), self._weights("freq_weights")
         holes = dict(holes)
         for argument, vector in self.vectors.items():
@@ -88,9 +95,7 @@ class Source:
             if (mask := np.asarray(pd.isna(absent))).any():
                 label = self.taken.get(argument, f"({argument})")
                 holes[label] = mask | holes.get(label, False)
-        dropped = np.zeros(self.count, dtype=bool)
-        for mask in holes.values():
-            dropped |= mask
+                dropped |= mask
         if holes and missing == "raise":
             raise ValueError(
                 f"There are missing values in {name_list(holes)}, the first in "
@@ -117,6 +122,7 @@ class Source:
             None if weights is None else weights[kept],
             None if freq is None else freq[kept],
             scale,
+            keeps_gaps,
         )
 
     def _weights(self, argument: str) -> Array | None:
@@ -140,8 +146,20 @@ class Source:
 
 def check_missing_option(missing: str) -> None:
     """Refuse an unknown way to treat missing values."""
-    if missing not in ("drop", "raise"):
-        raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}.")
+    if missing not in ("drop", "raise", "impute"):
+        raise ValueError(f"missing must be 'drop', 'raise' or 'impute', not {missing!r}.")
+
+
+def in_line(value: Any, argument: str, index: pd.Index | None, count: int) -> pd.Series:
+    """Return a value for each input row: by `index` if both have one, and else by position."""
+    vector = as_series(value, argument)
+    if index is not None and isinstance(value, pd.Series) and not value.index.equals(index):
+        return _aligned(value, index, argument)
+    if len(vector) != count:
+        raise ValueError(
+            f"{argument} has length {len(vector):,}, but the data have {counted(count, 'row')}."
+        )
+    return vector
 
 
 def _aligned(vector: pd.Series, index: pd.Index, argument: str) -> pd.Series:

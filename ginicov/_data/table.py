@@ -19,6 +19,7 @@ from ginicov._data.convert import (
     is_pandas,
 )
 from ginicov._data.labels import column_positions, counted, name_list
+from ginicov._data.lineup import line_up
 from ginicov._data.selection import Mask, Selection, Source, check_missing_option
 from ginicov._typing import Array
 
@@ -34,13 +35,13 @@ class Recipe(Protocol):
     def stateful(self) -> bool:
         """Whether anything was learnt from the data."""
 
-    def encode(self, data: Any, columns: pd.Index) -> "Table":
+    def encode(self, data: Any, columns: pd.Index, missing: str) -> "Table":
         """Compute `columns` for new rows."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Complete rows of finite numbers, with their labels and weights.
+    """Rows of finite numbers, with their labels and weights. If `keeps_gaps`, a gap is NaN.
 
     Attributes
     ----------
@@ -55,6 +56,8 @@ class Table:
     _columns: pd.Index | None
     _rows: Selection
     _recipe: Recipe | None = None
+    # A formula's data, for `line_up`. No pickle or file holds it.
+    _frame: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         for array in (self.values, self._rows.weights, self._rows.freq, self._rows.kept):
@@ -102,12 +105,21 @@ class Table:
     @property
     def n_dropped(self) -> int:
         """The number of rows left out for a missing value or weight."""
+        if self._rows.left_out is not None:
+            return self._rows.left_out[0]
         return 0 if self._rows.dropped is None else int(np.count_nonzero(self._rows.dropped))
 
     @property
     def n_zero_weight(self) -> int:
         """The number of complete rows left out for a weight of zero."""
+        if self._rows.left_out is not None:
+            return self._rows.left_out[1]
         return self._rows.count - len(self.values) - self.n_dropped
+
+    @property
+    def keeps_gaps(self) -> bool:
+        """Whether incomplete rows stay, here and in `encode`: ``missing="impute"``."""
+        return self._rows.keeps_gaps
 
     @property
     def dropped_index(self) -> pd.Index:
@@ -131,20 +143,31 @@ class Table:
         """Whether the formula learnt from the data: a mean, knots, or the levels of a factor."""
         return self._recipe is not None and self._recipe.stateful
 
+    def line_up(self, value: Any, argument: str) -> pd.DataFrame:
+        """Return an argument that has a value for each input row, for the rows in the table.
+
+        A pandas object is matched by index, and an array by position before rows were dropped.
+        A formula's table also takes the name of any column of its data. A frame, a matrix, or a
+        short list of any of these gives several columns. No value is missing.
+        """
+        return line_up(value, argument, self._rows, self.labelled, self._frame).set_axis(self.index)
+
     def encode(self, data: Any, columns: Any = None) -> "Table":
         """Return new rows in this table's columns, or in those of them that `columns` names.
 
-        Frames are matched by name and arrays by position. Rows with missing values are dropped.
+        Frames are matched by name and arrays by position. Incomplete rows are treated as the
+        table's own were, except that they raise no error.
         """
         everything = list(range(self.values.shape[1]))
         chosen = (
             everything if columns is None else column_positions(columns, self.columns, "columns")
         )
         labels = self.columns[chosen]
+        missing = "impute" if self.keeps_gaps else "drop"
         if self._recipe is not None:
-            return self._recipe.encode(data, labels)
+            return self._recipe.encode(data, labels, missing)
         frame = match_columns(data, list(labels), list(self.columns))
-        table = make_table(frame, min_rows=0)
+        table = make_table(frame, missing=missing, min_rows=0)
         return Table(table.values, is_pandas(data), labels, table._rows)
 
 
@@ -232,10 +255,27 @@ def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
             named = column_positions(list(set(source.taken.values())), frame.columns, "data")
             frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), named)]
         values, columns = frame_values(frame), frame.columns.view()
-    rows = source.select(_find_holes(values, columns, source), missing, min_rows)
+    holes = _find_holes(values, columns, source)
+    empty = None
+    if missing == "impute" and len(holes) == values.shape[1]:
+        empty = np.isnan(values).all(axis=1)
+    rows = source.select(holes, missing, min_rows, empty)
     if rows.kept is not None:
         _compact(values, rows.kept)
-    return Table(values, source.labelled, columns, rows)
+    table = Table(values, source.labelled, columns, rows)
+    if min_rows:
+        check_observed(table)
+    return table
+
+
+def check_observed(table: Table) -> None:
+    """Refuse a variable that is all gaps."""
+    gappy = table.keeps_gaps and table._rows.missing_counts
+    if gappy and (empty := np.isnan(table.values).all(axis=0)).any():
+        raise ValueError(
+            f"Every value is missing in {name_list(table.columns[empty])}, so there is nothing "
+            "to impute from. Leave that out."
+        )
 
 
 def all_finite(values: Array) -> bool:

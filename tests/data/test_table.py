@@ -199,7 +199,7 @@ def test_a_series_of_weights_is_aligned(df):
         ({"weights": pd.Series(1, index=list("vvxyz"))}, "repeated labels"),
         ({"freq_weights": [1, 1.5, 1, 1, 1]}, "whole numbers"),
         ({"freq_weights": [1e300] * 5}, "at most"),
-        ({"missing": "none"}, "'drop' or 'raise'"),
+        ({"missing": "none"}, "'drop', 'raise' or 'impute'"),
     ],
 )
 def test_bad_options(df, options, message):
