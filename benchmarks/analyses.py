@@ -18,8 +18,9 @@ from scipy import special
 import ginicov as gcov
 from benchmarks.calibration import draw, generators
 from benchmarks.common import autoregressive, print_table
-from ginicov._analyses.dimension import Step, spectrum
+from ginicov._analyses.dimension import Step
 from ginicov._analyses.manova import manova as manova_tests
+from ginicov._analyses.pca import spectrum
 from ginicov._data import Design, make_table, model_table
 from ginicov._engine import Settings
 from ginicov._solve import Options
@@ -176,8 +177,8 @@ def factorial_trial(law: str, n: int, rng: np.random.Generator) -> list[bool]:
     design = factorial_design(n)
     a, x = (design.values[:, design.terms[k].positions] for k in (0, 2))
     y = draw(law, n, autoregressive(3), rng) + a * [1, 0, -1] + x * [1, 2, 0]
-    table = manova_tests(make_table(y), design, Options(), Settings(), "auto", 1).table
-    return list(table.loc[["C(b)", "C(a):C(b)"], "pvalue"] <= ALPHA)
+    tests = manova_tests(make_table(y), design, Options(), Settings(), "auto", 1)
+    return [tests[term].pvalue <= ALPHA for term in ("C(b)", "C(a):C(b)")]
 
 
 def manova(samples: int) -> None:

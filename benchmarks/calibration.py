@@ -112,7 +112,7 @@ def coverage(
     scatter = np.array([[1, 0, 0.5, 0], [0, 1, 0, 0.9], [0.5, 0, 1, 0], [0, 0.9, 0, 1]])
     # At any law the estimand is the value for a very large sample.
     large = model(draw(law, huge, scatter, np.random.default_rng(0)))
-    limit = large.fit(pairs=4 if large._equation.pairwise else "auto")
+    limit = large.fit(pairs=4 if large._estimator.equation.pairwise else "auto")
     truth = np.array([*limit.params.iloc[[5, 3]], *limit.corr.to_numpy()[[1, 2, 3], [0, 0, 1]]])
     covered = []
     for rng in generators(("coverage", law, n), samples):

@@ -10,23 +10,11 @@ if _find_spec("ginicov._kernels") is None:
     )
 
 from ginicov import theory
-from ginicov._analyses import CCAResults, FactorResults, ICSResults, MANOVAResults, PCAResults
 from ginicov._engine import instruction_set
 from ginicov._exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from ginicov._inference.outcome import TestResult
-from ginicov._models import (
-    DuembgenCov,
-    GiniCov,
-    KotzCov,
-    ModifiedRankCov,
-    RankCov,
-    SampleCov,
-    ScatterModel,
-    SignCov,
-    TylerCov,
-    ZonoidCov,
-)
 from ginicov._models.cca import GiniCCA
+from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.functions import (
     gini_cov,
     gini_mean_difference,
@@ -36,7 +24,14 @@ from ginicov._models.functions import (
 )
 from ginicov._models.groups import test_equal_shape
 from ginicov._models.manova import GiniMANOVA
-from ginicov._results import ScatterResults
+from ginicov._models.model import ScatterModel
+from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
+from ginicov._results.cca import CCAResults
+from ginicov._results.factor import FactorResults
+from ginicov._results.ics import ICSResults
+from ginicov._results.manova import MANOVAResults
+from ginicov._results.pca import PCAResults
+from ginicov._results.scatter import ScatterResults
 from ginicov._version import __version__
 
 __all__ = [

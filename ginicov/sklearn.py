@@ -11,8 +11,8 @@ from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._engine import Request
 from ginicov._exceptions import SingularDataError, warn
 from ginicov._laws import LawLike
-from ginicov._models import GiniCov
-from ginicov._results import ScatterResults
+from ginicov._models.estimators import GiniCov
+from ginicov._results.scatter import ScatterResults
 from ginicov._typing import Array
 
 try:
@@ -279,7 +279,7 @@ class GiniPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.components_ = pca.loadings.to_numpy().T.copy()
         self.explained_variance_ = pca.eigenvalues.to_numpy(copy=True)
         self.explained_variance_ratio_ = pca.explained_variance_ratio.to_numpy(copy=True)
-        self.scale_ = pca._scale.copy()
+        self.scale_ = pca._pca.scale.copy()
         self._spread = self.explained_variance_ ** (0.5 * as_flag(self.whiten, "whiten"))
         return self
 

@@ -118,12 +118,12 @@ def _log_ratio(distances: Array, law: EllipticalLaw, d: int, alpha: float) -> fl
 
 def _distances(fitted: FittedScatter, n: int, d: int) -> tuple[Array, Array]:
     """Return simulated distances of fitted rows and of new rows."""
-    model, known = fitted.model, fitted.sample.location is not None
-    choices = [value for value in vars(model).values() if isinstance(value, str | int)]
-    key = (type(model), *choices, fitted.law, n, d, known)
+    key = (fitted.estimator, n, d, fitted.sample.location is not None)
     if (found := _simulated.get(key)) is None:
         fits = min(_DISTANCES // n, _MOST_FITS)
-        if fitted.affine and not model._solves:  # a zonoid fit costs as much as dozens of others
+        if (
+            fitted.affine and not fitted.estimator.solves
+        ):  # a zonoid fit costs as much as dozens of others
             fits //= 10
         with fitted.settings.runner("Calibrating") as runner:
             parts = runner.reduce(partial(_simulate, fitted, n, d), range(fits))
@@ -135,10 +135,12 @@ def _distances(fitted: FittedScatter, n: int, d: int) -> tuple[Array, Array]:
 
 
 def _simulate(fitted: FittedScatter, n: int, d: int, number: int) -> list[Array]:
-    model, known = fitted.model, fitted.sample.location is not None
+    estimator, known = fitted.estimator, fitted.sample.location is not None
     x = fitted.law.rvs(3 * n, np.eye(d), rng=np.random.default_rng([n, d, number]))
     rows, labels = MemoryRows(Chunk(x[:n])), partial(pd.RangeIndex, d)
     sample = Sample(rows, labels, Options(tol=3e-3), np.zeros(d) if known else None)
-    fit = locate(model._estimate(sample, SERIAL), sample, SERIAL)
-    distances = replace(fitted, sample=sample, fit=replace(fit, converged=True)).distances(x)
+    fit = locate(estimator.estimate(sample, SERIAL), sample, SERIAL)
+    distances = FittedScatter(
+        estimator, sample, replace(fit, converged=True), fitted.plan
+    ).distances(x)
     return [distances[:n], distances[n:]]

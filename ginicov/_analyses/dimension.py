@@ -6,16 +6,15 @@ The statistic is the normal law's likelihood ratio with Bartlett's factor, divid
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from ginicov._analyses.base import frame_of_tests
+from ginicov._analyses.pca import Components, spectrum
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Hypothesis, Method, Resampler
 from ginicov._inference.spherical import Sphere
 from ginicov._kernels import Metric
-from ginicov._linalg import compose, correlation, eigen, polar, scales
+from ginicov._linalg import compose, correlation, eigen, scales
 from ginicov._typing import Array, Seed
 
 # Every step has its own resamples, so "auto" gives them up sooner than a single test does.
@@ -24,30 +23,22 @@ _RESAMPLED_CELLS = 10_000
 _WIDEST = 1e12  # ratio of eigenvalues that a resample keeps
 
 
-def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
-    """Return the eigenvalues and eigenvectors of L L', or of its correlation matrix."""
-    if standardize:
-        factor = polar(factor)[1]
-    return eigen(factor @ factor.T, factor)
-
-
 def dimension_tests(
-    fitted: FittedScatter, standardize: bool, last: int, method: Method, n_resamples: int, rng: Seed
-) -> pd.DataFrame:
-    """Return the tests for k = 0, ..., `last`, as far as two eigenvalues remain."""
+    fitted: FittedScatter, pca: Components, method: Method, n_resamples: int, rng: Seed
+) -> list[TestResult]:
+    """Return the tests for k = 0, ..., `pca.kept`, as far as two eigenvalues remain."""
     rows = fitted.rows
     if rows.d < 2:
         raise ValueError("test_dimension() needs at least 2 columns.")
-    fitted = fitted.companion(fitted.equation)
+    fitted = fitted.relative
     if method == "auto":
         small = rows.d <= _RESAMPLED_COLUMNS and rows.totals.nobs * rows.d <= _RESAMPLED_CELLS
         method = "resample" if small and rows.in_memory else "asymptotic"
-    values, vectors = spectrum(fitted.roots[0], standardize)
-    index = pd.RangeIndex(min(last + 1, rows.d - 1), name="k")
-    steps = (Step(fitted, values, vectors, standardize, k) for k in index)
-    frame = frame_of_tests((step.run(method, n_resamples, rng) for step in steps), index)
-    frame.attrs["method"] = method
-    return frame
+    values, vectors = spectrum(fitted.roots[0], pca.standardize)
+    return [
+        Step(fitted, values, vectors, pca.standardize, k).run(method, n_resamples, rng)
+        for k in range(min(pca.kept + 1, rows.d - 1))
+    ]
 
 
 class Step:
@@ -127,7 +118,7 @@ class Step:
         whitener = vectors / np.sqrt(values)
         if self.standardize:
             whitener /= scales(fitted.cov)[:, None]
-        metric, rows = Metric(fitted.fit.metric.centre, whitener), fitted.rows
+        metric, rows = Metric(fitted.estimate.metric.centre, whitener), fitted.rows
         with fitted.settings.runner("Testing") as runner:
             sphere = Sphere(fitted.equation, rows, metric, fitted.sample.location, runner)
             observed = self._one_step(sphere.departure()[None])[0]

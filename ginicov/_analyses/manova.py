@@ -2,12 +2,10 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ginicov._analyses.base import add_tests, frame_of_tests
 from ginicov._analyses.ranks import orthonormaliser, residual_ranks
 from ginicov._data import Design, Table, Term, name_list
 from ginicov._data.labels import quoted
@@ -19,62 +17,7 @@ from ginicov._linalg import polar
 from ginicov._solve import GINI, Options, Sample, solve
 from ginicov._typing import Array
 
-if TYPE_CHECKING:
-    from ginicov._output.tables import Summary
-
 _ALIASED = 1e-8  # the sine of the angle between a column and the span of the earlier ones
-
-
-class MANOVAResults:
-    """The tests from `GiniMANOVA.fit`."""
-
-    def __init__(self, responses: Table, nobs: int, tests: dict[str, TestResult]) -> None:
-        self._responses, self._nobs, self._tests = responses, nobs, tests
-        self._first = next(iter(tests.values()))
-
-    def __repr__(self) -> str:
-        return f"<MANOVAResults: {name_list(self._tests)}, {self._nobs} rows>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each term, with `statistic`, `df` and `pvalue`."""
-        return frame_of_tests(self._tests.values(), pd.Index(list(self._tests), name="term"))
-
-    @property
-    def method(self) -> str:
-        """Where the p-values come from: "asymptotic" or "resample"."""
-        return self._first.method
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used, counting `freq_weights`."""
-        return self._nobs
-
-    @property
-    def n_dropped(self) -> int:
-        """The number of rows dropped for a missing value."""
-        return self._responses.n_dropped
-
-    def summary(self) -> "Summary":
-        """Return the table of tests."""
-        from ginicov._output.tables import Summary
-
-        summary, count = Summary("Gini MANOVA"), self._first.n_resamples
-        summary.add_facts(
-            {
-                "No. observations": self.nobs,
-                "No. responses": len(self._responses.columns),
-                "Rows dropped (missing)": self.n_dropped,
-                "P-values": "chi-squared" if count is None else f"{count} permutations",
-            }
-        )
-        add_tests(summary, "Type II tests on spatial ranks", self.table)
-        if self._responses.formula is not None:
-            summary.add_text(f"Formula: {self._responses.formula}")
-        return summary
 
 
 def check_design(responses: Table, design: Design) -> None:
@@ -133,7 +76,7 @@ def manova(
     settings: Settings,
     method: Method,
     n_resamples: int,
-) -> MANOVAResults:
+) -> dict[str, TestResult]:
     """Test each term, after all the terms that do not contain it."""
     several = len(design.terms) > 1
     if several and method == "resample":
@@ -165,7 +108,7 @@ def manova(
             )
             form = "asymptotic" if several and method == "auto" else method
             tests[term.name] = hypothesis.run(form, n_resamples, options.seed)
-    return MANOVAResults(responses, rows.totals.nobs, tests)
+    return tests
 
 
 def _hypothesis(

@@ -1,14 +1,14 @@
 """Distances beside their cutoffs: from the whole scatter matrix, and from a few components."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._analyses.cutoffs import cutoff, limit
+from ginicov._analyses.pca import Components
 from ginicov._inference.fitted import FittedScatter
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import row_lengths
@@ -19,19 +19,36 @@ _LEAST_ALPHA = 1e-12  # 1 - alpha has too few digits below this
 _SAMPLED_ROWS = 100_000  # of data that are not in memory
 
 
-def outliers(fitted: FittedScatter, alpha: float, data: Any) -> pd.DataFrame:
-    """Return the squared distances, their cutoffs, and which exceed them."""
-    table = fitted.rows_of(data, "outliers() without data")
+class Flags(NamedTuple):
+    """Squared distances, their cutoffs, and which exceed them."""
+
+    distance: Array
+    cutoff: Array
+    outlier: NDArray[np.bool_]
+
+
+class OutlierMap(NamedTuple):
+    """Distances within and from the kept components, not squared, with their cutoffs."""
+
+    score_distance: Array
+    score_cutoff: Array
+    orthogonal_distance: Array
+    orthogonal_cutoff: float
+    outlier: NDArray[np.bool_]
+
+
+def outliers(fitted: FittedScatter, alpha: float, new: Array | None = None) -> Flags:
+    """Flag new rows, or by default the fitted ones."""
+    x = fitted.points("outliers() without data").x if new is None else new
     rank = fitted.rows.d if fitted.affine else int(np.count_nonzero(fitted.spectrum[0]))
     if rank == 0:
         raise ValueError(f"The {fitted.name} is zero, so it gives no distances.")
     remedy = "With many columns, use pca(n_components).diagnostics()."
-    bound = _row_cutoffs(fitted, rank, alpha, data is not None, remedy)
-    distance = fitted.distances(table.values)
-    if data is not None and rank < fitted.rows.d:
-        distance[_leaves_span(fitted, rank, table.values)] = np.inf
-    columns = {"distance": distance, "cutoff": bound, "outlier": distance > bound}
-    return pd.DataFrame(columns, table.index.copy())
+    bound = _row_cutoffs(fitted, rank, alpha, new is not None, remedy)
+    distance = fitted.distances(x)
+    if new is not None and rank < fitted.rows.d:
+        distance[_leaves_span(fitted, rank, x)] = np.inf
+    return Flags(distance, np.full(len(x), bound), distance > bound)
 
 
 def _leaves_span(fitted: FittedScatter, rank: int, x: Array) -> NDArray[np.bool_]:
@@ -53,23 +70,27 @@ def _row_cutoffs(
             f"in effect {n:.4g}. {remedy}"
         )
     bound = cutoff(fitted, d, alpha, new)
-    if new or fitted.table.weights is None:
+    if new or (weights := fitted.points("").weight) is None:
         return bound
     # A row draws the fit towards itself in proportion to its weight. With none it is a new row.
-    pull = np.minimum(fitted.table.weights * (totals.mass / totals.square), 2)
+    pull = np.minimum(weights * (totals.mass / totals.square), 2)
     outside = cutoff(fitted, d, alpha, True)
     return outside * (bound / outside) ** pull
 
 
 def outlier_map(
-    fitted: FittedScatter, values: Array, axes: Array, count: int, alpha: float, data: Any
-) -> pd.DataFrame:
-    """Return score and orthogonal distances. `axes` takes centred rows to all d scores."""
-    table, new = fitted.rows_of(data, "diagnostics() without data"), data is not None
+    fitted: FittedScatter, pca: Components, alpha: float, data: Array | None = None
+) -> OutlierMap:
+    """Flag new rows, or by default the fitted ones."""
+    x, new = (
+        fitted.points("diagnostics() without data").x if data is None else data,
+        data is not None,
+    )
+    values, axes, count = pca.values, pca.axes, pca.kept
     law, n = fitted.law, fitted.rows.totals.effective
 
     def distances(x: Array) -> tuple[Array, Array]:
-        scores = (x - fitted.location) @ axes
+        scores = fitted.centred(x) @ axes
         outside = row_lengths(scores[:, count:])
         if not values[count:].any():  # the fitted rows lie in the span, but for rounding
             outside[outside < 1e-6 * np.maximum(row_lengths(scores), values[0] ** 0.5)] = 0
@@ -77,7 +98,7 @@ def outlier_map(
 
     squared = _row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
     marginal = marginal_limit(law, len(values), count, alpha) / limit(law, count, alpha)
-    within, outside = distances(table.values)
+    within, outside = distances(x)
 
     # The squared distances are near a multiple of a chi-squared, whose cube root is near normal.
     rows = fitted.rows.thin(fitted.rows.totals.stored if fitted.rows.in_memory else _SAMPLED_ROWS)
@@ -87,16 +108,8 @@ def outlier_map(
     far = max(median - special.ndtri(alpha) * spread, 0) ** 1.5
     if new:  # the centre and the components took count + 1 degrees of freedom from the fitted rows
         far *= math.sqrt((n + count + 1) / (n - count - 1))
-    frame = pd.DataFrame(
-        {
-            "score_distance": within,
-            "score_cutoff": np.sqrt(squared * marginal),
-            "orthogonal_distance": outside,
-            "orthogonal_cutoff": far,
-        },
-        table.index.copy(),
-    )
-    return frame.assign(outlier=(within > frame["score_cutoff"]) | (outside > far))
+    bound = np.full(len(x), np.sqrt(squared * marginal))
+    return OutlierMap(within, bound, outside, far, (within > bound) | (outside > far))
 
 
 def marginal_limit(law: EllipticalLaw, d: int, count: int, alpha: float) -> float:

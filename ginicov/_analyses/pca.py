@@ -1,238 +1,56 @@
 """Principal components."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ginicov._analyses.base import (
-    MOST_COMPONENTS,
-    Analysis,
-    add_variables,
-    column_scales,
-    signs,
-)
-from ginicov._analyses.dimension import dimension_tests, spectrum
-from ginicov._analyses.outliers import outlier_map
-from ginicov._analyses.perturbation import eigen_errors
-from ginicov._arguments import as_count, as_flag, as_fraction
-from ginicov._data import make_table
-from ginicov._data.table import match_columns
+from ginicov._analyses.base import column_scales, signs
 from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.resampling import Method
-from ginicov._typing import Array, Seed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from ginicov._output.tables import Summary
+from ginicov._linalg import eigen, polar
+from ginicov._typing import Array
 
 
-class PCAResults(Analysis):
-    r"""Principal components, from `ScatterResults.pca`.
+class Components(NamedTuple):
+    """All d eigenvalues and eigenvectors, of which `kept` are wanted."""
 
-    They are the eigenvectors of `consistent_cov` :math:`= V \Lambda V'`, or of its correlation
-    matrix, labelled PC1, PC2, ... Each one's largest loading is positive.
-
-    Examples
-    --------
-    >>> import ginicov as gcov
-    >>> from statsmodels.datasets import stackloss
-    >>> gcov.GiniCov(stackloss.load_pandas().data).fit().pca(2)
-    <PCAResults: affine equivariant Gini covariance, 2 components>
-    """
-
-    _title, _prefix = "Principal components", "PC"
-
-    def __init__(self, fitted: FittedScatter, n_components: int | None, standardize: bool) -> None:
-        super().__init__(fitted)
-        self._standardize = as_flag(standardize, "standardize")
-        wanted = None if n_components is None else as_count(n_components, "n_components")
-        values, vectors = fitted.spectrum
-        self._scale = np.ones(len(values))
-        if standardize:
-            self._scale = column_scales(fitted, "standardize=True")
-            factor = fitted.roots[0] if fitted.affine else (vectors * values**0.5)[:, values > 0]
-            values, vectors = spectrum(factor, standardize)
-        rank = int(np.count_nonzero(values))
-        if rank == 0:
-            raise ValueError(f"The {fitted.name} is zero, so it has no principal components.")
-        if wanted is not None and wanted > rank:
-            raise ValueError(
-                f"n_components must be at most {rank}, the rank of the scatter matrix, "
-                f"not {wanted}."
-            )
-        self._count = wanted or rank
-        self._values, self._vectors = values, vectors * signs(vectors)
+    values: Array
+    vectors: Array
+    scale: Array  # what the columns are divided by
+    standardize: bool
+    kept: int
 
     @property
-    def n_components(self) -> int:
-        """The number of components kept."""
-        return self._count
+    def shares(self) -> Array:
+        """Each eigenvalue over the sum of all."""
+        relative = self.values / self.values[0]
+        return relative / relative.sum()
 
     @property
-    def eigenvalues(self) -> pd.Series:
-        """The components' robust variances, descending."""
-        return self._series(self._values, "eigenvalue")
+    def axes(self) -> Array:
+        """The matrix that takes centred rows to all d scores."""
+        return self.vectors / self.scale[:, None]
 
-    @property
-    def explained_variance_ratio(self) -> pd.Series:
-        """Each eigenvalue over the sum of all, kept or not."""
-        relative = self._values / self._values[0]
-        return self._series(relative / relative.sum(), "explained_variance_ratio")
 
-    @property
-    def loadings(self) -> pd.DataFrame:
-        """The unit eigenvectors, a column for each component."""
-        return self._frame(self._vectors, self._fitted.columns)
+def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenvectors of L L', or of its correlation matrix."""
+    if standardize:
+        factor = polar(factor)[1]
+    return eigen(factor @ factor.T, factor)
 
-    @cached_property
-    def _errors(self) -> tuple[Array, Array]:
-        fitted, count = self._fitted, self._count
-        return eigen_errors(fitted, self._values, self._vectors, count, self._standardize)
 
-    @property
-    def eigenvalues_se(self) -> pd.Series:
-        """The standard errors of `eigenvalues`, by the delta method."""
-        return self._series(self._errors[0], "eigenvalue_se")
-
-    @property
-    def loadings_se(self) -> pd.DataFrame:
-        """The standard errors of `loadings`. They need an eigenvalue apart from its neighbours."""
-        return self._frame(self._errors[1], self._fitted.columns)
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """The fitted rows' coordinates on the components, about the location."""
-        return self.transform(None)
-
-    def transform(self, data: Any) -> pd.DataFrame:
-        """Return the scores of new rows, matched by column name. Incomplete rows are left out."""
-        table = self._fitted.rows_of(data, "scores")
-        return self._project(table, self._vectors[:, : self._count] / self._scale[:, None])
-
-    def inverse_transform(self, scores: Any) -> pd.DataFrame:
-        """Return the points that have these scores, in the units of the fitted variables.
-
-        A frame is matched by its labels PC1, PC2, ..., and an array by position.
-        """
-        labels = list(self._labels)
-        table = make_table(match_columns(scores, labels, labels), min_rows=0)
-        points = table.values @ self._vectors[:, : self._count].T * self._scale
-        fitted = self._fitted
-        return pd.DataFrame(points + fitted.location, table.index.copy(), fitted.columns.copy())
-
-    def test_dimension(
-        self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
-    ) -> pd.DataFrame:
-        r"""Test in turn that only k components stand out, assuming an elliptical law.
-
-        Row k tests that the last q = d - k eigenvalues are equal, by
-        :math:`(m / \tau) \sum_{j > k} \log(\bar\lambda / \lambda_j)` with Bartlett's m, on
-        (q + 2)(q - 1) / 2 degrees of freedom. With `standardize`, the statistic and its degrees
-        of freedom are adjusted. An estimator that is not affine equivariant is refitted as the
-        one that is, so the test needs more rows than columns.
-
-        Parameters
-        ----------
-        method : {"auto", "asymptotic", "resample"}
-            Where the p-values come from. "auto" resamples for at most 20 columns and 10,000
-            cells. The result's ``attrs["method"]`` says which was used.
-        n_resamples, rng
-            See `ScatterResults.test_sphericity`.
-
-        Returns
-        -------
-        DataFrame
-            `statistic`, `df` and `pvalue` for k = 0, ..., `n_components`, at most d - 2. The
-            first k with a large p-value estimates the dimension.
-        """
-        fitted, count = self._fitted, self._count
-        return dimension_tests(fitted, self._standardize, count, method, n_resamples, rng)
-
-    def diagnostics(self, data: Any = None, alpha: float = 0.025) -> pd.DataFrame:
-        r"""Return each row's distances within and from the space of the kept components.
-
-        Parameters
-        ----------
-        data : DataFrame or array_like, optional
-            New rows, matched by column name. The default is the fitted rows.
-        alpha : float
-            The share of clean rows that should pass each cutoff.
-
-        Returns
-        -------
-        DataFrame
-            `score_distance` is :math:`(\sum_j t_j^2 / \lambda_j)^{1/2}` for the scores :math:`t`,
-            and `orthogonal_distance` is the length of what they leave out; neither is squared.
-            `outlier` says that one of them exceeds its `score_cutoff` or `orthogonal_cutoff`.
-        """
-        axes = self._vectors / self._scale[:, None]
-        alpha = as_fraction(alpha, "alpha")
-        return outlier_map(self._fitted, self._values, axes, self._count, alpha, data)
-
-    def summary(self) -> "Summary":
-        """Return the eigenvalues with their standard errors and shares, and the loadings."""
-        matrix = "correlation" if self._standardize else "covariance"
-        summary = self._summary({"Components": self._count, "Matrix": matrix})
-        table, ratio = self.eigenvalues.to_frame(), self.explained_variance_ratio
-        with self._optional(summary, "Standard errors"):
-            self._check_quick("eigenvalues_se")
-            table["std err"] = self.eigenvalues_se
-        table = table.assign(proportion=ratio, cumulative=ratio.cumsum())
-        summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS])
-        add_variables(summary, "Loadings", self.loadings)
-        return summary
-
-    def _overview(self) -> "Summary":
-        summary = self._summary({"Matrix": "correlation" if self._standardize else "covariance"})
-        table = self.eigenvalues.to_frame().assign(proportion=self.explained_variance_ratio)
-        add_variables(summary, "Eigenvalues", table.T)
-        add_variables(summary, "Loadings", self.loadings)
-        summary.add_text("summary() adds standard errors.")
-        return summary
-
-    def plot_scree(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw each component's share of the variance on `ax` or a new figure, and return that."""
-        from ginicov._output.plots import components, style
-
-        return components.scree(self, style.on(ax))
-
-    def plot_biplot(
-        self,
-        x: str | None = None,
-        y: str | None = None,
-        *,
-        n_labels: int = 4,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
-        r"""Draw the rows and the variables on two components, and return the figure.
-
-        The scores are scaled to unit variance. The arrows are a multiple of the rows of
-        :math:`V \Lambda^{1/2}`, so their inner products approximate the matrix. Only the ten
-        longest are drawn.
-
-        Parameters
-        ----------
-        x, y : str, optional
-            The components; by default "PC1" and "PC2".
-        n_labels, ax
-            See `ScatterResults.plot_ellipses`.
-        """
-        from ginicov._output.plots import components, style
-
-        return components.biplot(self, style.on(ax), x, y, n_labels)
-
-    def plot_outlier_map(
-        self, *, alpha: float = 0.025, n_labels: int = 6, ax: "Axes | None" = None
-    ) -> "Figure":
-        """Draw the distances and cutoffs of `diagnostics`, and return the figure.
-
-        If the kept components leave nothing out, the score distances are drawn in the order of
-        the rows. See `ScatterResults.plot_ellipses` for `n_labels` and `ax`.
-        """
-        from ginicov._output.plots import components, style
-
-        return components.outlier_map(self, style.on(ax), alpha, n_labels)
+def decompose(fitted: FittedScatter, wanted: int | None, standardize: bool) -> Components:
+    """Decompose `consistent_cov` or its correlations. By default, keep all that have variance."""
+    values, vectors = fitted.spectrum
+    scale = np.ones(len(values))
+    if standardize:
+        scale = column_scales(fitted, "standardize=True")
+        factor = fitted.roots[0] if fitted.affine else (vectors * values**0.5)[:, values > 0]
+        values, vectors = spectrum(factor, standardize)
+    rank = int(np.count_nonzero(values))
+    if rank == 0:
+        raise ValueError(f"The {fitted.name} is zero, so it has no principal components.")
+    if wanted is not None and wanted > rank:
+        raise ValueError(
+            f"n_components must be at most {rank}, the rank of the scatter matrix, not {wanted}."
+        )
+    return Components(values, vectors * signs(vectors), scale, standardize, wanted or rank)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ginicov._analyses.pca import Components
 from ginicov._engine import Runner
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.fitted import FittedScatter
@@ -16,14 +17,13 @@ from ginicov._typing import Array
 _TIED = 1e-7  # eigenvalues this close, relatively, are equal but for the solver's tolerance
 
 
-def eigen_errors(
-    fitted: FittedScatter, values: Array, vectors: Array, count: int, standardize: bool
-) -> tuple[Array, Array]:
-    """Return the standard errors of the first `count` eigenvalues and eigenvectors.
+def eigen_errors(fitted: FittedScatter, pca: Components) -> tuple[Array, Array]:
+    """Return the standard errors of the kept eigenvalues and eigenvectors.
 
     A change E of the matrix moves l_j by v_j' E v_j, and v_j by the sum over the other i of
     v_i (v_i' E v_j) / (l_j - l_i). An eigenvector whose eigenvalue is tied has infinite errors.
     """
+    values, vectors, _, standardize, count = pca
     variation, to_consistent = _consistent_variation(fitted)
     to_target = derivative(fitted.consistent_cov, "corr" if standardize else "cov")
     gaps = values[:count] - values[:, None]
@@ -41,18 +41,18 @@ def eigen_errors(
 
 def _consistent_variation(fitted: FittedScatter) -> tuple[Variation, Linear]:
     """Return a variation, and the map from its changes to those of `consistent_cov`."""
-    model = fitted.model
+    estimator = fitted.estimator
     if fitted.affine:
         return fitted.variation, np.asarray
-    if model._solves:
+    if estimator.solves:
         return fitted.variation, _gini_derivative(fitted)
 
     def estimate(sample: Sample, runner: Runner) -> Estimate:
-        fit = model._estimate(sample, runner)
-        return replace(fit, matrix=compose(*model._spectrum(fit, sample.rows)))
+        fit = estimator.estimate(sample, runner)
+        return replace(fit, matrix=compose(*estimator.spectrum(fit, sample.rows)))
 
     # The robust scales are no function of `cov`, so each resample must find its own.
-    cov, count = fitted.consistent_cov, fitted.n_bootstrap
+    cov, count = fitted.consistent_cov, fitted.plan.n_bootstrap
     return bootstrap(estimate, fitted.sample, cov, fitted.settings, count), np.asarray
 
 

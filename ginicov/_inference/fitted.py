@@ -1,14 +1,14 @@
 """An estimate and all that follows from it, as arrays, each computed on first use."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ginicov._data import Table
-from ginicov._engine import Rows, Runner, Settings
+from ginicov._data import name_list
+from ginicov._engine import Chunk, Rows, Settings
+from ginicov._estimators import Estimator
 from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.sandwich import Sandwich
@@ -16,45 +16,48 @@ from ginicov._inference.variation import Variation
 from ginicov._kernels import Metric
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import compose, square_root
-from ginicov._solve import Equation, Estimate, Options, Sample, locate
+from ginicov._solve import Equation, Estimate, Sample, locate
 from ginicov._typing import Array
 
+# Above this many columns, one LAPACK call can take a noticeable part of a second.
+_WIDE = 250
 
-class Estimator(Protocol):
-    """What is needed here of a `ScatterModel`."""
 
-    _name: str
-    _affine: bool
-    _equation: Equation
-    _solves: bool
-    _law: EllipticalLaw
-    _table: Table
-    _left_out: tuple[int, int]
+class Plan(NamedTuple):
+    """How the work is run, and how the uncertainty is to be found."""
 
-    @property
-    def _bootstraps(self) -> bool: ...
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate: ...
-    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]: ...
-    def _companion(self, equation: Equation) -> "Estimator": ...
-    def _fit(
-        self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int
-    ) -> "FittedScatter": ...
+    settings: Settings
+    cov_type: str = "robust"
+    n_bootstrap: int = 400
+
+
+def fit_scatter(estimator: Estimator, sample: Sample, plan: Plan) -> "FittedScatter":
+    """Run an estimator on a sample."""
+    with plan.settings.runner("Fitting") as runner:
+        run = partial(estimator.estimate, sample, runner)
+        estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
+    least = 1e-306 if estimator.affine else 0
+    outside = [not least <= variance < 1e306 for variance in estimate.cov.diagonal().tolist()]
+    if any(outside):
+        raise ValueError(
+            f"The scatter of {name_list(sample.labels()[outside])} is outside the range of "
+            "float64. Rescale the data."
+        )
+    return FittedScatter(estimator, sample, estimate, plan)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedScatter:
     """What the tests, the analyses and the output work from. Its arrays must not be changed."""
 
-    model: Estimator
+    estimator: Estimator
     sample: Sample
-    fit: Estimate
-    settings: Settings
-    cov_type: str
-    n_bootstrap: int
-    _companions: dict[Equation, "FittedScatter"] = field(default_factory=dict)
+    estimate: Estimate
+    plan: Plan
+    _companions: dict[type[Estimator], "FittedScatter"] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        if not self.fit.converged:
+        if not self.estimate.converged:
             self._warn_unconverged(f"The {self.name}")
 
     def _warn_unconverged(self, what: str) -> None:
@@ -68,22 +71,22 @@ class FittedScatter:
     @property
     def name(self) -> str:
         """The estimator, as it reads within a sentence."""
-        return self.model._name
+        return self.estimator.name
 
     @property
     def affine(self) -> bool:
         """Whether the estimator is affine equivariant."""
-        return self.model._affine
+        return self.estimator.affine
 
     @property
     def equation(self) -> Equation:
         """The estimator's equation, or that of its nearest relative among the M-estimators."""
-        return self.model._equation
+        return self.estimator.equation
 
     @property
     def law(self) -> EllipticalLaw:
         """The reference law."""
-        return self.model._law
+        return self.estimator.law
 
     @property
     def rows(self) -> Rows:
@@ -91,49 +94,48 @@ class FittedScatter:
         return self.sample.rows
 
     @property
-    def table(self) -> Table:
-        """The labels and the formula. With Dask it has no rows: see `rows_of`."""
-        return self.model._table
-
-    @property
-    def columns(self) -> pd.Index:
-        """The labels of the variables."""
-        return self.table.columns
+    def settings(self) -> Settings:
+        """The caller's `workers` and `progress`."""
+        return self.plan.settings
 
     @property
     def cov(self) -> Array:
         """The estimator's matrix."""
-        return self.fit.cov
+        return self.estimate.cov
 
     @property
     def partners(self) -> int | None:
         """The m of an incomplete design."""
         return self.sample.pairs.partners if self.equation.pairwise else None
 
-    def rows_of(self, data: Any, purpose: str) -> Table:
-        """Return new data in the model's columns, or the fitted rows if `data` is None."""
-        if data is not None:
-            return self.table.encode(data)
-        self.rows.whole(purpose)
-        return self.table
+    def points(self, purpose: str) -> Chunk:
+        """Return the rows as they were given, which distances, scores and plots describe."""
+        return self.rows.whole(purpose)
 
-    def companion(self, equation: Equation) -> "FittedScatter":
-        """Return the affine equivariant fit of an equation to the same data."""
-        if equation == self.equation and self.affine and self.model._solves:
+    def refit(self, estimator: Estimator) -> "FittedScatter":
+        """Run another estimator on the same data."""
+        return fit_scatter(estimator, self.sample, self.plan)
+
+    def companion(self, kind: type[Estimator]) -> "FittedScatter":
+        """Return the fit of an affine equivariant estimator to the same data."""
+        if type(self.estimator) is kind:
             return self
-        if equation not in self._companions:
-            model, options = self.model._companion(equation), self.sample.options
+        if kind not in self._companions:
             with needing_full_rank():
-                fitted = model._fit(options, self.settings, self.cov_type, self.n_bootstrap)
-            self._companions[equation] = fitted
-        return self._companions[equation]
+                self._companions[kind] = self.refit(kind(self.law))
+        return self._companions[kind]
+
+    @property
+    def relative(self) -> "FittedScatter":
+        """The fit of the nearest affine equivariant M-estimator, which may be this one."""
+        return self.companion(self.estimator.relative)
 
     @cached_property
     def location(self) -> Array:
         """The centre."""
         with self.settings.runner("Location") as runner:
-            located = locate(self.fit, self.sample, runner)
-        if self.fit.converged and not located.converged:
+            located = locate(self.estimate, self.sample, runner)
+        if self.estimate.converged and not located.converged:
             self._warn_unconverged("The spatial median")
         return located.metric.centre
 
@@ -141,7 +143,7 @@ class FittedScatter:
     def spectrum(self) -> tuple[Array, Array]:
         """The descending eigenvalues of `consistent_cov`, and its eigenvectors in columns."""
         with np.errstate(over="ignore"):
-            values, vectors = self.model._spectrum(self.fit, self.rows)
+            values, vectors = self.estimator.spectrum(self.estimate, self.rows)
         if not values.max() < 1e306:
             raise ValueError("The covariance is outside the range of float64. Rescale the data.")
         order = np.argsort(-values, kind="stable")
@@ -155,17 +157,21 @@ class FittedScatter:
     @cached_property
     def roots(self) -> tuple[Array, Array]:
         """d x rank matrices L and T with cov = L L' and T' cov T = I."""
-        if self.fit.factor is None:
+        if self.estimate.factor is None:
             return square_root(self.cov)
-        return self.fit.factor, np.asarray(self.fit.metric.transform)
+        return self.estimate.factor, np.asarray(self.estimate.metric.transform)
 
     @cached_property
     def metric(self) -> Metric:
         """Centres rows at the location and whitens them by `consistent_cov`, within its span."""
         if self.affine:
-            return Metric(self.location, self.fit.metric.transform)
+            return Metric(self.location, self.estimate.metric.transform)
         values, vectors = self.spectrum
         return Metric(self.location, vectors / np.sqrt(np.where(values > 0, values, np.inf)))
+
+    def centred(self, x: Array, columns: list[int] | None = None) -> Array:
+        """Return rows less the location, as scores need them. `x` may hold only some `columns`."""
+        return x - (self.location if columns is None else self.location[columns])
 
     def distances(self, x: Array) -> Array:
         """Return squared Mahalanobis distances."""
@@ -175,26 +181,26 @@ class FittedScatter:
     @cached_property
     def sandwich(self) -> Sandwich:
         """The influence functions."""
-        if not self.model._solves:
+        if not self.estimator.solves:
             raise ValueError(
                 f"The {self.name} has bootstrap standard errors and no influence function. "
                 "GiniCov, DuembgenCov, KotzCov, TylerCov and SampleCov have one."
             )
-        return Sandwich(self.equation, self.sample, self.fit, self.settings)
+        return Sandwich(self.equation, self.sample, self.estimate, self.settings)
 
     @property
     def error_kind(self) -> str:
         """How the standard errors are found: "sandwich", "elliptical" or "bootstrap"."""
-        if self.model._bootstraps:
+        if self.estimator.bootstraps(self.rows.d):
             return "bootstrap"
-        return "elliptical" if self.cov_type == "elliptical" else "sandwich"
+        return "elliptical" if self.plan.cov_type == "elliptical" else "sandwich"
 
     @cached_property
     def variation(self) -> Variation:
         """The sampling variation of `cov`."""
         if self.error_kind == "bootstrap":
-            estimate = self.model._estimate
-            return bootstrap(estimate, self.sample, self.cov, self.settings, self.n_bootstrap)
+            estimate = self.estimator.estimate
+            return bootstrap(estimate, self.sample, self.cov, self.settings, self.plan.n_bootstrap)
         return self.sandwich.elliptical if self.error_kind == "elliptical" else self.sandwich
 
     @cached_property
@@ -204,7 +210,7 @@ class FittedScatter:
         d = whitener.shape[1]
         if d < 2:
             raise ValueError("tau needs at least two columns that vary independently.")
-        if self.affine and self.model._solves:
+        if self.affine and self.estimator.solves:
             return n * self.sandwich.elliptical.shape_variance
 
         def trace_free(changes: Array) -> Array:

@@ -33,7 +33,7 @@ def equal_shape(groups: list[FittedScatter]) -> Hypothesis:
         whitener = _pool(groups, sizes)[0]
         with settings.runner("Testing") as runner:
             spheres = [
-                Sphere(g.equation, g.rows, Metric(g.fit.metric.centre, whitener), None, runner)
+                Sphere(g.equation, g.rows, Metric(g.estimate.metric.centre, whitener), None, runner)
                 for g in groups
             ]
             precisions = np.array([1 / sphere.variance for sphere in spheres])

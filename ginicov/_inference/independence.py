@@ -7,15 +7,12 @@ the sandwich variance of an element of M_ab, taken about zero, the statistic is 
 uncorrelated, as under a multivariate t law.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from ginicov._data import column_positions, name_list
 from ginicov._engine import Chunk, Runner, Term, sum_each
 from ginicov._exceptions import needing_full_rank
 from ginicov._inference.fitted import FittedScatter
@@ -37,9 +34,13 @@ from ginicov._solve import (
 from ginicov._typing import Array
 
 
-def independence(fitted: FittedScatter, blocks: Any) -> Hypothesis:
+def independence(fitted: FittedScatter, blocks: list[NDArray[np.intp]] | None) -> Hypothesis:
     """The blocks, by default single columns, are independent."""
-    positions = _positions(fitted, blocks)
+    positions = list(np.arange(fitted.rows.d)[:, None]) if blocks is None else blocks
+    if len(positions) < 2 or not all(map(len, positions)):
+        raise ValueError(
+            "test_independence needs at least 2 blocks or columns, none of them empty."
+        )
     sizes = [len(block) for block in positions]
     rows = fitted.rows.select(np.concatenate(positions))
     statistic = _Statistic(sizes)
@@ -47,7 +48,7 @@ def independence(fitted: FittedScatter, blocks: Any) -> Hypothesis:
     power = fitted.equation.power
     null = f"the {len(sizes)} columns are independent"
     if blocks is not None:
-        names = [str(fitted.columns[block].tolist()) for block in positions]
+        names = [str(fitted.sample.labels()[block].tolist()) for block in positions]
         null = f"the blocks {', '.join(names[:-1])} and {names[-1]} are independent"
 
     def asymptotic() -> TestResult:
@@ -122,25 +123,6 @@ class _Statistic:
         return (squares / np.maximum(variance, 1e-20)).sum(axis=-1)
 
 
-def _positions(fitted: FittedScatter, blocks: Any) -> list[NDArray[np.intp]]:
-    columns = fitted.columns
-    if blocks is None:
-        positions = [[k] for k in range(len(columns))]
-    else:
-        if isinstance(blocks, str) or not hasattr(blocks, "__iter__"):
-            raise TypeError("blocks must be a list of lists of columns, as in [['a', 'b'], ['c']].")
-        members = blocks.values() if isinstance(blocks, Mapping) else blocks
-        positions = [column_positions(block, columns, "blocks") for block in members]
-    if len(positions) < 2 or not all(positions):
-        raise ValueError(
-            "test_independence needs at least 2 blocks or columns, none of them empty."
-        )
-    used, counts = np.unique(np.concatenate(positions), return_counts=True)
-    if (counts > 1).any():
-        raise ValueError(f"blocks name {name_list(columns[used[counts > 1]])} more than once.")
-    return [np.array(block, dtype=np.intp) for block in positions]
-
-
 def _block_metric(
     fitted: FittedScatter, positions: list[NDArray[np.intp]], runner: Runner
 ) -> Metric:
@@ -148,7 +130,7 @@ def _block_metric(
     power, centres, whiteners = fitted.equation.power, [], []
     equation = {0: COVARIANCE, 1: GINI, 2: DUEMBGEN}[power]
     for block in positions:
-        labels = fitted.columns[block]
+        labels = fitted.sample.labels()[block]
         sample = Sample(fitted.rows.select(block), labels.copy, fitted.sample.options)
         with needing_full_rank():
             fit = solve(equation, sample, runner)

@@ -5,13 +5,9 @@ n |W - I|^2 / (2 tau), without the part of W - I that the null hypothesis leaves
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ginicov._arguments import as_floats
-from ginicov._data import column_positions
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.resampling import Hypothesis, Resampler
@@ -26,19 +22,8 @@ def sphericity(fitted: FittedScatter) -> Hypothesis:
     return _hypothesis(fitted, np.eye(fitted.rows.d), "the scatter is a multiple of the identity")
 
 
-def given_shape(fitted: FittedScatter, shape: Any) -> Hypothesis:
-    """The scatter is a multiple of `shape`."""
-    d, columns = fitted.rows.d, fitted.columns
-    if isinstance(shape, pd.DataFrame) and shape.shape == (d, d):
-        rows = column_positions(list(columns), shape.index, "shape's rows")
-        shape = shape.iloc[rows, column_positions(list(columns), shape.columns, "shape")]
-    matrix = as_floats(shape, "shape")
-    if matrix.shape != (d, d):
-        raise ValueError(f"shape must be a {d} x {d} matrix; its shape is {matrix.shape}.")
-    if not (matrix.diagonal() > 0).all() or square_root(matrix)[1].shape[1] < d:
-        raise ValueError("shape must be positive definite.")
-    if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(*[scales(matrix)] * 2)).any():
-        raise ValueError("shape must be symmetric.")
+def given_shape(fitted: FittedScatter, matrix: Array) -> Hypothesis:
+    """The scatter is a multiple of a positive definite matrix."""
     whitener = square_root(unit_trace(matrix))[1]
     return _hypothesis(fitted, whitener, "the scatter is a multiple of the given shape")
 
@@ -48,7 +33,7 @@ def equicorrelation(fitted: FittedScatter) -> Hypothesis:
     d = fitted.rows.d
     if d < 3:
         raise ValueError(f"test_equicorrelation needs at least 3 columns, not {d}.")
-    cov = fitted.companion(fitted.equation).cov
+    cov = fitted.relative.cov
     rho = (correlation(cov).sum() - d) / (d * (d - 1))
     null = (1 - rho) * np.eye(d) + rho
     factor, whitener = square_root(null)
@@ -85,7 +70,7 @@ def _hypothesis(
         )
 
     def asymptotic() -> TestResult:
-        affine = fitted.companion(fitted.equation)
+        affine = fitted.relative
         root = whitener.T @ affine.roots[0]
         departure = unit_trace((root := root / np.abs(root).max()) @ root.T) - np.eye(d)
         variance = max(affine.tau / rows.totals.effective, 1e-30)
@@ -93,7 +78,7 @@ def _hypothesis(
 
     def resampler() -> Resampler:
         with fitted.settings.runner("Testing") as runner:
-            metric = Metric(fitted.fit.metric.centre, whitener)
+            metric = Metric(fitted.estimate.metric.centre, whitener)
             sphere = Sphere(fitted.equation, rows, metric, fitted.sample.location, runner)
             variance, departure = sphere.variance, sphere.departure()
         return Resampler(

@@ -1,16 +1,13 @@
 """Wald tests of linear restrictions on elements of the covariance, correlation and shape."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._arguments import as_floats
 from ginicov._exceptions import InferenceWarning, warn
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.outcome import TestResult, chi_squared_test, hotelling_test
-from ginicov._inference.restrictions import Element, parse
-from ginicov._inference.variation import check_target, derivative, target
-from ginicov._linalg import triangle
+from ginicov._inference.variation import derivative, target
 from ginicov._typing import Array, Target
 
 # Rows for each restriction: too few to hold the level, and so many that the chi-squared law will
@@ -18,9 +15,26 @@ from ginicov._typing import Array, Target
 _FEW_ROWS, _MANY_ROWS = 30, 10_000
 
 
-def wald_test(fitted: FittedScatter, restrictions: Any, of: Target) -> TestResult:
+class Element(NamedTuple):
+    """One entry of the covariance, correlation or shape matrix."""
+
+    of: str
+    row: int
+    column: int
+
+
+class Restrictions(NamedTuple):
+    """R t = q for some elements t, and the same in words."""
+
+    elements: list[Element]
+    matrix: Array
+    constants: Array
+    null: str
+
+
+def wald_test(fitted: FittedScatter, restrictions: Restrictions) -> TestResult:
     """Return (R t - q)' (R V R')^-1 (R t - q) for the elements t with covariance V."""
-    elements, matrix, constants, null = _read(fitted, restrictions, of)
+    elements, matrix, constants, null = restrictions
     kinds, rows, columns = (np.array(part) for part in zip(*elements, strict=True))
     if (matrix[:, (kinds == "corr") & (rows == columns)] != 0).any():
         raise ValueError("The correlation of a column with itself is 1, so it cannot be tested.")
@@ -65,30 +79,3 @@ def wald_test(fitted: FittedScatter, restrictions: Any, of: Target) -> TestResul
 def _sizes(matrix: Array) -> Array:
     roots = np.sqrt(matrix.diagonal())
     return np.outer(roots, roots)
-
-
-def _read(
-    fitted: FittedScatter, restrictions: Any, of: Target
-) -> tuple[list[Element], Array, Array, str]:
-    check_target(of)
-    if isinstance(restrictions, list) and all(isinstance(text, str) for text in restrictions):
-        restrictions = ", ".join(restrictions)
-    if isinstance(restrictions, str):
-        elements, matrix, constants = parse(restrictions, fitted.columns)
-        if of != "cov" and any(element.of != of for element in elements):
-            raise ValueError(f"of={of!r} contradicts the restrictions. A string needs no `of`.")
-        return elements, matrix, constants, restrictions
-    pair = isinstance(restrictions, tuple) and len(restrictions) == 2
-    matrix = np.atleast_2d(as_floats(restrictions[0] if pair else restrictions, "R"))
-    constants = as_floats(restrictions[1] if pair else 0, "q").ravel()
-    elements = [Element(of, *at) for at in zip(*triangle(fitted.rows.d), strict=True)]
-    if (
-        matrix.shape[1:] != (len(elements),)
-        or len(constants) not in (1, len(matrix))
-        or not matrix.size
-    ):
-        raise ValueError(
-            f"R needs a column for each of the {len(elements)} params, and q a value for each row "
-            f"of R. Their shapes are {matrix.shape} and {constants.shape}."
-        )
-    return elements, matrix, constants, f"R @ {of} = q"

@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from ginicov._analyses.cca import CCAResults, block_positions
-from ginicov._data import caller_context, column_positions, two_block_table
+from ginicov._data import Table, caller_context, column_positions, two_block_table
 from ginicov._data.convert import array_values, as_frame, default_columns
 from ginicov._data.labels import is_label
 from ginicov._engine.rows import is_dask
-from ginicov._models.gini import GiniCov
+from ginicov._models.estimators import GiniCov
+from ginicov._results.cca import CCAResults
+from ginicov._results.selectors import block_positions
 
 
 class GiniCCA:
@@ -34,6 +35,9 @@ class GiniCCA:
     """
 
     def __init__(self, data: Any, x: Any, y: Any, **options: Any) -> None:
+        if isinstance(data, Table):
+            self._model, self._x, self._y = GiniCov(data, affine=True, **options), x, y
+            return
         frame = as_frame(_in_memory(data))
         if frame is None:
             values = array_values(data)
@@ -54,12 +58,8 @@ class GiniCCA:
         The options are the constructor's.
         """
         rows = {k: options.pop(k) for k in ("weights", "freq_weights", "missing") if k in options}
-        model = object.__new__(cls)
-        table, model._y, model._x = two_block_table(
-            formula, _in_memory(data), context=caller_context(1), **rows
-        )
-        model._model = GiniCov(table, affine=True, **options)
-        return model
+        table, y, x = two_block_table(formula, _in_memory(data), context=caller_context(1), **rows)
+        return cls(table, x, y, **options)
 
     def __repr__(self) -> str:
         rows = self._model._rows.totals.nobs

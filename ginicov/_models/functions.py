@@ -10,7 +10,7 @@ from ginicov._engine import Chunk, Design, MemoryRows, Settings, Term
 from ginicov._exceptions import ConvergenceWarning, warn
 from ginicov._kernels import RANKS
 from ginicov._linalg import polar
-from ginicov._models.gini import GiniCov
+from ginicov._models.estimators import GiniCov
 from ginicov._solve import Options, centres, plain_metric
 from ginicov._typing import Array
 

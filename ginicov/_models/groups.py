@@ -14,9 +14,11 @@ from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.groups import equal_shape
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Method
-from ginicov._models.gini import GiniCov
+from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.model import ScatterModel
 from ginicov._typing import Seed
+
+_MODELS = DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 
 
 def test_equal_shape(
@@ -62,8 +64,8 @@ def test_equal_shape(
     >>> gcov.test_equal_shape(df, "vote").df
     5
     """
-    if estimator not in ScatterModel._solvers.values():
-        names = ", ".join(sorted(model.__name__ for model in ScatterModel._solvers.values()))
+    if estimator not in _MODELS:
+        names = ", ".join(model.__name__ for model in _MODELS)
         raise TypeError(f"estimator must be one of the classes {names}, not {estimator!r}.")
     if is_dask(data):
         raise TypeError("test_equal_shape needs its data in memory. Call .compute() on them first.")

@@ -5,12 +5,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ginicov._analyses.manova import MANOVAResults, check_design, manova
+from ginicov._analyses.manova import check_design, manova
 from ginicov._arguments import as_seed
 from ginicov._data import Design, Table, Term, caller_context, model_table, split_groups
 from ginicov._engine import Request, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._inference.resampling import Method
+from ginicov._results.manova import MANOVAResults
 from ginicov._solve import Options
 from ginicov._typing import Seed
 
@@ -60,14 +61,10 @@ class GiniMANOVA:
         missing: Literal["drop", "raise"] = "drop",
     ) -> None:
         _check_inputs(data, weights)
-        table, codes, labels = split_groups(
-            data, groups, freq_weights=freq_weights, missing=missing
-        )
-        label = groups.name if isinstance(groups, pd.Series) else labels.name
-        name = "groups" if label is None else str(label)
-        dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
-        term = Term(name, frozenset([name]), tuple(range(len(labels) - 1)))
-        self._set(table, Design(dummies, labels[1:], (term,), True, pd.DataFrame()))
+        if not isinstance(groups, Design):
+            data, groups = _one_way(data, groups, freq_weights, missing)
+        check_design(data, groups)
+        self._responses, self._design = data, groups
 
     @classmethod
     def from_formula(
@@ -84,15 +81,8 @@ class GiniMANOVA:
         A formula is code: use only trusted ones. The options are the constructor's.
         """
         _check_inputs(data, weights)
-        model, context = object.__new__(cls), caller_context(1)
-        model._set(
-            *model_table(formula, data, context=context, freq_weights=freq_weights, missing=missing)
-        )
-        return model
-
-    def _set(self, responses: Table, design: Design) -> None:
-        check_design(responses, design)
-        self._responses, self._design = responses, design
+        options: dict[str, Any] = {"freq_weights": freq_weights, "missing": missing}
+        return cls(*model_table(formula, data, context=caller_context(1), **options))
 
     def __repr__(self) -> str:
         terms = " + ".join(term.name for term in self._design.terms)
@@ -123,7 +113,19 @@ class GiniMANOVA:
         """
         check_request(pairs)
         options, settings = Options(pairs=pairs, seed=as_seed(rng)), Settings(workers, progress)
-        return manova(self._responses, self._design, options, settings, method, n_resamples)
+        table = self._responses
+        tests = manova(table, self._design, options, settings, method, n_resamples)
+        nobs = len(table.values) if table.freq is None else int(table.freq.sum())
+        return MANOVAResults(table, nobs, tests)
+
+
+def _one_way(data: Any, groups: Any, freq_weights: Any, missing: str) -> tuple[Table, Design]:
+    table, codes, labels = split_groups(data, groups, freq_weights=freq_weights, missing=missing)
+    label = groups.name if isinstance(groups, pd.Series) else labels.name
+    name = "groups" if label is None else str(label)
+    dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
+    term = Term(name, frozenset([name]), tuple(range(len(labels) - 1)))
+    return table, Design(dummies, labels[1:], (term,), True, pd.DataFrame())
 
 
 def _check_inputs(data: Any, weights: Any) -> None:

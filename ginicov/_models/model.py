@@ -4,25 +4,23 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 
 from ginicov._arguments import as_count, as_fraction, as_seed
-from ginicov._data import Table, as_location, caller_context, formula_table, make_table, name_list
-from ginicov._engine import Chunk, MemoryRows, Request, Rows, Runner, Settings, check_request
+from ginicov._data import Table, as_location, caller_context, formula_table, make_table
+from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
 from ginicov._engine.rows import is_dask
-from ginicov._inference.fitted import FittedScatter
+from ginicov._estimators import Estimator
+from ginicov._inference.fitted import Plan, fit_scatter
 from ginicov._laws import EllipticalLaw, LawLike, as_law
-from ginicov._linalg import eigen
-from ginicov._results import ScatterResults
-from ginicov._solve import Equation, Estimate, Options, Sample
-from ginicov._typing import Array, Seed
+from ginicov._output.subject import Subject
+from ginicov._results.scatter import ScatterResults
+from ginicov._solve import Options, Sample
+from ginicov._typing import Seed
 
 Model = TypeVar("Model", bound="ScatterModel")
-
-# Above this many columns, one LAPACK call can take a noticeable part of a second.
-_WIDE = 250
 
 
 class ScatterModel(ABC):
@@ -46,19 +44,7 @@ class ScatterModel(ABC):
         What to do with rows that have a missing value. Dropped rows are counted.
     """
 
-    _name: str
-    _affine = True
-    # The estimating equation in whitened coordinates, for tests and companion fits. `_solves`
-    # says that the estimate is its root, or for `affine=False` its average, so that it has an
-    # influence function here. The others have bootstrap standard errors.
-    _equation: Equation
-    _solves = True
     _takes_dask = False
-    _solvers: ClassVar[dict[Equation, type["ScatterModel"]]] = {}
-
-    def __init_subclass__(cls, solves: Equation | None = None) -> None:
-        if solves is not None:
-            cls._equation, cls._solvers[solves] = solves, cls
 
     def __init__(
         self,
@@ -70,7 +56,7 @@ class ScatterModel(ABC):
         freq_weights: Any = None,
         missing: Literal["drop", "raise"] = "drop",
     ) -> None:
-        self._law = as_law(reference)
+        self._estimator = self._choose(as_law(reference))
         self._rows: Rows
         if not isinstance(data, _Source):
             data = _Source(data, make_table)
@@ -84,12 +70,15 @@ class ScatterModel(ABC):
                 )
             from ginicov._data.partitioned import read
 
-            self._table, self._rows, self._left_out = read(data.source, tabulate, both_weights)
+            self._table, self._rows = read(data.source, tabulate, both_weights)[:2]
         else:
             table = self._table = tabulate(data.source, **both_weights)
             self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
-            self._left_out = table.n_dropped, table.n_zero_weight
         self._location = None if location is None else as_location(location, self.columns)
+
+    @abstractmethod
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        """Return the estimator that the arguments describe."""
 
     @classmethod
     def from_formula(cls: type[Model], formula: str, data: Any, **options: Any) -> Model:
@@ -127,22 +116,17 @@ class ScatterModel(ABC):
     @property
     def affine(self) -> bool:
         """Whether the estimator is affine equivariant."""
-        return self._affine
+        return self._estimator.affine
 
     @property
     def reference(self) -> EllipticalLaw:
         """The law at which the scale is consistent."""
-        return self._law
+        return self._estimator.law
 
     @property
     def formula(self) -> str | None:
         """The formula, if the model was built from one."""
         return self._table.formula
-
-    @property
-    def _bootstraps(self) -> bool:
-        # With one column, Tyler's and Duembgen's matrices are a squared MAD.
-        return not self._solves or (self._equation.power == 2 and self._rows.d == 1)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._rows.totals.nobs} rows, {self._rows.d} columns>"
@@ -193,58 +177,29 @@ class ScatterModel(ABC):
         options = Options(
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )
-        settings = Settings(workers, progress)
-        return ScatterResults(self._fit(options, settings, cov_type, n_bootstrap or 400))
+        sample = Sample(
+            self._rows, partial(getattr, self._table, "columns"), options, self._location
+        )
+        plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400)
+        fitted = fit_scatter(self._estimator, sample, plan)
+        return ScatterResults(Subject(fitted, self._table, type(self).__name__), self)
 
     def _check_options(self, cov_type: str, pairs: Request, n_bootstrap: int | None) -> None:
-        name = type(self).__name__
+        name, estimator = type(self).__name__, self._estimator
+        bootstraps = estimator.bootstraps(self._rows.d)
         if cov_type not in ("robust", "elliptical"):
             raise ValueError(f"cov_type must be 'robust' or 'elliptical', not {cov_type!r}.")
-        if cov_type == "elliptical" and (self._bootstraps or not self._affine):
+        if cov_type == "elliptical" and (bootstraps or not estimator.affine):
             raise ValueError(
-                f"cov_type='elliptical' is not available for the {self._name}. Use 'robust'."
+                f"cov_type='elliptical' is not available for the {estimator.name}. Use 'robust'."
             )
         check_request(pairs)
-        if not isinstance(pairs, str) and not self._equation.pairwise:
+        if not isinstance(pairs, str) and not estimator.equation.pairwise:
             raise ValueError(f"{name} uses no pairs of rows here, so leave out pairs={pairs}.")
         if n_bootstrap is not None:
             as_count(n_bootstrap, "n_bootstrap", minimum=2)
-            if not self._bootstraps:
+            if not bootstraps:
                 raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
-
-    def _fit(
-        self, options: Options, settings: Settings, cov_type: str, n_bootstrap: int
-    ) -> FittedScatter:
-        sample = Sample(self._rows, self._labels, options, self._location)
-        with settings.runner("Fitting") as runner:
-            estimate = partial(self._estimate, sample, runner)
-            fit = runner.interruptibly(estimate) if self._rows.d > _WIDE else estimate()
-        least = 1e-306 if self._affine else 0
-        outside = [not least <= variance < 1e306 for variance in fit.cov.diagonal().tolist()]
-        if any(outside):
-            raise ValueError(
-                f"The scatter of {name_list(self.columns[outside])} is outside the range of "
-                "float64. Rescale the data."
-            )
-        return FittedScatter(self, sample, fit, settings, cov_type, n_bootstrap)
-
-    def _labels(self) -> pd.Index:
-        return self.columns
-
-    def _companion(self, equation: Equation) -> "ScatterModel":
-        """Return the affine equivariant model that solves `equation` on the same data."""
-        model = object.__new__(self._solvers[equation])
-        for name in ("_law", "_table", "_rows", "_left_out", "_location"):
-            setattr(model, name, getattr(self, name))
-        return model
-
-    @abstractmethod
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
-        """Return the estimate for any rows, not only the model's own."""
-
-    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
-        """Return the eigenvalues and eigenvectors of `consistent_cov`, in any order."""
-        return eigen(fit.cov, fit.factor)
 
 
 class _Source(NamedTuple):

@@ -1,34 +1,21 @@
-"""The spatial sign and rank covariance matrices."""
+"""The models of the sign, rank and zonoid matrices."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
-from ginicov._arguments import as_flag
-from ginicov._engine import Chunk, Rows, Runner, Term
-from ginicov._kernels import RANKS, Metric
-from ginicov._laws import EllipticalLaw, coordinate_mad, coordinate_qn
-from ginicov._linalg import compose, eigen
+from ginicov._arguments import as_count, as_flag
+from ginicov._estimators import (
+    Estimator,
+    ModifiedRank,
+    Rank,
+    Sign,
+    SymmetrizedSign,
+    Zonoid,
+)
+from ginicov._laws import EllipticalLaw
 from ginicov._models.model import ScatterModel
-from ginicov._solve import DUEMBGEN, TYLER, Estimate, Sample, locate, plain_metric
-from ginicov._solve.centres import ON_LOCATION
-from ginicov._solve.scales import mad, qn
-from ginicov._typing import Array
 
 
-class _SpatialModel(ScatterModel):
-    """A matrix with the scatter's eigenvectors. Robust scales along them give its eigenvalues."""
-
-    _affine = False
-    _solves = False
-    _equation = DUEMBGEN
-
-    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
-        return _rescaled(fit, rows, "mad", self._law)
-
-
-class SignCov(_SpatialModel):
+class SignCov(ScatterModel):
     r"""The spatial sign covariance matrix.
 
     It is the mean of :math:`u u'`, where :math:`u = y / |y|` is the direction of a row from the
@@ -52,27 +39,15 @@ class SignCov(_SpatialModel):
     x1  0.0  0.5
     """
 
-    _name = "spatial sign covariance"
-    _equation = TYLER
-
     def __init__(self, data: Any, *, symmetrized: bool = False, **options: Any) -> None:
-        if as_flag(symmetrized, "symmetrized"):
-            self._equation, self._name = DUEMBGEN, "symmetrized spatial sign covariance"
+        self._symmetrized = as_flag(symmetrized, "symmetrized")
         super().__init__(data, **options)
 
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
-        rows = sample.rows
-        metric = plain_metric(rows, runner)
-        if self._equation.pairwise:
-            return Estimate(sample.pairs.scatter(metric, 2, runner), metric)
-        fit = locate(Estimate(None, metric), sample, runner)
-        floor = ON_LOCATION if sample.location is None else 0.0
-        return replace(
-            fit, matrix=rows.sums(fit.metric, 2, runner, floor).matrix / rows.totals.mass
-        )
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        return SymmetrizedSign(law) if self._symmetrized else Sign(law)
 
 
-class RankCov(_SpatialModel):
+class RankCov(ScatterModel):
     r"""The spatial rank covariance matrix.
 
     It is the mean of :math:`r r'` over the rows' spatial ranks
@@ -90,11 +65,8 @@ class RankCov(_SpatialModel):
     x0  0.3125
     """
 
-    _name = "spatial rank covariance"
-
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
-        metric = plain_metric(sample.rows, runner)
-        return Estimate(_rank_matrix(sample, metric, runner), metric)
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        return Rank(law)
 
 
 class ModifiedRankCov(RankCov):
@@ -124,66 +96,49 @@ class ModifiedRankCov(RankCov):
     def __init__(self, data: Any, *, scale: Literal["mad", "qn"] = "mad", **options: Any) -> None:
         if scale not in ("mad", "qn"):
             raise ValueError(f"scale must be 'mad' or 'qn', not {scale!r}.")
+        self._scale = scale
         super().__init__(data, **options)
         if scale == "qn" and self._table.weights is not None:
             raise ValueError("scale='qn' takes no weights. Use freq_weights, or scale='mad'.")
-        self._scale = scale
-        self._name = f"modified rank covariance ({'MAD' if scale == 'mad' else 'Qn'})"
 
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
-        fit = super()._estimate(sample, runner)
-        with np.errstate(over="ignore", invalid="ignore"):  # the model checks the range
-            return replace(
-                fit, matrix=compose(*_rescaled(fit, sample.rows, self._scale, self._law))
-            )
-
-    def _spectrum(self, fit: Estimate, rows: Rows) -> tuple[Array, Array]:
-        return eigen(fit.cov)
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        return ModifiedRank(law, self._scale)
 
 
-def _rank_matrix(sample: Sample, metric: Metric, runner: Runner) -> Array:
-    pairs, totals = sample.pairs, sample.rows.totals
+class ZonoidCov(ScatterModel):
+    r"""The zonoid covariance matrix of Koshevoy, Möttönen and Oja.
 
-    def products(rows: Chunk, sums: Array, partner_mass: Array) -> Array:
-        mass = rows.masses()
-        return np.append((sums.T * mass) @ sums, (mass * partner_mass**2).sum())
+    For each set of :math:`d - 1` centred rows, let :math:`e` be normal to their span and
 
-    sums = pairs.by_row(Term(RANKS, metric, 1), products, runner)
-    total, triples = sums[:-1].reshape(sample.rows.d, -1), sums[-1]
-    total = (total + total.T) / 2
-    if pairs.partners is None:
-        return total / totals.mass**3
+    .. math:: z = \operatorname{mean}_i \operatorname{sign}(e' y_i)\, y_i .
 
-    # A product of two sums holds each partner's sign times itself, and times every other's.
-    # The first kind has a larger share among 2m partners than among n, so the two are averaged
-    # apart and mixed as in the complete matrix.
-    signs = pairs.scatter(metric, 2, runner)
-    own = 2 * pairs.mass * totals.square / totals.mass
-    others = (total - own * signs) / (triples - own)
-    n = totals.effective
-    values, vectors = np.linalg.eigh((n - 1) / n**2 * ((n - 2) * others + signs))
-    return compose(values.clip(min=0), vectors)  # a difference need not be semidefinite
+    The matrix is the mean of :math:`z z'` over the sets, times :math:`d / (E|X_1|)^2`, where
+    :math:`X_1` is one coordinate of the reference law. A linearly dependent set adds zero.
+    Without `location`, the rows are centred at the affine equivariant location of `KotzCov`,
+    where the original uses the Oja median.
 
+    Parameters
+    ----------
+    data : DataFrame or array_like
+    n_sets : int, optional
+        Use all sets if there are at most this many, and otherwise this many random ones, which
+        adds a share of about n / `n_sets` to the variance. The default is 50 n, and at least
+        20,000. The time is proportional to n times `n_sets`, also for each bootstrap refit.
+    **options
+        See `ScatterModel`.
 
-def _rescaled(fit: Estimate, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Array, Array]:
-    """Return the squared robust scales along the eigenvectors of `fit.cov`, and the vectors."""
-    values, vectors = eigen(fit.cov)
-    chunk = rows.whole("A robust scale")
-    chunk = chunk.repeated() if scale == "qn" else chunk
-    z = fit.metric(chunk.x)
-    scales = np.zeros(rows.d)
-    for k in np.flatnonzero(values):
-        projection = z @ vectors[:, k]
-        if scale == "qn":
-            scales[k] = qn(projection) / coordinate_qn(law, rows.d)
-        else:
-            scales[k] = mad(projection, chunk.mass) / coordinate_mad(law, rows.d)
-    if not scales[values > 0].all():
-        raise ValueError(
-            "The robust scale is zero in a direction in which the rows vary: about half of them, "
-            "or of their weight, are tied. GiniCov allows ties."
-        )
-    scales /= fit.metric.transform
-    if not (scales[values > 0] > 1e-153).all():
-        raise ValueError("The covariance is outside the range of float64. Rescale the data.")
-    return scales**2, vectors
+    Examples
+    --------
+    >>> import ginicov as gcov
+    >>> from statsmodels.datasets import stackloss
+    >>> res = gcov.ZonoidCov(stackloss.load_pandas().data).fit()
+    >>> print(round(res.corr.iloc[0, 1], 2))
+    0.93
+    """
+
+    def __init__(self, data: Any, *, n_sets: int | None = None, **options: Any) -> None:
+        self._n_sets = None if n_sets is None else as_count(n_sets, "n_sets")
+        super().__init__(data, **options)
+
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        return Zonoid(law, self._n_sets)

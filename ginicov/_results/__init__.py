@@ -1,5 +1,1 @@
-"""`ScatterResults`, which labels what the other modules compute."""
-
-from ginicov._results.results import ScatterResults
-
-__all__ = ["ScatterResults"]
+"""The public results, which label what the other layers compute."""

@@ -8,19 +8,19 @@ import pandas as pd
 
 from ginicov._arguments import as_count, as_flag, as_options, as_seed
 from ginicov._engine import SERIAL, Chunk, MemoryRows, Settings
+from ginicov._estimators import Estimator, ModifiedRank, Zonoid
 from ginicov._exceptions import ConvergenceWarning, warn
-from ginicov._laws import LawLike, as_law
+from ginicov._laws import EllipticalLaw, LawLike, Normal, as_law
 from ginicov._linalg import unit_trace
-from ginicov._models import ModifiedRankCov, ScatterModel, ZonoidCov
 from ginicov._solve import DUEMBGEN, GINI, KOTZ, TYLER, Options, Sample, solve
 from ginicov._solve.start import Start
-from ginicov._typing import Array, Seed
+from ginicov._typing import Seed
 
 _EQUATIONS = {"gini": GINI, "kotz": KOTZ, "tyler": TYLER, "duembgen": DUEMBGEN}
-_MODELS: dict[str, Callable[[Array], ScatterModel]] = {
-    "zonoid": ZonoidCov,
-    "mrcm": ModifiedRankCov,
-    "mrcm-qn": partial(ModifiedRankCov, scale="qn"),
+_OTHERS: dict[str, Callable[[EllipticalLaw], Estimator]] = {
+    "zonoid": Zonoid,
+    "mrcm": ModifiedRank,
+    "mrcm-qn": partial(ModifiedRank, scale="qn"),
 }
 _OPTIONS = Options(tol=1e-5)  # far below any sampling error
 
@@ -70,7 +70,7 @@ def simulate_efficiency(
     """
     names = as_options(estimator, "estimator")
     for name in names:
-        if name not in (known := [*_EQUATIONS, *_MODELS, "cov"]):
+        if name not in (known := [*_EQUATIONS, *_OTHERS, "cov"]):
             raise ValueError(f"estimator must be one of {', '.join(known)}, not {name!r}.")
     law, d, seed = as_law(dist, "dist"), as_count(d, "d", minimum=2), as_seed(rng)
     n, n_samples = as_count(n, "n", minimum=d + 1), as_count(n_samples, "n_samples", minimum=2)
@@ -88,8 +88,8 @@ def simulate_efficiency(
                 if name == "cov":
                     shapes.append(shapes[0])
                     continue
-                if name in _MODELS:
-                    fit = _MODELS[name](x)._estimate(sample, SERIAL)
+                if name in _OTHERS:
+                    fit = _OTHERS[name](Normal()).estimate(sample, SERIAL)
                 else:
                     fit = solve(_EQUATIONS[name], sample, SERIAL, start)
                 shapes.append(fit.cov)

@@ -7,7 +7,8 @@ from scipy import stats
 from sklearn.decomposition import PCA
 
 import ginicov as gcov
-from ginicov._analyses.dimension import Step, spectrum
+from ginicov._analyses.dimension import Step
+from ginicov._analyses.pca import spectrum
 from ginicov._laws import scatter_eigenvalues
 from ginicov._linalg import correlation
 from ginicov.theory import Kotz, Normal, StudentT

@@ -53,7 +53,7 @@ def test_row_order_and_frequencies(name, seed, n, d):
 @pytest.mark.parametrize("name", [name for name in MODELS if "Qn" not in name])
 def test_the_scale_of_the_weights_has_no_effect(name):
     x, w = skewed(25, 2), np.linspace(0.2, 3, 25)
-    options = {"n_bootstrap": 10} if not MODELS[name](x)._solves else {}
+    options = {"n_bootstrap": 10} if not MODELS[name](x)._estimator.solves else {}
     small, large, equal, none = (
         MODELS[name](x, weights=weights).fit(**options)
         for weights in (w * 1e-200, w * 3e200, np.full(25, 0.3), None)
@@ -71,7 +71,7 @@ def test_consistency_at_the_reference_law(name, law):
     n = 2000 if name == "ZonoidCov" else 30_000
     options = {"n_sets": 5000} if name == "ZonoidCov" else {}
     model = MODELS[name](law.rvs(n, scatter, [5, 0, 1], rng=1), reference=law, **options)
-    res = model.fit(**({"pairs": 20} if model._equation.pairwise else {}))
+    res = model.fit(**({"pairs": 20} if model._estimator.equation.pairwise else {}))
     # Four standard errors of the least efficient scale, the squared MAD.
     assert_close(res.consistent_cov, scatter, 4 * np.sqrt(6.5 / n))
     assert_allclose(res.location, [5, 0, 1], atol=16 / np.sqrt(n))

@@ -182,7 +182,7 @@ def test_what_was_dropped(no_figures, crime):
 def test_every_estimator(no_figures, estimator):
     name, options = ESTIMATORS[estimator]
     model = getattr(gcov, name)(sample(30, 2), weights=np.arange(30) % 2 + 1, **options)
-    res = model.fit() if model._solves else model.fit(n_bootstrap=20)
+    res = model.fit() if model._estimator.solves else model.fit(n_bootstrap=20)
     text = read(res.report())
     found = numbers("correlation is # for x0 and x1 (95% interval", text["Findings"])
     assert_allclose(found, res.corr.iloc[0, 1], atol=0.005)

@@ -4,14 +4,15 @@ import numpy as np
 
 from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
+from ginicov._estimators import Gini
 from ginicov._inference.fitted import FittedScatter
-from ginicov._solve import COVARIANCE, GINI
+from ginicov._solve import COVARIANCE
 from ginicov._typing import Array
 
 
 def robust_side(fitted: FittedScatter) -> FittedScatter:
     """Return the fit itself, or the Gini matrix if the fit is the classical one."""
-    return fitted.companion(GINI) if fitted.equation == COVARIANCE else fitted
+    return fitted.companion(Gini) if fitted.equation == COVARIANCE else fitted
 
 
 def short_name(fitted: FittedScatter, capital: bool = False) -> str:

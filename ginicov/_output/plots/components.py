@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ginicov._analyses import CCAResults, ICSResults, PCAResults
-from ginicov._analyses.outliers import marginal_limit
-from ginicov._inference.fitted import FittedScatter
+from ginicov._analyses import outliers
+from ginicov._analyses.cca import Canonical
+from ginicov._analyses.ics import Coordinates
+from ginicov._analyses.pca import Components
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent, tidy
 from ginicov._output.plots.text import column_names, label_axes, verbatim
+from ginicov._output.subject import Subject, component_labels
 from ginicov._typing import Array
 
 _MOST_BARS = 40
@@ -43,22 +45,26 @@ def _pair(x: Any, y: Any, labels: pd.Index, usual: list[int]) -> list[int]:
     return [next(spare) if k is None else k for k in pair]
 
 
-def _scores(
-    fitted: FittedScatter, scores: Array, titles: list[str], size: Array | None = None
-) -> Cloud:
+def _centred(subject: Subject) -> Array:
+    return subject.fitted.centred(subject.fitted.points("scores").x)
+
+
+def _scores(subject: Subject, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
     """Return one or two scores of unit variance, with a mark on the rows far out in them."""
     size = (scores**2).sum(axis=1) if size is None else size
-    far = size > marginal_limit(fitted.law, fitted.rows.d, len(titles), _ALPHA)
+    far = size > outliers.marginal_limit(
+        subject.fitted.law, subject.fitted.rows.d, len(titles), _ALPHA
+    )
     x = scores[:, 0] if len(titles) == 2 else None
     meaning = f"Outside the {percent(1 - _ALPHA)} region"
-    return Cloud(fitted, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)
+    return Cloud(subject, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)
 
 
-def scree(pca: PCAResults, canvas: Canvas) -> Figure:
+def scree(pca: Components, canvas: Canvas) -> Figure:
     """Draw every component's share of the variance, kept or not."""
-    relative = pca._values[pca._values > 0] / pca._values[0]
-    shares = (relative / relative.sum())[:_MOST_BARS]
-    numbers, kept = np.arange(1, len(shares) + 1), pca.n_components
+    every = pca.shares[pca.values > 0]
+    shares = every[:_MOST_BARS]
+    numbers, kept = np.arange(1, len(shares) + 1), pca.kept
     ax = canvas((6.0, 3.6))
     tidy(ax)
     partial = kept < len(shares)
@@ -72,26 +78,28 @@ def scree(pca: PCAResults, canvas: Canvas) -> Figure:
     ax.xaxis.grid(False)
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
-    some = f" (the first {len(shares)} of {len(relative)})" if len(relative) > len(shares) else ""
+    some = f" (the first {len(shares)} of {len(every)})" if len(every) > len(shares) else ""
     label_axes(ax, f"Component{some}, and the cumulative share", "Share of the variance")
-    return finish(ax, f"Scree plot of the {'correlations' if pca._standardize else 'covariances'}")
+    return finish(ax, f"Scree plot of the {'correlations' if pca.standardize else 'covariances'}")
 
 
-def biplot(pca: PCAResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Figure:
+def biplot(
+    subject: Subject, pca: Components, canvas: Canvas, x: Any, y: Any, n_labels: int
+) -> Figure:
     """Draw scores of unit variance, and arrows whose inner products approximate the matrix."""
-    fitted, shares = pca._fitted, pca.explained_variance_ratio
-    pair = _pair(x, y, shares.index, [0, 1])
-    sd = np.sqrt(pca.eigenvalues.to_numpy()[pair])
-    titles = [f"{shares.index[k]} ({shares.iloc[k]:.1%}), standardised score" for k in pair]
-    cloud = _scores(fitted, pca.scores.to_numpy()[:, pair] / sd, titles)
+    labels = component_labels("PC", pca.kept)
+    pair = _pair(x, y, labels, [0, 1])
+    sd = np.sqrt(pca.values[pair])
+    titles = [f"{labels[k]} ({pca.shares[k]:.1%}), standardised score" for k in pair]
+    cloud = _scores(subject, _centred(subject) @ pca.axes[:, pair] / sd, titles)
     if len(pair) == 1:
         return finish(cloud.draw(canvas, n_labels)[0], "Scores on the only component")
-    arrows = pca.loadings.to_numpy()[:, pair] * (sd / sd.max())
+    arrows = pca.vectors[:, pair] * (sd / sd.max())
     lengths = np.hypot(*arrows.T)
     shown = np.argsort(-lengths, kind="stable")[:_MOST_ARROWS]
     # The arrows' common scale is free. This one keeps them clear of the bulk of the rows.
     tips = arrows[shown] * (np.clip(0.6 * cloud.size.max() ** 0.5, 3, 6) / lengths.max())
-    every = column_names(fitted.columns, 30)
+    every = column_names(subject.columns, 30)
     texts, key = [every[k] for k in shown], ""
     if sum(map(len, texts)) > _MOST_LETTERS:
         texts = [str(k + 1) for k in shown]
@@ -113,38 +121,45 @@ def biplot(pca: PCAResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Fi
     return finish(ax, "Biplot")
 
 
-def outlier_map(pca: PCAResults, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+def outlier_map(
+    subject: Subject, pca: Components, canvas: Canvas, alpha: float, n_labels: int
+) -> Figure:
     """Draw the distances within and from the kept components."""
-    frame, count = pca.diagnostics(alpha=alpha), pca.n_components
-    x, y = frame["score_distance"].to_numpy(), frame["orthogonal_distance"].to_numpy()
-    cutoffs = frame["score_cutoff"].median(), frame["orthogonal_cutoff"].median()
-    titles, marked = ("Score distance", "Orthogonal distance"), frame["outlier"].to_numpy()
+    (x, bound, y, far, marked), count = outliers.outlier_map(subject.fitted, pca, alpha), pca.kept
+    titles, cutoffs = ("Score distance", "Orthogonal distance"), (float(np.median(bound)), far)
     if y.any():
         size = np.maximum(x / cutoffs[0], y / (cutoffs[1] or y.max()))
-        cloud = Cloud(pca._fitted, x, y, titles, marked, size, "Flagged", cutoffs)
+        cloud = Cloud(subject, x, y, titles, marked, size, "Flagged", cutoffs)
     else:  # the components leave nothing out
-        cloud = Cloud(pca._fitted, None, x, titles[::-1], marked, x, "Flagged", (None, cutoffs[0]))
+        cloud = Cloud(subject, None, x, titles[::-1], marked, x, "Flagged", (None, cutoffs[0]))
     ax, _ = cloud.draw(canvas, n_labels)
     kept = "1 component" if count == 1 else f"{count} components"
     return finish(ax, f"Outlier map of {kept}, with {percent(1 - alpha)} cutoffs")
 
 
-def variates(cca: CCAResults, canvas: Canvas, component: Any, n_labels: int) -> Figure:
+def variates(
+    subject: Subject, cca: Canonical, canvas: Canvas, component: Any, n_labels: int
+) -> Figure:
     """Draw one pair of canonical variates."""
-    r = float(cca.cancorr.iloc[_place(component, cca.cancorr.index, "component")])
-    scores = cca.scores[[f"x_{component}", f"y_{component}"]].to_numpy()
+    k = _place(component, component_labels("CC", len(cca.correlations)), "component")
+    r, d = float(cca.correlations[k]), subject.fitted.rows.d
+    scores = _centred(subject) @ np.column_stack([cca.weights(b, d)[:, k] for b in (cca.x, cca.y)])
     u, v = scores.T
     size = u**2 + (v - r * u) ** 2 / max(1 - r**2, 1e-16)
     titles = [f"{block} variate {component}" for block in "xy"]
-    ax, _ = _scores(cca._fitted, scores, titles, size).draw(canvas, n_labels)
+    ax, _ = _scores(subject, scores, titles, size).draw(canvas, n_labels)
     ax.axline((0, 0), slope=r, color=BLUE, zorder=4, label=f"Slope r = {r:.2f}")
     return finish(ax, "Canonical variates")
 
 
-def coordinates(ics: ICSResults, canvas: Canvas, x: Any, y: Any, n_labels: int) -> Figure:
+def coordinates(
+    subject: Subject, ics: Coordinates, canvas: Canvas, x: Any, y: Any, n_labels: int
+) -> Figure:
     """Draw two invariant coordinates."""
-    kurtosis = ics.kurtosis
-    pair = _pair(x, y, kurtosis.index, [0, len(kurtosis) - 1])
-    titles = [f"{kurtosis.index[k]} (generalised kurtosis {kurtosis.iloc[k]:.3g})" for k in pair]
-    ax, _ = _scores(ics._fitted, ics.scores.to_numpy()[:, pair], titles).draw(canvas, n_labels)
+    labels = component_labels("IC", len(ics.kurtosis))
+    pair = _pair(x, y, labels, [0, len(labels) - 1])
+    titles = [f"{labels[k]} (generalised kurtosis {ics.kurtosis[k]:.3g})" for k in pair]
+    ax, _ = _scores(subject, _centred(subject) @ ics.weights[:, pair], titles).draw(
+        canvas, n_labels
+    )
     return finish(ax, "Invariant coordinates")

@@ -8,23 +8,23 @@ from scipy import special
 
 from ginicov._analyses.outliers import marginal_limit, outliers
 from ginicov._data import column_positions
-from ginicov._inference.fitted import FittedScatter
+from ginicov._estimators import Covariance
 from ginicov._linalg import correlation, square_root
 from ginicov._output.plots.classical import moments, robust_side, short_name
 from ginicov._output.plots.colours import BLUE, GREY, ORANGE
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent
 from ginicov._output.plots.text import column_names, halo, signed
-from ginicov._solve import COVARIANCE
+from ginicov._output.subject import Subject
 from ginicov._typing import Array
 
 
-def _pair(fitted: FittedScatter, x: Any, y: Any, gaps: Array) -> list[int]:
+def _pair(subject: Subject, x: Any, y: Any, gaps: Array) -> list[int]:
     """Return the columns to draw. One that is not given is that with the largest gap."""
     allowed = ~np.eye(len(gaps), dtype=bool)
     for label, argument, view in ((x, "x", allowed), (y, "y", allowed.T)):
         if label is not None:
-            place = column_positions([label], fitted.columns, argument)[0]
+            place = column_positions([label], subject.columns, argument)[0]
             view[np.arange(len(gaps)) != place] = False
     if len(gaps) == 1 and (x is None or y is None):
         return [0]
@@ -34,14 +34,14 @@ def _pair(fitted: FittedScatter, x: Any, y: Any, gaps: Array) -> list[int]:
 
 
 def ellipses(
-    fitted: FittedScatter, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int
+    subject: Subject, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int
 ) -> Figure:
     """Draw two columns with both tolerance ellipses, or one with both intervals."""
-    rows, fitted = fitted.rows.whole("plot_ellipses()"), robust_side(fitted)
+    rows, fitted = subject.fitted.points("plot_ellipses()"), robust_side(subject.fitted)
     mean, classical = moments(rows, fitted.sample.location)
     cov = fitted.consistent_cov
     gaps = np.abs(correlation(cov) - correlation(classical))
-    pair = _pair(fitted, x, y, np.maximum(gaps, gaps.T))
+    pair = _pair(subject, x, y, np.maximum(gaps, gaps.T))
     block, count = np.ix_(pair, pair), len(pair)
     bound = marginal_limit(fitted.law, fitted.rows.d, count, alpha)
     regions = [
@@ -64,9 +64,9 @@ def ellipses(
 
     values = rows.x[:, pair]
     size = (((values - fitted.location[pair]) @ square_root(cov[block])[1]) ** 2).sum(axis=1)
-    names, shape = column_names(fitted.columns, 50), "ellipse" if count == 2 else "interval"
+    names, shape = column_names(subject.columns, 50), "ellipse" if count == 2 else "interval"
     cloud = Cloud(
-        fitted,
+        subject,
         values[:, 0] if count == 2 else None,
         values[:, -1],
         (names[pair[0]], names[pair[-1]]),
@@ -80,20 +80,19 @@ def ellipses(
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 
-def distances(fitted: FittedScatter, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+def distances(subject: Subject, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
     """Draw robust against classical distances, or against the rows' order if there are none."""
-    fitted.rows.whole("plot_distances()")
-    fitted = robust_side(fitted)
-    flags = outliers(fitted, alpha, None)
-    y, y_cutoff = np.sqrt(flags["distance"].to_numpy()), flags["cutoff"].median() ** 0.5
+    subject.fitted.points("plot_distances()")
+    fitted = robust_side(subject.fitted)
+    flags = outliers(fitted, alpha)
+    y, y_cutoff = np.sqrt(flags.distance), np.median(flags.cutoff) ** 0.5
     try:
-        other = outliers(fitted.companion(COVARIANCE), alpha, None)
-        x, x_cutoff = np.sqrt(other["distance"].to_numpy()), other["cutoff"].median() ** 0.5
+        other = outliers(fitted.companion(Covariance), alpha)
+        x, x_cutoff = np.sqrt(other.distance), np.median(other.cutoff) ** 0.5
     except ValueError:
         x, x_cutoff = None, None
     titles = "Classical distance", f"{short_name(fitted, capital=True)} distance"
-    marked = flags["outlier"].to_numpy()
-    cloud = Cloud(fitted, x, y, titles, marked, y, "Flagged", (x_cutoff, y_cutoff))
+    cloud = Cloud(subject, x, y, titles, flags.outlier, y, "Flagged", (x_cutoff, y_cutoff))
     ax, _ = cloud.draw(canvas, n_labels)
     if x is None:
         return finish(ax, f"Distances, with the {percent(1 - alpha)} cutoff")

@@ -5,21 +5,22 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation
 from ginicov._output.plots.classical import short_name
 from ginicov._output.plots.style import SMALL, Canvas, finish
 from ginicov._output.plots.text import column_names, signed, verbatim
+from ginicov._output.subject import Subject
 
 _NUMBERS_UP_TO = 14  # columns
 _MOST_NAMES = 50
 
 
-def heat_map(fitted: FittedScatter, canvas: Canvas) -> Figure:
+def heat_map(subject: Subject, canvas: Canvas) -> Figure:
     """Draw `corr`, red for negative and blue for positive."""
+    fitted = subject.fitted
     corr, d = correlation(fitted.cov), fitted.rows.d
     step = math.ceil(d / _MOST_NAMES)
-    names = column_names(fitted.columns, 26)[::step]
+    names = column_names(subject.columns, 26)[::step]
     side, longest = min(max(0.5 * d, 2.4), 4.9 if d <= 25 else 6.2), max(map(len, names))
     margin = 0.07 * longest
     level = longest * d < 10 * side  # the names fit side by side

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from ginicov._arguments import as_count
-from ginicov._inference.fitted import FittedScatter
 from ginicov._output.plots.colours import GREY, VERMILLION
 from ginicov._output.plots.style import SIZE, Canvas, tidy
 from ginicov._output.plots.text import Names, label_axes, row_names, signed
+from ginicov._output.subject import Subject
 from ginicov._typing import Array
 
 _EACH_UP_TO = 5000  # rows
@@ -32,7 +32,7 @@ class Cloud:
     distances: they start at zero, have a line at the cutoff, and bend to hold every row.
     """
 
-    fitted: FittedScatter
+    subject: Subject
     x: Array | None
     y: Array
     titles: tuple[str, str]
@@ -53,7 +53,7 @@ class Cloud:
         beyond = (points != true).any(axis=1)
         scaled = (ax.transScale + ax.transLimits).transform(points)
 
-        mass = self.fitted.rows.whole("A plot").masses()
+        mass = self.subject.fitted.points("A plot").masses()
         mass, many = mass / mass.mean(), n > _EACH_UP_TO
         densest = _cells(scaled, mass)[1].max() if many else None
         for marked in (False, True):
@@ -69,7 +69,7 @@ class Cloud:
 
         named = np.flatnonzero(self.marked)
         named = named[np.argsort(-self.size[named], kind="stable")[:count]]
-        texts = row_names(self.fitted.table.index, named)
+        texts = row_names(self.subject.table.index, named)
         for i in np.flatnonzero(beyond[named]):
             place = ", ".join(f"{value:.4g}" for value in true[named[i], int(self.x is None) :])
             texts[i] += f" at ({signed(place)})"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ginicov._analyses import PCAResults
+from ginicov._analyses.pca import Components
 from ginicov._inference import independence, shape
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.resampling import Hypothesis, resampling_design
@@ -23,6 +23,7 @@ from ginicov._output.report.blocks import (
     fixed,
 )
 from ginicov._output.report.evidence import EXPLAINED, OUTLIER_ALPHA, UNLIKE, Evidence
+from ginicov._output.subject import component_labels
 from ginicov._output.tables import p_value
 
 _MOST_COMPONENTS = 6
@@ -84,7 +85,7 @@ def components(evidence: Evidence) -> Section:
     section, fitted = Section("Principal components"), evidence.fitted
     with section.optional("There are no principal components"):
         every, kept, d = evidence.pca, evidence.kept, fitted.rows.d
-        shares = every.explained_variance_ratio
+        shares = every.shares
         if evidence.standardize:
             basis = (
                 f"The standard deviations differ by a factor of over {UNLIKE}, so the variables "
@@ -95,29 +96,29 @@ def components(evidence: Evidence) -> Section:
             if evidence.sd.min() > 0:
                 why = f"The standard deviations are within a factor of {UNLIKE}"
             basis = f"{why}, so the variables keep their units and are not standardised."
-        reach = f"The first component holds {shares.iloc[0]:.0%} of the variance"
+        reach = f"The first component holds {shares[0]:.0%} of the variance"
         if kept > 1:
             reach += f", and it takes {kept} to reach {percent(EXPLAINED)}"
         section.say(f"{basis} {reach}.")
 
-        def first(count: int) -> PCAResults:
-            return PCAResults(fitted, min(count, every.n_components), evidence.standardize)
+        def first(count: int) -> Components:
+            return every._replace(kept=min(count, every.kept))
 
-        shown = first(min(max(kept, 2), _MOST_COMPONENTS))
+        shown = first(min(max(kept, 2), _MOST_COMPONENTS)).kept
         section.picture(
             pca_plots.scree(first(kept), offscreen), "The share of the variance in each component."
         )
-        labels, ratio = shown.eigenvalues.index, shown.explained_variance_ratio
+        labels, ratio = component_labels("PC", shown), shares[:shown]
         section.table(
             "The leading components.",
             ["", *labels],
             [
-                ["Eigenvalue", *map(amount, shown.eigenvalues)],
+                ["Eigenvalue", *map(amount, every.values[:shown])],
                 ["Share of the variance", *map("{:.1%}".format, ratio)],
                 ["Cumulative", *map("{:.1%}".format, ratio.cumsum())],
             ],
         )
-        loadings = shown.loadings.to_numpy()[:MOST_VARIABLES]
+        loadings = every.vectors[:MOST_VARIABLES, :shown]
         section.table(
             "The loadings, which are unit eigenvectors." + cut_short(d, MOST_VARIABLES),
             ["Variable", *labels],
@@ -126,13 +127,15 @@ def components(evidence: Evidence) -> Section:
         with section.optional("The plots of the rows are left out"):
             evidence.rows()
             section.picture(
-                pca_plots.biplot(first(2), offscreen, None, None, 4),
+                pca_plots.biplot(evidence.subject, first(2), offscreen, None, None, 4),
                 "Long arrows at a small angle are correlated variables. A row far along an arrow "
                 "is high in that variable.",
             )
-            if kept < every.n_components:
+            if kept < every.kept:
                 section.picture(
-                    pca_plots.outlier_map(first(kept), offscreen, OUTLIER_ALPHA, NAMED),
+                    pca_plots.outlier_map(
+                        evidence.subject, first(kept), offscreen, OUTLIER_ALPHA, NAMED
+                    ),
                     "Rows to the right are extreme along the components. Rows at the top depart "
                     "from the pattern that the components describe.",
                 )
@@ -151,13 +154,16 @@ def outliers(evidence: Evidence) -> Section:
             "a reason to look at a row; no row was removed for it."
         )
         section.picture(
-            distances(robust, offscreen, OUTLIER_ALPHA, NAMED),
+            distances(evidence.subject, offscreen, OUTLIER_ALPHA, NAMED),
             "Mahalanobis distances, not squared. A row above the horizontal line is flagged.",
         )
         rows = []
         for k in flagged[:MOST_ROWS]:
             z = (evidence.rows().x[k] - robust.location) / scales(robust.consistent_cov)
-            j, pair = np.abs(z).argmax(), evidence.flags[["distance", "cutoff"]].iloc[k] ** 0.5
+            j, pair = (
+                np.abs(z).argmax(),
+                np.sqrt([evidence.flags.distance[k], evidence.flags.cutoff[k]]),
+            )
             value = amount(evidence.rows().x[k, j])
             rows.append(
                 [evidence.row_name(k), *map(amount, pair), evidence.names[j], value, fixed(z[j], 1)]

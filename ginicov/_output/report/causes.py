@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
+from ginicov._estimators import Duembgen, Estimator, Gini
 from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation, pack, polar, scales
 from ginicov._output.plots.classical import moments
-from ginicov._solve import DUEMBGEN, GINI, Equation, Estimate, Options, Sample
+from ginicov._solve import Estimate, Options, Sample
 from ginicov._typing import Array
 
 MOST_NAMED = 5
@@ -72,7 +73,7 @@ class Disagreement(NamedTuple):
 
 def disagreement(fitted: FittedScatter) -> Disagreement:
     """Compare the Gini matrix, whose influence function is unbounded, with Duembgen's."""
-    gini, bounded = _quick(fitted, GINI), _quick(fitted, DUEMBGEN)
+    gini, bounded = _quick(fitted, Gini(fitted.law)), _quick(fitted, Duembgen(fitted.law))
     assert gini.factor is not None
     assert bounded.factor is not None
     turn, ratios, _ = np.linalg.svd(np.asarray(bounded.metric.transform).T @ gini.factor)
@@ -90,14 +91,14 @@ def disagreement(fitted: FittedScatter) -> Disagreement:
     )
 
 
-def _quick(fitted: FittedScatter, equation: Equation) -> Estimate:
+def _quick(fitted: FittedScatter, estimator: Estimator) -> Estimate:
     """Solve an equation to a few digits. A large sample keeps all its rows but few pairs."""
     totals, options = fitted.rows.totals, fitted.sample.options
     # An incomplete design would write out the repeats of frequency weights.
     pairs = max(_PAIRS // totals.nobs, 4) if totals.nobs == totals.stored else options.pairs
-    sample = Sample(fitted.rows, fitted.columns.copy, Options(1e-3, 200, pairs, options.seed))
+    sample = Sample(fitted.rows, fitted.sample.labels, Options(1e-3, 200, pairs, options.seed))
     with fitted.settings.runner("Checking") as runner:
-        fit = fitted.model._companion(equation)._estimate(sample, runner)
+        fit = estimator.estimate(sample, runner)
     if not fit.converged:
-        raise ValueError(f"{equation.name}'s estimate did not converge.")
+        raise ValueError(f"{estimator.equation.name}'s estimate did not converge.")
     return fit

@@ -6,12 +6,12 @@ Each raises a ValueError that says why, if it is impossible or would take too lo
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from ginicov._analyses import PCAResults
-from ginicov._analyses.outliers import outliers
+from ginicov._analyses.outliers import Flags, outliers
+from ginicov._analyses.pca import Components, decompose
 from ginicov._engine import Chunk
+from ginicov._estimators import Covariance
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.intervals import Elements, elements
 from ginicov._laws import Normal
@@ -19,7 +19,7 @@ from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.plots.classical import moments, robust_side
 from ginicov._output.plots.text import row_name, shorten
 from ginicov._output.report.blocks import emphasised, name
-from ginicov._solve import COVARIANCE
+from ginicov._output.subject import Subject
 from ginicov._typing import Array, Target
 
 OUTLIER_ALPHA = 0.025
@@ -32,9 +32,10 @@ _BOOTSTRAP_WORK = 4e9
 class Evidence:
     """A fit, and what the report works out from it."""
 
-    def __init__(self, fitted: FittedScatter, alpha: float) -> None:
-        self.fitted, self.alpha = fitted, alpha
-        self.names = [name(label) for label in fitted.columns]
+    def __init__(self, subject: Subject, alpha: float) -> None:
+        fitted = self.fitted = subject.fitted
+        self.subject, self.alpha = subject, alpha
+        self.names = [name(label) for label in subject.columns]
         self.corr = correlation(fitted.cov)
         self.sd = np.sqrt(fitted.consistent_cov.diagonal())
         self._refusal: ValueError | None = None
@@ -53,11 +54,11 @@ class Evidence:
         """Return all the rows."""
         if not self.fitted.rows.in_memory:
             raise ValueError("The rows are in Dask partitions, not in memory.")
-        return self.fitted.rows.whole("")
+        return self.fitted.points("")
 
     def row_name(self, position: int) -> str:
         """Return a row's label."""
-        return shorten(row_name(self.fitted.table.index, position), 60)
+        return shorten(row_name(self.subject.table.index, position), 60)
 
     def pair(self, place: int) -> tuple[int, int]:
         """Return the two columns at a place in the lower triangle."""
@@ -82,7 +83,7 @@ class Evidence:
         if fitted.error_kind == "bootstrap" and "variation" not in vars(fitted):
             # A zonoid fit costs as much as thousands of passes over the rows.
             partners = n if fitted.equation.pairwise else 5000 if fitted.affine else 100
-            if fitted.n_bootstrap * n * partners * fitted.rows.d > _BOOTSTRAP_WORK:
+            if fitted.plan.n_bootstrap * n * partners * fitted.rows.d > _BOOTSTRAP_WORK:
                 raise ValueError(
                     "The bootstrap would take long, and is used only if std_errors() has run it."
                 )
@@ -104,7 +105,7 @@ class Evidence:
         fitted = self.fitted
         if fitted.rows.in_memory:
             return moments(self.rows(), fitted.sample.location)[1]
-        return fitted.companion(COVARIANCE).cov
+        return fitted.companion(Covariance).cov
 
     @property
     def normal(self) -> bool:
@@ -112,16 +113,16 @@ class Evidence:
         return self.fitted.law == Normal()
 
     @cached_property
-    def flags(self) -> pd.DataFrame:
+    def flags(self) -> Flags:
         """The robust distances, cutoffs and flags."""
         self.rows()
-        return outliers(self.robust, OUTLIER_ALPHA, None)
+        return outliers(self.robust, OUTLIER_ALPHA)
 
     @cached_property
     def flagged(self) -> NDArray[np.intp]:
         """The positions of the flagged rows, the farthest first."""
-        rows = np.flatnonzero(self.flags["outlier"])
-        return rows[np.argsort(-self.flags["distance"].to_numpy()[rows], kind="stable")]
+        rows = np.flatnonzero(self.flags.outlier)
+        return rows[np.argsort(-self.flags.distance[rows], kind="stable")]
 
     @cached_property
     def standardize(self) -> bool:
@@ -129,12 +130,12 @@ class Evidence:
         return bool(self.sd.min() > 0 and self.sd.max() > UNLIKE * self.sd.min())
 
     @cached_property
-    def pca(self) -> PCAResults:
+    def pca(self) -> Components:
         """All the principal components."""
         self.check_several()
-        return PCAResults(self.fitted, None, self.standardize)
+        return decompose(self.fitted, None, self.standardize)
 
     @cached_property
     def kept(self) -> int:
         """The fewest components that reach `EXPLAINED`."""
-        return int((self.pca.explained_variance_ratio.cumsum() < EXPLAINED).sum()) + 1
+        return int((self.pca.shares.cumsum() < EXPLAINED).sum()) + 1

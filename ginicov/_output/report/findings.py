@@ -11,7 +11,7 @@ from ginicov._output.plots.style import percent
 from ginicov._output.report.blocks import Section, amount, coefficients, emphasised, fixed, listed
 from ginicov._output.report.causes import MOST_NAMED, cause, disagreement
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
-from ginicov._output.summary import notes
+from ginicov._output.summaries.scatter import notes
 
 _STRONGEST = 3
 _MOST_GAPS = 2
@@ -34,15 +34,15 @@ def findings(evidence: Evidence) -> Section:
     with section.optional("There is no search for outliers"):
         _outliers(evidence, section)
     section.blocks += closing.blocks
-    fitted = evidence.fitted
-    if dropped := fitted.model._left_out[0]:
-        total = dropped + fitted.model._left_out[1] + fitted.rows.totals.stored
+    table = evidence.subject.table
+    if dropped := table.n_dropped:
+        total = dropped + table.n_zero_weight + evidence.fitted.rows.totals.stored
         section.say(
             f"Of the {total:,} rows, {dropped:,} ({dropped / total:.1%}) had a missing value. "
             "All results describe the complete rows only.",
             lead="Dropped rows.",
         )
-    for note in notes(fitted):
+    for note in notes(evidence.subject):
         section.say(note, lead="Caution.")
     return section
 
@@ -203,7 +203,7 @@ def _rows(evidence: Evidence, positions: NDArray[np.intp]) -> str:
 
 
 def _outliers(evidence: Evidence, section: Section) -> None:
-    flagged, n = evidence.flagged, len(evidence.flags)
+    flagged, n = evidence.flagged, len(evidence.flags.outlier)
     count, expected = len(flagged), OUTLIER_ALPHA * n
     text = (
         f"Of the {n:,} rows, {count or 'none':{',' if count else ''}} "
@@ -211,8 +211,8 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         f"{evidence.fitted.law._label} data would give about {expected:,.{int(expected < 10)}f}."
     )
     if count:
-        strict = outliers(evidence.robust, max(evidence.alpha / n, 1e-12), None)["outlier"]
-        sure = flagged[strict.to_numpy()[flagged]]
+        strict = outliers(evidence.robust, max(evidence.alpha / n, 1e-12)).outlier
+        sure = flagged[strict[flagged]]
         if len(sure) > MOST_NAMED:
             text += (
                 f" Even allowing for the number of rows, {len(sure):,} are too far out for that "

@@ -10,15 +10,15 @@ from pathlib import Path
 import jinja2
 
 from ginicov._data.labels import counted
-from ginicov._inference.fitted import FittedScatter
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import with_emphasis
 from ginicov._output.report.evidence import Evidence
 from ginicov._output.report.findings import findings
+from ginicov._output.subject import Subject
 
 
 def report(
-    fitted: FittedScatter,
+    subject: Subject,
     path: str | os.PathLike[str] | None,
     title: str | None,
     notes: str | Iterable[str],
@@ -32,7 +32,8 @@ def report(
         raise TypeError("notes must be a string or a list of strings.")
     destination = None if path is None else _destination(path)
 
-    evidence, files = Evidence(fitted, alpha), resources.files(__package__)
+    fitted = subject.fitted
+    evidence, files = Evidence(subject, alpha), resources.files(__package__)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

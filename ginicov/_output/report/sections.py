@@ -23,7 +23,7 @@ from ginicov._output.report.blocks import (
     name,
 )
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
-from ginicov._output.summary import facts
+from ginicov._output.summaries.scatter import facts
 from ginicov._output.tables import p_value
 from ginicov._version import __version__
 
@@ -33,8 +33,8 @@ _SIZES = ("No. observations", "No. variables", "Rows ", "Effective")
 
 def data(evidence: Evidence, notes: list[str]) -> Section:
     """Say what went in and what was dropped."""
-    section, fitted, table = Section("Data"), evidence.fitted, evidence.fitted.table
-    found = {key: value for key, value in facts(fitted).items() if key.startswith(_SIZES)}
+    section, fitted, table = Section("Data"), evidence.fitted, evidence.subject.table
+    found = {key: value for key, value in facts(evidence.subject).items() if key.startswith(_SIZES)}
     kinds = [
         k for k, v in (("sampling", table.weights), ("frequency", table.freq)) if v is not None
     ]
@@ -94,7 +94,9 @@ def estimates(evidence: Evidence) -> Section:
         zip(labels, *variables.values(), strict=False),
     )
     if d > 1:
-        section.picture(heat_map(fitted, offscreen), "Blue is positive and red is negative.")
+        section.picture(
+            heat_map(evidence.subject, offscreen), "Blue is positive and red is negative."
+        )
         caption = "Correlations, strongest first." + cut_short(len(evidence.ranked), _MOST_PAIRS)
         if interval in pairs and d > 2:
             caption += " Each interval and p-value is for its own pair, with no adjustment."
@@ -104,7 +106,7 @@ def estimates(evidence: Evidence) -> Section:
         evidence.rows()
         which = "The pair whose robust and classical correlations differ most. " * (d > 2)
         section.picture(
-            ellipses(fitted, offscreen, None, None, OUTLIER_ALPHA, NAMED),
+            ellipses(evidence.subject, offscreen, None, None, OUTLIER_ALPHA, NAMED),
             f"{which}Each region would hold {percent(1 - OUTLIER_ALPHA)} of clean rows.",
         )
     return section
@@ -114,8 +116,8 @@ def method(evidence: Evidence) -> Section:
     """Say how the estimates were made, and with what."""
     section, fitted = Section("Method and versions"), evidence.fitted
     equation = fitted.equation
-    text = f"The estimator is the {fitted.name} ({type(fitted.model).__name__})."
-    if fitted.model._solves and equation.power:
+    text = f"The estimator is the {fitted.name} ({evidence.subject.model})."
+    if fitted.estimator.solves and equation.power:
         what = "differences between two rows" if equation.pairwise else "centred rows"
         length = "squared length" if equation.power == 2 else "length"
         metric = " in the metric of the estimate itself" * fitted.affine
@@ -132,7 +134,7 @@ def method(evidence: Evidence) -> Section:
     errors = {
         "sandwich": "are sandwich estimates, which assume no particular law",
         "elliptical": "assume an elliptical law",
-        "bootstrap": f"come from {fitted.n_bootstrap} bootstrap resamples",
+        "bootstrap": f"come from {fitted.plan.n_bootstrap} bootstrap resamples",
     }[fitted.error_kind]
     section.say(
         f"Standard errors {errors}. They and the tests take the rows to be independent, which "
@@ -140,7 +142,9 @@ def method(evidence: Evidence) -> Section:
         "for a variance and on Fisher's z for a correlation; the findings widen them by "
         "Bonferroni's rule."
     )
-    found = {key: value for key, value in facts(fitted).items() if not key.startswith(_SIZES)}
+    found = {
+        key: value for key, value in facts(evidence.subject).items() if not key.startswith(_SIZES)
+    }
     section.facts(found | {"Seed": str(fitted.sample.options.seed)})
     versions = [f"ginicov {__version__}", f"Python {platform.python_version()}"]
     for package in ("NumPy", "SciPy", "pandas", "Matplotlib"):

@@ -3,27 +3,49 @@
 import ast
 import itertools
 import re
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ginicov._arguments import as_floats
 from ginicov._data import column_positions
-from ginicov._typing import Array
+from ginicov._inference.variation import check_target
+from ginicov._inference.wald import Element, Restrictions
+from ginicov._linalg import triangle
+from ginicov._typing import Array, Target
 
 _CALL = re.compile(r"\b(cov|corr|shape|var)\s*\(")
 _EXAMPLE = "as in 'corr(a, b) = corr(a, c), var(b) = 2'"
 
 
-class Element(NamedTuple):
-    """One entry of the covariance, correlation or shape matrix."""
+def read(restrictions: Any, of: Target, columns: pd.Index) -> Restrictions:
+    """Return the restrictions that text, or R and q, state."""
+    check_target(of)
+    if isinstance(restrictions, list) and all(isinstance(text, str) for text in restrictions):
+        restrictions = ", ".join(restrictions)
+    if isinstance(restrictions, str):
+        elements, matrix, constants = _parse(restrictions, columns)
+        if of != "cov" and any(element.of != of for element in elements):
+            raise ValueError(f"of={of!r} contradicts the restrictions. A string needs no `of`.")
+        return Restrictions(elements, matrix, constants, restrictions)
+    pair = isinstance(restrictions, tuple) and len(restrictions) == 2
+    matrix = np.atleast_2d(as_floats(restrictions[0] if pair else restrictions, "R"))
+    constants = as_floats(restrictions[1] if pair else 0, "q").ravel()
+    elements = [Element(of, *at) for at in zip(*triangle(len(columns)), strict=True)]
+    if (
+        matrix.shape[1:] != (len(elements),)
+        or len(constants) not in (1, len(matrix))
+        or not matrix.size
+    ):
+        raise ValueError(
+            f"R needs a column for each of the {len(elements)} params, and q a value for each row "
+            f"of R. Their shapes are {matrix.shape} and {constants.shape}."
+        )
+    return Restrictions(elements, matrix, constants, f"R @ {of} = q")
 
-    of: str
-    row: int
-    column: int
 
-
-def parse(text: str, columns: pd.Index) -> tuple[list[Element], Array, Array]:
+def _parse(text: str, columns: pd.Index) -> tuple[list[Element], Array, Array]:
     """Return the elements that the text names, and R and q with R @ elements = q."""
     elements: list[Element] = []
     plain, at = "", 0

@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
-from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.intervals import elements
 from ginicov._inference.tails import tail_index
 from ginicov._linalg import correlation, pack, triangle
+from ginicov._output.subject import Subject
+from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
 from ginicov._output.tables import Summary, p_value
 from ginicov._typing import Array
 
 _WHOLE_MATRIX_UP_TO = 8  # columns
 _MOST_PAIRS = 28
-_MOST_VARIABLES = 60
-_ERRORS_UP_TO = 150  # columns
 
 
-def facts(fitted: FittedScatter) -> dict[str, Any]:
+def facts(subject: Subject) -> dict[str, Any]:
     """Return what was fitted, and how."""
-    totals, (dropped, weightless) = fitted.rows.totals, fitted.model._left_out
+    fitted, table = subject.fitted, subject.table
+    totals = fitted.rows.totals
     found: dict[str, Any] = {"No. observations": totals.nobs, "No. variables": fitted.rows.d}
-    found["Rows dropped (missing)"] = dropped
-    if weightless:
-        found["Rows with zero weight"] = weightless
+    found["Rows dropped (missing)"] = table.n_dropped
+    if table.n_zero_weight:
+        found["Rows with zero weight"] = table.n_zero_weight
     if totals.effective < totals.nobs * (1 - 1e-12):
         found["Effective sample size"] = float(totals.effective)
     found["Reference law"] = repr(fitted.law).removesuffix("()")
@@ -33,21 +33,21 @@ def facts(fitted: FittedScatter) -> dict[str, Any]:
         found["Pairs"] = (
             "all" if fitted.partners is None else f"incomplete, {fitted.partners} per row"
         )
-    found["Passes"] = fitted.fit.n_iter
-    found["Converged"] = "yes" if fitted.fit.converged else "no"
+    found["Passes"] = fitted.estimate.n_iter
+    found["Converged"] = "yes" if fitted.estimate.converged else "no"
     found["Standard errors"] = fitted.error_kind
     return found
 
 
-def notes(fitted: FittedScatter) -> list[str]:
+def notes(subject: Subject) -> list[str]:
     """Return the cautions that a reader of the estimates needs."""
-    found = []
-    if not fitted.fit.converged:
+    fitted, found = subject.fitted, []
+    if not fitted.estimate.converged:
         found.append(
             f"The iteration did not converge within maxiter={fitted.sample.options.maxiter}."
         )
     if (constant := fitted.cov.diagonal() == 0).any():
-        names = name_list(fitted.columns[constant])
+        names = name_list(subject.columns[constant])
         found.append(f"No spread in {names}: correlations with such a column are shown as 0.")
     if not fitted.affine:
         found.append(
@@ -67,15 +67,15 @@ def notes(fitted: FittedScatter) -> list[str]:
     return found
 
 
-def _start(fitted: FittedScatter) -> Summary:
-    summary = Summary(fitted.name[0].upper() + fitted.name[1:])
-    summary.add_facts(facts(fitted))
+def _start(subject: Subject) -> Summary:
+    summary = Summary(subject.fitted.name[0].upper() + subject.fitted.name[1:])
+    summary.add_facts(facts(subject))
     return summary
 
 
-def _square(matrix: Array, fitted: FittedScatter) -> pd.DataFrame:
+def _square(matrix: Array, subject: Subject) -> pd.DataFrame:
     """Label a matrix. Its columns get numbers if their names would not fit side by side."""
-    names = fitted.columns
+    names = subject.columns
     if sum(len(str(name)) + 2 for name in names) <= 64:
         return pd.DataFrame(matrix, names, names, copy=True)
     numbers = [f"({k + 1})" for k in range(len(names))]
@@ -83,8 +83,9 @@ def _square(matrix: Array, fitted: FittedScatter) -> pd.DataFrame:
     return pd.DataFrame(matrix, labels, numbers, copy=True)
 
 
-def _strongest(fitted: FittedScatter) -> tuple[Any, pd.Index, str]:
+def _strongest(subject: Subject) -> tuple[Any, pd.Index, str]:
     """Return the correlations to list: their places in the triangle, labels and title."""
+    fitted = subject.fitted
     rows, columns = triangle(fitted.rows.d)
     shown = np.flatnonzero(rows > columns)
     shown, title = shown[np.lexsort((rows[shown], columns[shown]))], "Correlations"
@@ -92,18 +93,18 @@ def _strongest(fitted: FittedScatter) -> tuple[Any, pd.Index, str]:
         title = f"The {_MOST_PAIRS} strongest of {len(shown)} correlations"
         strength = np.abs(pack(correlation(fitted.cov))[shown])
         shown = shown[np.argsort(-strength, kind="stable")[:_MOST_PAIRS]]
-    names = fitted.columns
+    names = subject.columns
     return shown, pd.Index([f"{names[columns[k]]}, {names[rows[k]]}" for k in shown]), title
 
 
-def overview(fitted: FittedScatter) -> Summary:
+def overview(subject: Subject) -> Summary:
     """Return the facts and the correlations, which need no further pass over the data."""
-    summary = _start(fitted)
+    fitted, summary = subject.fitted, _start(subject)
     if fitted.rows.d <= _WHOLE_MATRIX_UP_TO:
-        frame = _square(correlation(fitted.cov), fitted)
+        frame = _square(correlation(fitted.cov), subject)
         summary.add_table("Correlations", frame, dict.fromkeys(frame, "{:.3f}".format))
     else:
-        shown, labels, title = _strongest(fitted)
+        shown, labels, title = _strongest(subject)
         summary.add_table(
             title, pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
         )
@@ -111,19 +112,19 @@ def overview(fitted: FittedScatter) -> Summary:
     return summary
 
 
-def summarize(fitted: FittedScatter, alpha: float) -> Summary:
+def summarize(subject: Subject, alpha: float) -> Summary:
     """Return the full summary."""
-    summary, d, found = _start(fitted), fitted.rows.d, notes(fitted)
+    fitted = subject.fitted
+    summary, d, found = _start(subject), fitted.rows.d, notes(subject)
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    diagonal, (shown, labels, title) = pack(np.eye(d)) > 0, _strongest(fitted)
+    diagonal, (shown, labels, title) = pack(np.eye(d)) > 0, _strongest(subject)
     spread = "variance" if fitted.affine else "diagonal"
     variables = pd.DataFrame(
-        {"location": fitted.location, spread: fitted.cov.diagonal()}, fitted.columns
+        {"location": fitted.location, spread: fitted.cov.diagonal()}, subject.columns
     )
     pairs = pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
     try:
-        if d > _ERRORS_UP_TO:
-            raise ValueError(f"There are over {_ERRORS_UP_TO} columns; std_errors() gives them.")
+        check_quick(subject, "std_errors()")
         cov, corr = elements(fitted, "cov"), elements(fitted, "corr")
     except ValueError as error:
         found.append(f"Standard errors are left out. {error}")
@@ -137,19 +138,17 @@ def summarize(fitted: FittedScatter, alpha: float) -> Summary:
             "Variances use the log scale. For correlations, t and intervals use Fisher's z."
         )
 
-    heading = (
-        "Variables" if d <= _MOST_VARIABLES else f"The first {_MOST_VARIABLES} of {d} variables"
-    )
-    summary.add_table(heading, variables.iloc[:_MOST_VARIABLES])
+    heading = "Variables" if d <= MOST_VARIABLES else f"The first {MOST_VARIABLES} of {d} variables"
+    summary.add_table(heading, variables.iloc[:MOST_VARIABLES])
     if 1 < d <= _WHOLE_MATRIX_UP_TO:
         summary.add_table(
-            "Covariance matrix" if fitted.affine else "Matrix", _square(fitted.cov, fitted)
+            "Covariance matrix" if fitted.affine else "Matrix", _square(fitted.cov, subject)
         )
     if d > 1:
         formats = dict.fromkeys(pairs, "{:.3f}".format) | {"t": "{:.2f}".format, "P>|t|": p_value}
         summary.add_table(title, pairs, formats)
-    if fitted.table.formula is not None:
-        summary.add_text(f"Formula: {fitted.table.formula}")
+    if subject.table.formula is not None:
+        summary.add_text(f"Formula: {subject.table.formula}")
     for note in found:
         summary.add_text(note)
     return summary

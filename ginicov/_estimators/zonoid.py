@@ -2,17 +2,17 @@
 
 import itertools
 import math
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ginicov._arguments import as_count
 from ginicov._engine import Chunk, Runner
+from ginicov._estimators.base import Estimator
+from ginicov._estimators.kotz import Kotz
 from ginicov._kernels import Metric
 from ginicov._laws import mean_abs_coordinate
 from ginicov._linalg import polar
-from ginicov._models.model import ScatterModel
 from ginicov._solve import KOTZ, Estimate, Sample, solve
 from ginicov._typing import Array
 
@@ -20,59 +20,28 @@ from ginicov._typing import Array
 _IN_PLANE = 1e-10
 
 
-class ZonoidCov(ScatterModel):
-    r"""The zonoid covariance matrix of Koshevoy, Möttönen and Oja.
+@dataclass(frozen=True)
+class Zonoid(Estimator):
+    """mean z z' over sets of d - 1 rows, with z = mean sign(e'y) y for e normal to the set."""
 
-    For each set of :math:`d - 1` centred rows, let :math:`e` be normal to their span and
+    n_sets: int | None = None
 
-    .. math:: z = \operatorname{mean}_i \operatorname{sign}(e' y_i)\, y_i .
+    name, equation, solves, relative = "zonoid covariance", KOTZ, False, Kotz
 
-    The matrix is the mean of :math:`z z'` over the sets, times :math:`d / (E|X_1|)^2`, where
-    :math:`X_1` is one coordinate of the reference law. A linearly dependent set adds zero.
-    Without `location`, the rows are centred at the affine equivariant location of `KotzCov`,
-    where the original uses the Oja median.
-
-    Parameters
-    ----------
-    data : DataFrame or array_like
-    n_sets : int, optional
-        Use all sets if there are at most this many, and otherwise this many random ones, which
-        adds a share of about n / `n_sets` to the variance. The default is 50 n, and at least
-        20,000. The time is proportional to n times `n_sets`, also for each bootstrap refit.
-    **options
-        See `ScatterModel`.
-
-    Examples
-    --------
-    >>> import ginicov as gcov
-    >>> from statsmodels.datasets import stackloss
-    >>> res = gcov.ZonoidCov(stackloss.load_pandas().data).fit()
-    >>> print(round(res.corr.iloc[0, 1], 2))
-    0.93
-    """
-
-    _name = "zonoid covariance"
-    _equation = KOTZ
-    _solves = False
-
-    def __init__(self, data: Any, *, n_sets: int | None = None, **options: Any) -> None:
-        self._n_sets = None if n_sets is None else as_count(n_sets, "n_sets")
-        super().__init__(data, **options)
-
-    def _estimate(self, sample: Sample, runner: Runner) -> Estimate:
+    def estimate(self, sample: Sample, runner: Runner) -> Estimate:
         # The matrix is affine equivariant, so it may be found in Kotz's well-scaled coordinates.
         kotz = solve(KOTZ, sample, runner)
         assert kotz.factor is not None
         rows = sample.rows.whole("The zonoid matrix").repeated()
         rows = rows._replace(x=kotz.metric(rows.x))
         n, d = rows.x.shape
-        sets = _sets(n, d - 1, self._n_sets or max(50 * n, 20_000), sample.options.seed)
+        sets = _sets(n, d - 1, self.n_sets or max(50 * n, 20_000), sample.options.seed)
         directions, step = polar(rows.x)[1], max(2**17 // max(n, d * d), 8)
         sums = runner.reduce(
             lambda at: _sum_over_sets(rows, directions, sets[at : at + step]),
             range(0, len(sets), step),
         )
-        scale = d / mean_abs_coordinate(self._law, d) ** 2
+        scale = d / mean_abs_coordinate(self.law, d) ** 2
         values, vectors = np.linalg.eigh(scale * sums[:-1].reshape(d, d) / sums[-1])
         if not values[0] > 1e-12 * values[-1]:
             raise ValueError(

@@ -1,0 +1,24 @@
+"""The summary of a MANOVA."""
+
+import pandas as pd
+
+from ginicov._data import Table
+from ginicov._output.summaries.parts import add_tests
+from ginicov._output.tables import Summary
+
+
+def summarize(responses: Table, nobs: int, tests: pd.DataFrame, count: int | None) -> Summary:
+    """Return the table of tests, from `count` permutations if any."""
+    summary = Summary("Gini MANOVA")
+    summary.add_facts(
+        {
+            "No. observations": nobs,
+            "No. responses": len(responses.columns),
+            "Rows dropped (missing)": responses.n_dropped,
+            "P-values": "chi-squared" if count is None else f"{count} permutations",
+        }
+    )
+    add_tests(summary, "Type II tests on spatial ranks", tests)
+    if responses.formula is not None:
+        summary.add_text(f"Formula: {responses.formula}")
+    return summary

@@ -1,0 +1,61 @@
+"""What the summaries of the analyses share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from ginicov._output.subject import Subject
+from ginicov._output.tables import Summary, p_value
+
+# What a summary shows.
+MOST_COMPONENTS = 10
+MOST_VARIABLES = 60
+_ERRORS_UP_TO = 150  # columns
+
+
+def start(subject: Subject, title: str, facts: dict[str, Any]) -> Summary:
+    """Return a summary that says what was fitted."""
+    fitted, table = subject.fitted, subject.table
+    summary = Summary(f"{title}: {fitted.name}")
+    sizes = {"No. observations": fitted.rows.totals.nobs, "No. variables": fitted.rows.d}
+    summary.add_facts(sizes | {"Rows dropped (missing)": table.n_dropped} | facts)
+    if table.formula is not None:
+        summary.add_text(f"Formula: {table.formula}")
+    if not fitted.estimate.converged:
+        summary.add_text("The scatter matrix did not converge. Raise maxiter.")
+    return summary
+
+
+@contextmanager
+def optional(summary: Summary, what: str) -> Iterator[None]:
+    """Turn a refusal into a note."""
+    try:
+        yield
+    except ValueError as error:
+        summary.add_text(f"{what} are left out. {error}")
+
+
+def check_quick(subject: Subject, member: str) -> None:
+    """Keep slow standard errors out of a summary."""
+    if subject.fitted.rows.d > _ERRORS_UP_TO:
+        raise ValueError(f"There are over {_ERRORS_UP_TO} columns; see {member}.")
+
+
+def add_variables(summary: Summary, title: str, frame: pd.DataFrame) -> None:
+    """Add a table with a row for each variable, cut to a readable size."""
+    shown = frame.iloc[:MOST_VARIABLES, :MOST_COMPONENTS]
+    if shown.shape != frame.shape:
+        title += " (the first {} x {} of {} x {})".format(*shown.shape, *frame.shape)
+    summary.add_table(title, shown)
+
+
+def add_tests(summary: Summary, title: str, frame: pd.DataFrame) -> None:
+    """Add a table with `statistic`, `df` and `pvalue`."""
+    formats: dict[str, Callable[[Any], str]] = {"statistic": "{:.2f}".format, "pvalue": p_value}
+    summary.add_table(title, frame, formats | {"df": _degrees_of_freedom})
+
+
+def _degrees_of_freedom(df: float) -> str:
+    return f"{round(df, 1):g}"

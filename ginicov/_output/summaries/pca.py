@@ -1,0 +1,55 @@
+"""The summary of principal components."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ginicov._analyses.pca import Components
+from ginicov._output.subject import Subject, component_labels
+from ginicov._output.summaries.parts import (
+    MOST_COMPONENTS,
+    add_variables,
+    check_quick,
+    optional,
+    start,
+)
+from ginicov._output.tables import Summary
+from ginicov._typing import Array
+
+
+def _parts(
+    subject: Subject, pca: Components, facts: dict[str, Any]
+) -> tuple[Summary, pd.DataFrame, pd.DataFrame]:
+    """Return the opening, the eigenvalues and the loadings."""
+    matrix, labels = (
+        "correlation" if pca.standardize else "covariance",
+        component_labels("PC", pca.kept),
+    )
+    values = {"eigenvalue": pca.values[: pca.kept], "proportion": pca.shares[: pca.kept]}
+    return (
+        start(subject, "Principal components", facts | {"Matrix": matrix}),
+        pd.DataFrame(values, labels),
+        pd.DataFrame(pca.vectors[:, : pca.kept], subject.columns, labels, copy=True),
+    )
+
+
+def summarize(subject: Subject, pca: Components, errors: Callable[[], Array]) -> Summary:
+    """Return the eigenvalues with their `errors` and shares, and the loadings."""
+    summary, table, loadings = _parts(subject, pca, {"Components": pca.kept})
+    with optional(summary, "Standard errors"):
+        check_quick(subject, "eigenvalues_se")
+        table.insert(1, "std err", errors())
+    table["cumulative"] = table["proportion"].cumsum()
+    summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS])
+    add_variables(summary, "Loadings", loadings)
+    return summary
+
+
+def overview(subject: Subject, pca: Components) -> Summary:
+    """Return what needs no further pass over the data."""
+    summary, table, loadings = _parts(subject, pca, {})
+    add_variables(summary, "Eigenvalues", table.T)
+    add_variables(summary, "Loadings", loadings)
+    summary.add_text("summary() adds standard errors.")
+    return summary

@@ -1,0 +1,574 @@
+"""The results of any estimator."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ginicov._analyses.outliers import outliers
+from ginicov._arguments import as_fraction
+from ginicov._inference import independence, wald
+from ginicov._inference import shape as shapes
+from ginicov._inference.intervals import elements
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.resampling import Method
+from ginicov._inference.variation import params_covariance
+from ginicov._linalg import correlation, pack, triangle, unit_trace
+from ginicov._output.subject import Subject
+from ginicov._results import selectors
+from ginicov._results.cca import CCAResults
+from ginicov._results.factor import FactorResults
+from ginicov._results.ics import ICSResults
+from ginicov._results.pca import PCAResults
+from ginicov._results.restrictions import read
+from ginicov._typing import Array, Seed, Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ginicov._output.tables import Summary
+
+_MOST_COLUMNS = 150
+_MOST_CELLS = 500_000_000
+
+
+class ScatterResults:
+    """A fitted scatter matrix, with its standard errors, tests, analyses and plots.
+
+    Everything is labelled, computed on first use, and unaffected by later changes to the data.
+    Results can be pickled, to pass them between processes of the same release.
+
+    Examples
+    --------
+    >>> import ginicov as gcov
+    >>> from statsmodels.datasets import stackloss
+    >>> gcov.GiniCov(stackloss.load_pandas().data).fit()
+    <ScatterResults: affine equivariant Gini covariance, 21 rows, 4 columns>
+    """
+
+    def __init__(self, subject: Subject, model: Any) -> None:
+        self._subject, self._fitted, self._model = subject, subject.fitted, model
+
+    def __repr__(self) -> str:
+        fitted = self._fitted
+        return f"<ScatterResults: {fitted.name}, {self.nobs} rows, {fitted.rows.d} columns>"
+
+    def _repr_html_(self) -> str:
+        from ginicov._output.summaries.scatter import overview
+
+        return overview(self._subject).as_html()
+
+    # The estimate
+
+    def _frame(self, matrix: Array) -> pd.DataFrame:
+        # A new frame each time, so that the caller may change it.
+        columns = self._subject.columns
+        return pd.DataFrame(matrix, index=columns.view(), columns=columns.view(), copy=True)
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The estimator's matrix."""
+        return self._frame(self._fitted.cov)
+
+    @property
+    def consistent_cov(self) -> pd.DataFrame:
+        """The matrix on the scale of a covariance. Distances and PCA use it.
+
+        It equals `cov` for the affine equivariant estimators and the modified rank matrix. For
+        the others it has `cov`'s eigenvectors and corrected eigenvalues.
+        """
+        return self._frame(self._fitted.consistent_cov)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        """`cov` scaled to a unit diagonal. A constant column has correlation 0 with the others."""
+        return self._frame(correlation(self._fitted.cov))
+
+    @property
+    def shape_matrix(self) -> pd.DataFrame:
+        """`cov` scaled to trace d."""
+        return self._frame(unit_trace(self._fitted.cov))
+
+    def _inverse(self) -> Array:
+        whitener = self._fitted.roots[1]
+        d, rank = whitener.shape
+        if rank < d:
+            raise ValueError(
+                f"cov has rank {rank} for {d} columns, so it has no inverse. Drop constant or "
+                "collinear columns, or use more rows than columns."
+            )
+        return whitener @ whitener.T
+
+    @property
+    def precision(self) -> pd.DataFrame:
+        """The inverse of `cov`."""
+        return self._frame(self._inverse())
+
+    @property
+    def partial_corr(self) -> pd.DataFrame:
+        """The correlation of each pair of columns given all the others."""
+        return self._frame(2 * np.eye(self._fitted.rows.d) - correlation(self._inverse()))
+
+    @property
+    def location(self) -> pd.Series:
+        """The centre: known, estimated with the matrix, or else the spatial median.
+
+        An affine equivariant estimator takes the spatial median in whitened coordinates.
+        """
+        return pd.Series(
+            self._fitted.location, self._subject.columns.copy(), name="location", copy=True
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, counting `freq_weights`."""
+        return self._fitted.rows.totals.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing value."""
+        return self._subject.table.n_dropped
+
+    @property
+    def n_iter(self) -> int:
+        """The number of passes over all the pairs of the design, or over all the rows."""
+        return self._fitted.estimate.n_iter
+
+    @property
+    def converged(self) -> bool:
+        """Whether the iteration reached `tol`."""
+        return bool(self._fitted.estimate.converged)
+
+    @property
+    def pairs(self) -> int | str | None:
+        """The design used: "all", the partners for each row, or None if there are no pairs."""
+        return self._fitted.partners or ("all" if self._fitted.equation.pairwise else None)
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "robust", "elliptical" or "bootstrap"."""
+        kind = self._fitted.error_kind
+        return "robust" if kind == "sandwich" else kind
+
+    def mahalanobis(self, data: Any = None) -> pd.Series:
+        """Return squared distances from `location` in the metric of `consistent_cov`.
+
+        If that matrix is singular, they are distances within its span.
+
+        Parameters
+        ----------
+        data : DataFrame or array_like, optional
+            New rows, matched by column name. Those with a missing value are left out. The
+            default is the fitted rows.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> gcov.GiniCov(statecrime.load_pandas().data).fit().mahalanobis().idxmax()
+        'District of Columbia'
+        """
+        table = self._subject.rows_of(data, "mahalanobis() without data")
+        distances = self._fitted.distances(table.values)
+        return pd.Series(distances, index=table.index.copy(), name="mahalanobis")
+
+    # Standard errors and tests
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        labels = self._subject.columns.to_flat_index()
+        return pd.MultiIndex([labels, labels], triangle(len(labels)), names=["row", "column"])
+
+    def _series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, index=self._index, name=name)
+
+    @property
+    def params(self) -> pd.Series:
+        """The lower triangle of `cov`, row by row, indexed by (row, column)."""
+        return self._series(pack(self._fitted.cov), "params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self._series(pack(self._fitted.variation.errors("cov")), "bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`. It is NaN for a variance, which cannot be zero."""
+        return self._series(elements(self._fitted, "cov").t_values(), "tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for a covariance being zero. It is NaN for a variance."""
+        return self._series(elements(self._fitted, "cov").p_values(), "pvalues")
+
+    @property
+    def tau(self) -> float:
+        """The estimated asymptotic variance of an off-diagonal element in whitened coordinates.
+
+        It is 1 for the sample covariance at the normal law, and a smaller value is better.
+        """
+        return float(self._fitted.tau)
+
+    def std_errors(self, of: Target = "cov") -> pd.DataFrame:
+        """Return the d x d standard errors of `of`: "cov", "corr" or "shape"."""
+        return self._frame(self._fitted.variation.errors(of))
+
+    def cov_params(self, of: Target = "cov") -> pd.DataFrame:
+        """Return the covariance matrix of the lower triangle of `of`, for at most 150 columns."""
+        if (d := self._fitted.rows.d) > _MOST_COLUMNS:
+            raise ValueError(
+                f"cov_params() takes at most {_MOST_COLUMNS} columns, and there are {d}. "
+                "Use std_errors() or wald_test()."
+            )
+        matrix = params_covariance(self._fitted.variation, of)
+        return pd.DataFrame(matrix, index=self._index, columns=self._index, copy=False)
+
+    def conf_int(self, alpha: float = 0.05, of: Target = "cov") -> pd.DataFrame:
+        """Return 1 - `alpha` confidence intervals for the lower triangle of `of`.
+
+        They are symmetric on the log scale for a variance and on Fisher's z for a correlation.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> res = gcov.GiniCov(statecrime.load_pandas().data).fit()
+        >>> lower, upper = res.conf_int(of="corr").loc[("poverty", "murder")]
+        >>> bool(0 < lower < res.corr.loc["poverty", "murder"] < upper < 1)
+        True
+        """
+        alpha = as_fraction(alpha, "alpha")
+        limits = elements(self._fitted, of).interval(alpha)
+        return pd.DataFrame(limits, index=self._index, columns=["lower", "upper"])
+
+    def influence(self) -> pd.DataFrame:
+        """Return each row's empirical influence on `params`.
+
+        Leaving out a row changes `params` by about minus its influence times its share of the
+        weights, which is 1 / n without any. The sign, rank and zonoid matrices have none.
+        """
+        table = self._subject.rows_of(None, "influence()")
+        n, d = table.values.shape
+        if n * d * (d + 1) // 2 > _MOST_CELLS:
+            raise ValueError(
+                f"influence() would hold over {_MOST_CELLS:,} numbers. Use fewer columns."
+            )
+        values = self._fitted.sandwich.influence()
+        return pd.DataFrame(values, index=table.index.copy(), columns=self._index, copy=False)
+
+    def test_sphericity(
+        self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
+    ) -> TestResult:
+        r"""Test that the scatter is a multiple of the identity, assuming an elliptical law.
+
+        The statistic is :math:`n |W - I|^2 / (2 \tau)` for the shape :math:`W`.
+
+        Parameters
+        ----------
+        method : {"auto", "asymptotic", "resample"}
+            Where the p-value comes from. "auto" resamples unless the sample is large enough
+            for the limit, which takes 1,000 rows or more.
+        n_resamples : int
+        rng : int, numpy.random.Generator or None
+            Seed for the resamples.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import stackloss
+        >>> gcov.GiniCov(stackloss.load_pandas().data).fit().test_sphericity().pvalue
+        0.001
+        """
+        return shapes.sphericity(self._fitted).run(method, n_resamples, rng)
+
+    def test_shape(
+        self, shape: Any, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
+    ) -> TestResult:
+        """Test that the scatter is a multiple of `shape`, assuming an elliptical law.
+
+        Parameters
+        ----------
+        shape : DataFrame or array_like
+            A positive definite matrix. A frame is matched by its labels.
+        method, n_resamples, rng
+            See `test_sphericity`.
+        """
+        matrix = selectors.shape_matrix(shape, self._subject.columns)
+        return shapes.given_shape(self._fitted, matrix).run(method, n_resamples, rng)
+
+    def test_independence(
+        self, blocks: Any = None, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
+    ) -> TestResult:
+        """Test that columns, or blocks of them, are independent. It assumes no particular law.
+
+        It has power against correlation, not against dependence that leaves none.
+
+        Parameters
+        ----------
+        blocks : list of lists of columns, or a dict of them, optional
+            Columns in no block are left out. By default each column is a block.
+        method, n_resamples, rng
+            See `test_sphericity`. Resampling permutes the blocks.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> res = gcov.GiniCov(statecrime.load_pandas().data).fit()
+        >>> res.test_independence([["murder", "violent"], ["poverty", "hs_grad"]]).df
+        4
+        """
+        if blocks is not None:
+            blocks = selectors.disjoint_blocks(blocks, self._subject.columns)
+        return independence.independence(self._fitted, blocks).run(method, n_resamples, rng)
+
+    def test_equicorrelation(
+        self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
+    ) -> TestResult:
+        """Test that all correlations are equal, assuming an elliptical law.
+
+        The variances may differ. The parameters are those of `test_sphericity`.
+        """
+        return shapes.equicorrelation(self._fitted).run(method, n_resamples, rng)
+
+    def wald_test(self, restrictions: Any, of: Target = "cov") -> TestResult:
+        """Test linear restrictions, with the variances that `cov_type` chose.
+
+        The statistic is Wald's. Its p-value is from an F law, which allows for the noise in
+        those variances.
+
+        Parameters
+        ----------
+        restrictions : str, list of str, or (R, q)
+            Linear equations in ``cov(a, b)``, ``corr(a, b)``, ``shape(a, b)`` and ``var(a)``,
+            separated by commas. Column names go in as they are, or in backticks. The matrices
+            state R t = q, where t is the lower triangle of `of` in the order of `params`.
+        of : {"cov", "corr", "shape"}
+            The matrix that R acts on.
+
+        Warns
+        -----
+        InferenceWarning
+            If the restrictions are many for the sample.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> res = gcov.GiniCov(statecrime.load_pandas().data).fit()
+        >>> res.wald_test("corr(murder, poverty) = corr(murder, urban)").df
+        1
+        """
+        return wald.wald_test(self._fitted, read(restrictions, of, self._subject.columns))
+
+    # Analyses
+
+    def outliers(self, alpha: float = 0.025, data: Any = None) -> pd.DataFrame:
+        """Flag the rows whose distance is too large for the reference law.
+
+        The cutoff allows for the sample's size. It is higher for new rows than for fitted ones,
+        which draw the fit towards themselves.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of clean rows to flag. For that chance of flagging any, divide it by n.
+        data : DataFrame or array_like, optional
+            New rows, matched by column name. Those with a missing value are left out. The
+            default is the fitted rows.
+
+        Returns
+        -------
+        DataFrame
+            `distance` and `cutoff`, both squared as in `mahalanobis`, and `outlier`.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> flags = gcov.GiniCov(statecrime.load_pandas().data).fit().outliers()
+        >>> bool(flags.loc["District of Columbia", "outlier"])
+        True
+        """
+        alpha = as_fraction(alpha, "alpha")
+        table = self._subject.rows_of(data, "outliers() without data")
+        flags = outliers(self._fitted, alpha, None if data is None else table.values)
+        return pd.DataFrame(flags._asdict(), table.index.copy())
+
+    def pca(self, n_components: int | None = None, standardize: bool = False) -> PCAResults:
+        """Return the principal components of `consistent_cov`.
+
+        Parameters
+        ----------
+        n_components : int, optional
+            How many to keep. The default is all with a positive eigenvalue.
+        standardize : bool
+            Use its correlation matrix, for columns in different units.
+        """
+        return PCAResults(self._subject, n_components, standardize)
+
+    def cca(self, x: Any, y: Any) -> CCAResults:
+        """Return the canonical correlations of two blocks. The estimator must be affine.
+
+        Parameters
+        ----------
+        x, y : column name or list of them
+            The blocks. They need not cover all the columns.
+        """
+        return CCAResults(self._subject, x, y)
+
+    def ics(self, other: "ScatterResults | None" = None) -> ICSResults:
+        """Return the invariant coordinates of this matrix and another. Both must be affine.
+
+        If both are among `GiniCov`, `DuembgenCov` and `SampleCov`, the coordinates are
+        independent components, for skewed sources too.
+
+        Parameters
+        ----------
+        other : ScatterResults, optional
+            Another estimator's results on the same rows. The default is the sample covariance,
+            or the Gini matrix if these results are the sample covariance.
+        """
+        if other is not None and not isinstance(other, ScatterResults):
+            raise TypeError(
+                "other must be fitted results, such as DuembgenCov(data).fit(), "
+                f"not {type(other).__name__}."
+            )
+        return ICSResults(self._subject, None if other is None else other._subject)
+
+    def factor(
+        self, n_factors: int, rotation: str | None = None, *, maxiter: int = 50
+    ) -> FactorResults:
+        """Return a factor analysis of the correlations of `consistent_cov`.
+
+        Parameters
+        ----------
+        n_factors : int
+        rotation : str, optional
+            "varimax", "quartimax", "biquartimax", "equamax", "parsimax" or "parsimony", or the
+            oblique "oblimin", "biquartimin" or "promax", as statsmodels defines them.
+        maxiter : int
+            The most steps of the principal axis method; the default is statsmodels'. There is
+            a `ConvergenceWarning` if a further step would move a communality by 0.001.
+        """
+        return FactorResults(self._subject, n_factors, rotation, maxiter)
+
+    # Output
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Return the estimates with standard errors and 1 - `alpha` intervals.
+
+        Print it, or use its ``as_text()``, ``as_html()`` and ``as_latex()``.
+        """
+        from ginicov._output.summaries.scatter import summarize
+
+        return summarize(self._subject, as_fraction(alpha, "alpha"))
+
+    def plot_corr(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw `corr` as a heat map, on `ax` or a new figure, and return the figure."""
+        from ginicov._output.plots import matrix, style
+
+        return matrix.heat_map(self._subject, style.on(ax))
+
+    def plot_ellipses(
+        self,
+        x: Any = None,
+        y: Any = None,
+        *,
+        alpha: float = 0.025,
+        n_labels: int = 6,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw two columns with the estimator's tolerance ellipse and the classical one.
+
+        The first comes from `location`, `consistent_cov` and the reference law, and the second
+        from the mean, the sample covariance and the normal law. `SampleCov` is compared with
+        `GiniCov`. A single column gets two intervals.
+
+        Parameters
+        ----------
+        x, y : column name, optional
+            The default is the pair whose two correlations differ most.
+        alpha : float
+            The share of a large, clean sample that falls outside an ellipse.
+        n_labels : int
+            The most rows to name, of those outside the estimator's ellipse.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import ginicov as gcov, matplotlib.pyplot as plt
+        >>> from statsmodels.datasets import statecrime
+        >>> res = gcov.GiniCov(statecrime.load_pandas().data).fit()
+        >>> figure = res.plot_ellipses("single", "murder")
+        >>> figure.axes[0].texts[0].get_text()
+        'District of Columbia'
+        >>> plt.close(figure)
+        """
+        from ginicov._output.plots import contrasts, style
+
+        alpha = as_fraction(alpha, "alpha")
+        return contrasts.ellipses(self._subject, style.on(ax), x, y, alpha, n_labels)
+
+    def plot_distances(
+        self, *, alpha: float = 0.025, n_labels: int = 6, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw each row's robust distance against its classical one, and return the figure.
+
+        Distances and cutoffs are the square roots of those of `outliers`, whose `alpha` this
+        is. `SampleCov` is compared with `GiniCov`. If the sample covariance is singular, the
+        rows are drawn in their order. See `plot_ellipses` for `n_labels` and `ax`.
+        """
+        from ginicov._output.plots import contrasts, style
+
+        alpha = as_fraction(alpha, "alpha")
+        return contrasts.distances(self._subject, style.on(ax), alpha, n_labels)
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        notes: str | Iterable[str] = (),
+        alpha: float = 0.05,
+    ) -> str:
+        """Return a report as one HTML page that needs no other file, script or network.
+
+        It opens with findings in plain sentences. The data, estimates, tests, principal
+        components, outliers and method follow. A part that cannot be computed says why.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            Also write the page there, in UTF-8. A failure leaves the file as it was.
+        title : str, optional
+        notes : str or list of str
+            Remarks on the data, such as their source. They are shown as plain text.
+        alpha : float
+            Intervals have the level 1 - `alpha`.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> page = gcov.GiniCov(statecrime.load_pandas().data).fit().report(title="Crime")
+        >>> "The gap comes from District of Columbia" in page
+        True
+        """
+        from ginicov._output.report import report
+
+        return report(self._subject, path, title, notes, as_fraction(alpha, "alpha"))
