@@ -28,8 +28,8 @@ class _Facts(NamedTuple):
 
 def read(
     data: Any, tabulate: Callable[..., Table], weights: dict[str, Any]
-) -> tuple[Table, PartitionedRows, tuple[int, int]]:
-    """Return a table of labels without rows, the rows, and the counts of rows left out.
+) -> tuple[Table, PartitionedRows]:
+    """Return a table of labels without rows, and the rows.
 
     `weights` holds the arguments `weights` and `freq_weights`.
     """
@@ -66,7 +66,7 @@ def read(
     left_out = dropped, sum(fact.weightless for fact in facts)
     missing = sum((Counter(fact.missing) for fact in facts), Counter[Any]())
     counts = replace(labels._rows, left_out=left_out, missing_counts=dict(missing))
-    return replace(labels, _rows=counts), rows, left_out
+    return replace(labels, _rows=counts), rows
 
 
 def _partitions(collection: Any) -> list[Any]:

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ginicov import _kernels
 from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import Metric
+from ginicov._kernels import MOMENTS, RANKS, Metric
 from ginicov._linalg import row_lengths
 from ginicov._typing import Array
 
@@ -92,7 +91,7 @@ class SortedPairs(AllPairs):
     """Every pair of rows of one column, in O(n log n) time."""
 
     def total(self, term: Term, runner: Runner) -> Array:
-        sums = self._sums(term._replace(kind=_kernels.MOMENTS))
+        sums = self._sums(term._replace(kind=MOMENTS))
         return np.array([[(self.rows.masses() * sums[:, 0]).sum() / 2]])
 
     def by_row(
@@ -114,7 +113,7 @@ class SortedPairs(AllPairs):
     def _sums(self, term: Term) -> Array:
         gaps, below, above, which = self._levels
         scale = np.asarray(term.metric.transform).item()
-        if term.kind == _kernels.RANKS:
+        if term.kind == RANKS:
             sums = math.copysign(1, scale) * (below - above)
         elif term.power == 2:
             sums = below + above

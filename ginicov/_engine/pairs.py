@@ -5,11 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ginicov import _kernels
 from ginicov._engine.chunk import Chunk
 from ginicov._engine.runner import Result, Runner
 from ginicov._engine.simd import LEVELS, instruction_set
-from ginicov._kernels import Metric
+from ginicov._kernels import MOMENTS, SCATTER, Metric, pair_sums
 from ginicov._typing import Array
 
 SAMPLED = 40_000  # pairs that `Pairs.listed` aims at
@@ -27,13 +26,13 @@ class Term(NamedTuple):
     def width(self) -> int:
         """The numbers that the kernel holds for each row."""
         d = len(self.metric.centre)
-        return d * (d + 1) // 2 if self.kind == _kernels.MOMENTS else d
+        return d * (d + 1) // 2 if self.kind == MOMENTS else d
 
     def over(
         self, left: Chunk, right: Chunk, lo: int | None = None, hi: int | None = None
     ) -> Array:
         """Sum over left rows i and right rows j with lo <= j - i <= hi."""
-        return _kernels.pair_sums(
+        return pair_sums(
             self.kind, self.metric, self.power, left.x, left.mass, right.x, right.mass,
             -len(left.x) if lo is None else lo, len(right.x) if hi is None else hi,
             LEVELS[instruction_set()], self.single,
@@ -83,4 +82,4 @@ class Pairs(ABC):
 
     def scatter(self, metric: Metric, power: int, runner: Runner, single: bool = False) -> Array:
         """Return the average of D D' / |D|^power."""
-        return self.total(Term(_kernels.SCATTER, metric, power, single), runner) / self.mass
+        return self.total(Term(SCATTER, metric, power, single), runner) / self.mass

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ginicov import _kernels
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.designs import Design
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import Metric
+from ginicov._kernels import Metric, row_sums as _row_sums
 from ginicov._typing import Array
 
 
@@ -44,7 +43,7 @@ class RowSums(NamedTuple):
 
 
 def _row_sums(metric: Metric, power: int, floor: float, chunk: Chunk) -> RowSums:
-    *sums, at, tied = _kernels.row_sums(metric, power, chunk.x, chunk.mass, floor)
+    *sums, at, tied = _row_sums(metric, power, chunk.x, chunk.mass, floor)
     return RowSums._make([*sums, chunk.x[at].copy(), tied])
 
 

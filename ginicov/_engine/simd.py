@@ -3,14 +3,14 @@
 import os
 from functools import cache
 
-from ginicov import _kernels
+from ginicov._kernels import has_level
 
 LEVELS = {"portable": 0, "avx2": 1, "avx512": 2}
 
 
 def available() -> list[str]:
     """Return the instruction sets of this processor, the fastest last."""
-    return [name for name, level in LEVELS.items() if _kernels.has_level(level)]
+    return [name for name, level in LEVELS.items() if has_level(level)]
 
 
 def instruction_set() -> str:

@@ -70,7 +70,7 @@ class ScatterModel(ABC):
                 )
             from ginicov._data.partitioned import read
 
-            self._table, self._rows = read(data.source, tabulate, both_weights)[:2]
+            self._table, self._rows = read(data.source, tabulate, both_weights)
         else:
             table = self._table = tabulate(data.source, **both_weights)
             self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
