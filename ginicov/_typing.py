@@ -1,10 +1,14 @@
 """Type aliases."""
 
-from typing import Literal, TypeAlias
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+Amount: TypeAlias = Literal["auto"] | float  # of shrinkage
+Missing: TypeAlias = Literal["drop", "raise", "impute"]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Target: TypeAlias = Literal["cov", "corr", "shape"]

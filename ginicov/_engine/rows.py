@@ -12,7 +12,7 @@ from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.designs import Design
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import Metric, row_sums as _row_sums
+from ginicov._kernels import Metric, row_sums
 from ginicov._typing import Array
 
 
@@ -43,7 +43,7 @@ class RowSums(NamedTuple):
 
 
 def _row_sums(metric: Metric, power: int, floor: float, chunk: Chunk) -> RowSums:
-    *sums, at, tied = _row_sums(metric, power, chunk.x, chunk.mass, floor)
+    *sums, at, tied = row_sums(metric, power, chunk.x, chunk.mass, floor)
     return RowSums._make([*sums, chunk.x[at].copy(), tied])
 
 

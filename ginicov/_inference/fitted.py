@@ -11,13 +11,15 @@ from ginicov._engine import Chunk, Rows, Settings
 from ginicov._estimators import Estimator
 from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
+from ginicov._inference.dependence import Dependence
 from ginicov._inference.sandwich import Sandwich
+from ginicov._inference.stored import restore_estimate, store_estimate
 from ginicov._inference.variation import Variation
 from ginicov._kernels import Metric
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import compose, square_root
 from ginicov._solve import Equation, Estimate, Sample, locate
-from ginicov._typing import Array
+from ginicov._typing import Array, Arrays
 
 # Above this many columns, one LAPACK call can take a noticeable part of a second.
 _WIDE = 250
@@ -29,10 +31,15 @@ class Plan(NamedTuple):
     settings: Settings
     cov_type: str = "robust"
     n_bootstrap: int = 400
+    dependence: Dependence | None = None
 
 
-def fit_scatter(estimator: Estimator, sample: Sample, plan: Plan) -> "FittedScatter":
-    """Run an estimator on a sample."""
+def fit_scatter(
+    estimator: Estimator, sample: Sample, plan: Plan, stored: Arrays | None = None
+) -> "FittedScatter":
+    """Run an estimator on a sample, or take its estimate from what `stored()` returned."""
+    if stored is not None:
+        return FittedScatter(estimator, sample, restore_estimate(stored, estimator), plan)
     with plan.settings.runner("Fitting") as runner:
         run = partial(estimator.estimate, sample, runner)
         estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
@@ -107,6 +114,20 @@ class FittedScatter:
     def partners(self) -> int | None:
         """The m of an incomplete design."""
         return self.sample.pairs.partners if self.equation.pairwise else None
+
+    @property
+    def row_weights(self) -> Array | None:
+        """Each of `points`' weight, from 0 (set aside) to 1, if the fit sets rows aside."""
+        return None
+
+    @property
+    def df_inference(self) -> float:
+        """The degrees of freedom that the rows, clusters or cosines leave for a variance."""
+        return self.rows.totals.effective - 1
+
+    def stored(self) -> Arrays:
+        """Return what was estimated, by the names that it has in a saved file."""
+        return store_estimate(self.estimate, self.location)
 
     def points(self, purpose: str) -> Chunk:
         """Return the rows as they were given, which distances, scores and plots describe."""

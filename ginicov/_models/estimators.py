@@ -1,6 +1,6 @@
 """The models of the M-estimators."""
 
-from typing import Any, Literal
+from typing import Any
 
 from ginicov._arguments import as_flag
 from ginicov._estimators import (
@@ -14,6 +14,7 @@ from ginicov._estimators import (
 )
 from ginicov._laws import EllipticalLaw, LawLike
 from ginicov._models.model import ScatterModel
+from ginicov._typing import Amount, Missing
 
 
 class GiniCov(ScatterModel):
@@ -25,8 +26,8 @@ class GiniCov(ScatterModel):
     .. math:: S = \frac{d}{c} \operatorname{ave} \frac{D D'}{\sqrt{D' S^{-1} D}},
 
     where :math:`c = E|X_1 - X_2|` at the spherical reference law. It is 98 to 99% efficient at
-    the normal law and resists heavy tails, but one gross outlier can still break it; see
-    `DuembgenCov` for that case.
+    the normal law and resists heavy tails, but one gross outlier can still break it;
+    ``resistant=True`` is for that case.
 
     Parameters
     ----------
@@ -35,7 +36,7 @@ class GiniCov(ScatterModel):
     affine : bool
         If False, the one-pass matrix :math:`G = \operatorname{ave} D D' / |D|`. It has the
         units of the data, not their square, and allows more columns than rows.
-    reference, location, weights, freq_weights, missing
+    reference, location, weights, freq_weights, missing, resistant, shrinkage
         See `ScatterModel`.
 
     Examples
@@ -58,7 +59,9 @@ class GiniCov(ScatterModel):
         location: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Missing = "drop",
+        resistant: bool = False,
+        shrinkage: Amount | None = None,
     ) -> None:
         self._affine = as_flag(affine, "affine")
         super().__init__(
@@ -68,6 +71,8 @@ class GiniCov(ScatterModel):
             weights=weights,
             freq_weights=freq_weights,
             missing=missing,
+            resistant=resistant,
+            shrinkage=shrinkage,
         )
 
     def _choose(self, law: EllipticalLaw) -> Estimator:

@@ -2,10 +2,11 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ginicov._arguments import as_count, as_fraction, as_seed
@@ -13,12 +14,15 @@ from ginicov._data import Table, as_location, caller_context, formula_table, mak
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
-from ginicov._inference.fitted import Plan, fit_scatter
+from ginicov._inference.fitted import Plan
+from ginicov._inference.treated import fit_treated
 from ginicov._laws import EllipticalLaw, LawLike, as_law
+from ginicov._models.dependence import read_cov_type
+from ginicov._models.options import read_treatment
 from ginicov._output.subject import Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
-from ginicov._typing import Seed
+from ginicov._typing import Amount, Missing, Seed
 
 Model = TypeVar("Model", bound="ScatterModel")
 
@@ -40,8 +44,16 @@ class ScatterModel(ABC):
         Sampling weights. Their overall scale has no effect.
     freq_weights : array_like or column name, optional
         How often each row occurs. The result is that of repeating the rows.
-    missing : {"drop", "raise"}
-        What to do with rows that have a missing value. Dropped rows are counted.
+    missing : {"drop", "raise", "impute"}
+        What to do with rows that have a missing value. Dropped rows are counted. "impute" keeps
+        them by multiple imputation, which assumes that the cells are missing at random.
+    resistant : bool
+        Give gross outliers, and groups of them, a weight of zero; see `row_weights` in the
+        results. The estimator must be affine equivariant.
+    shrinkage : "auto" or float, optional
+        For as many columns as rows, or more. "auto" corrects each eigenvalue by
+        cross-validation, and a number from 0 to 1 shrinks linearly to the diagonal. A shrunk
+        estimate has no standard errors. For `GiniCov`, `DuembgenCov` and `SampleCov`.
     """
 
     _takes_dask = False
@@ -54,15 +66,19 @@ class ScatterModel(ABC):
         location: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Missing = "drop",
+        resistant: bool = False,
+        shrinkage: Amount | None = None,
     ) -> None:
         self._estimator = self._choose(as_law(reference))
         self._rows: Rows
         if not isinstance(data, _Source):
             data = _Source(data, make_table)
+        on_dask = is_dask(data.source)
+        self._treatment = read_treatment(self._estimator, resistant, shrinkage, missing, on_dask)
         tabulate = partial(data.tabulate, missing=missing)
         both_weights = {"weights": weights, "freq_weights": freq_weights}
-        if is_dask(data.source):
+        if on_dask:
             if not self._takes_dask:
                 raise TypeError(
                     f"{type(self).__name__} needs its data in memory; only GiniCov runs on Dask. "
@@ -136,12 +152,14 @@ class ScatterModel(ABC):
         *,
         tol: float = 1e-8,
         maxiter: int = 200,
-        cov_type: Literal["robust", "elliptical"] = "robust",
+        cov_type: str = "robust",
+        cov_kwds: Mapping[str, Any] | None = None,
         pairs: Request = "auto",
         rng: Seed = 0,
         workers: int | None = None,
         progress: bool | None = None,
         n_bootstrap: int | None = None,
+        n_imputations: int = 20,
     ) -> ScatterResults:
         """Estimate the scatter matrix.
 
@@ -151,14 +169,19 @@ class ScatterModel(ABC):
             Stop when the estimating equation holds to this, in whitened coordinates.
         maxiter : int
             The most passes over the data. Reaching it gives a `ConvergenceWarning`.
-        cov_type : {"robust", "elliptical"}
-            Sandwich standard errors, or ones that assume an elliptical law.
+        cov_type : {"robust", "elliptical", "cluster", "HAC"}
+            Sandwich standard errors for independent rows; ones that assume an elliptical law
+            too; or ones for rows in clusters, or in time order.
+        cov_kwds : dict, optional
+            For "cluster", ``groups``: a Series matched by index, an array matched by position
+            before rows are dropped, or with a formula a column's name. Two columns give two-way
+            clusters. For "HAC", ``maxlags`` gives Newey and West's form in place of cosines.
         pairs : {"auto", "all"} or int
             For pairwise estimators: all pairs, or m partners for each row (n m pairs in all).
             "auto" uses all pairs up to 50,000 rows, and above that an m that loses under 1.5%
             of the efficiency.
         rng : int, numpy.random.Generator or None
-            Seed for an incomplete design and the bootstrap.
+            Seed for an incomplete design, the bootstrap, a resistant search and imputation.
         workers : int, optional
             Threads. The default is the CPUs that the process may use, at most
             ``OMP_NUM_THREADS``. It has no effect on the result.
@@ -168,37 +191,35 @@ class ScatterModel(ABC):
         n_bootstrap : int, optional
             Resamples for the estimators whose standard errors come from a bootstrap: the sign,
             rank and zonoid matrices. The default is 400.
+        n_imputations : int
+            How many completed tables ``missing="impute"`` pools.
 
         Returns
         -------
         ScatterResults
         """
-        self._check_options(cov_type, pairs, n_bootstrap)
+        estimator, table = self._estimator, self._table
+        cov_type, dependence = read_cov_type(cov_type, cov_kwds, table, self._rows, estimator)
+        self._check_options(pairs, n_bootstrap)
+        treatment, n_imputations = self._treatment, as_count(n_imputations, "n_imputations", 2)
+        if table.keeps_gaps and np.isnan(table.values).any():
+            treatment = treatment._replace(n_imputations=n_imputations)
         options = Options(
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )
-        sample = Sample(
-            self._rows, partial(getattr, self._table, "columns"), options, self._location
-        )
-        plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400)
-        fitted = fit_scatter(self._estimator, sample, plan)
-        return ScatterResults(Subject(fitted, self._table, type(self).__name__), self)
+        sample = Sample(self._rows, partial(getattr, table, "columns"), options, self._location)
+        plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400, dependence)
+        fitted = fit_treated(estimator, sample, plan, treatment)
+        return ScatterResults(Subject(fitted, table, type(self).__name__, treatment), self)
 
-    def _check_options(self, cov_type: str, pairs: Request, n_bootstrap: int | None) -> None:
+    def _check_options(self, pairs: Request, n_bootstrap: int | None) -> None:
         name, estimator = type(self).__name__, self._estimator
-        bootstraps = estimator.bootstraps(self._rows.d)
-        if cov_type not in ("robust", "elliptical"):
-            raise ValueError(f"cov_type must be 'robust' or 'elliptical', not {cov_type!r}.")
-        if cov_type == "elliptical" and (bootstraps or not estimator.affine):
-            raise ValueError(
-                f"cov_type='elliptical' is not available for the {estimator.name}. Use 'robust'."
-            )
         check_request(pairs)
         if not isinstance(pairs, str) and not estimator.equation.pairwise:
             raise ValueError(f"{name} uses no pairs of rows here, so leave out pairs={pairs}.")
         if n_bootstrap is not None:
             as_count(n_bootstrap, "n_bootstrap", minimum=2)
-            if not bootstraps:
+            if not estimator.bootstraps(self._rows.d):
                 raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ginicov._data import Table
 from ginicov._inference.fitted import FittedScatter
+from ginicov._inference.treated import Treatment
 
 
 class Subject(NamedTuple):
@@ -14,6 +15,7 @@ class Subject(NamedTuple):
     fitted: FittedScatter
     table: Table
     model: str  # the class's name
+    treatment: Treatment = Treatment()
 
     @property
     def columns(self) -> pd.Index:

@@ -154,9 +154,52 @@ class ScatterResults:
 
     @property
     def cov_type(self) -> str:
-        """The kind of standard errors: "robust", "elliptical" or "bootstrap"."""
+        """The kind of standard errors: "robust", "elliptical", "cluster", "HAC" or "bootstrap"."""
         kind = self._fitted.error_kind
         return "robust" if kind == "sandwich" else kind
+
+    @property
+    def df_inference(self) -> float:
+        """The degrees of freedom behind the standard errors, from the rows, clusters or cosines."""
+        return float(self._fitted.df_inference)
+
+    # What was done to the rows
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """Each row's weight in a resistant fit, from 0 (set aside) to 1. Other fits have ones."""
+        index, weights = self._subject.rows_of(None, "row_weights").index, self._fitted.row_weights
+        return pd.Series(
+            1.0 if weights is None else weights, index.copy(), float, "row_weights", copy=True
+        )
+
+    @property
+    def n_set_aside(self) -> int:
+        """The number of rows whose weight is below 0.5, counting `freq_weights`."""
+        if (weights := self._fitted.row_weights) is None:
+            return 0
+        return int(self._fitted.points("n_set_aside").counts() @ (weights < 0.5))
+
+    @property
+    def support(self) -> pd.Series:
+        """Which rows are in the raw subset of `MCDCov`."""
+        if (support := getattr(self._fitted, "support", None)) is None:
+            raise AttributeError("Only MCDCov has a support. See row_weights.")
+        index = self._subject.rows_of(None, "support").index
+        return pd.Series(support, index.copy(), name="support", copy=True)
+
+    @property
+    def n_imputed(self) -> int:
+        """The number of cells that ``missing="impute"`` filled, counting `freq_weights`."""
+        return int(getattr(self._fitted, "n_imputed", 0))
+
+    @property
+    def missing_information(self) -> pd.DataFrame:
+        """Rubin's fraction of the information on each correlation that the gaps have cost."""
+        d = self._fitted.rows.d
+        if not self.n_imputed:
+            return self._frame(np.zeros((d, d)))
+        return self._frame(self._fitted.missing_information)  # type: ignore[attr-defined]
 
     def mahalanobis(self, data: Any = None) -> pd.Series:
         """Return squared distances from `location` in the metric of `consistent_cov`.
@@ -537,6 +580,12 @@ class ScatterResults:
 
         alpha = as_fraction(alpha, "alpha")
         return contrasts.distances(self._subject, style.on(ax), alpha, n_labels)
+
+    def plot_shrinkage(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the eigenvalues before and after shrinkage, and return the figure."""
+        from ginicov._output.plots import shrinkage, style
+
+        return shrinkage.eigenvalues(self._subject, style.on(ax))
 
     def report(
         self,

@@ -1,0 +1,47 @@
+"""Which treatments go with which estimators and data."""
+
+from numbers import Real
+
+from ginicov._arguments import as_flag
+from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
+from ginicov._inference.treated import Treatment
+from ginicov._typing import Amount
+
+
+def read_treatment(
+    estimator: Estimator, resistant: object, shrinkage: object, missing: str, on_dask: bool
+) -> Treatment:
+    """Check the constructor's options. Imputation is settled later, by the data and `fit`."""
+    resistant = as_flag(resistant, "resistant")
+    if resistant and not estimator.affine:
+        raise ValueError(
+            f"resistant=True needs an affine equivariant estimator, which the {estimator.name} "
+            "is not. Use GiniCov with affine=True."
+        )
+    treatment = Treatment(resistant, None if shrinkage is None else _amount(estimator, shrinkage))
+    asked = {
+        "resistant=True": resistant,
+        "shrinkage": shrinkage is not None,
+        "missing='impute'": missing == "impute",
+    }
+    if on_dask and (option := next(filter(asked.get, asked), None)):
+        raise TypeError(f"{option} needs the data in memory. Call .compute() on them first.")
+    return treatment
+
+
+def _amount(estimator: Estimator, shrinkage: object) -> Amount:
+    if not isinstance(estimator, Gini | Duembgen | Covariance):
+        raise ValueError(
+            f"There is no shrinkage for the {estimator.name}. Use GiniCov with affine=True, "
+            "DuembgenCov or SampleCov."
+        )
+    wanted = f"shrinkage must be 'auto', a number from 0 to 1, or None, not {shrinkage!r}."
+    if isinstance(shrinkage, str):
+        if shrinkage != "auto":
+            raise ValueError(wanted)
+        return "auto"
+    if isinstance(shrinkage, bool) or not isinstance(shrinkage, Real):
+        raise TypeError(wanted)
+    if not 0 <= float(shrinkage) <= 1:
+        raise ValueError(wanted)
+    return float(shrinkage)

@@ -1,0 +1,1 @@
+"""What is done to rows before or around an estimator: weights, imputation and shrinkage."""
