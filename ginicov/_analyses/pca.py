@@ -38,8 +38,12 @@ def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
     return eigen(factor @ factor.T, factor)
 
 
-def decompose(fitted: FittedScatter, wanted: int | None, standardize: bool) -> Components:
-    """Decompose `consistent_cov` or its correlations. By default, keep all that have variance."""
+def decompose(fitted: FittedScatter, wanted: float | None, standardize: bool) -> Components:
+    """Decompose `consistent_cov` or its correlations.
+
+    `wanted` is a number of components, or below 1 the share of the variance that they must
+    explain. By default, keep all that have variance.
+    """
     values, vectors = fitted.spectrum
     scale = np.ones(len(values))
     if standardize:
@@ -53,4 +57,7 @@ def decompose(fitted: FittedScatter, wanted: int | None, standardize: bool) -> C
         raise ValueError(
             f"n_components must be at most {rank}, the rank of the scatter matrix, not {wanted}."
         )
-    return Components(values, vectors * signs(vectors), scale, standardize, wanted or rank)
+    every = Components(values, vectors * signs(vectors), scale, standardize, rank)
+    if wanted is not None and wanted < 1:
+        wanted = min(np.count_nonzero(every.shares.cumsum() < wanted - 1e-12) + 1, rank)
+    return every._replace(kept=int(wanted or rank))

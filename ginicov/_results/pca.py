@@ -1,6 +1,7 @@
 """Principal components, labelled."""
 
 from functools import cached_property
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -38,10 +39,9 @@ class PCAResults(Analysis):
     <PCAResults: affine equivariant Gini covariance, 2 components>
     """
 
-    def __init__(self, subject: Subject, n_components: int | None, standardize: bool) -> None:
+    def __init__(self, subject: Subject, n_components: float | None, standardize: bool) -> None:
         standardize = as_flag(standardize, "standardize")
-        wanted = None if n_components is None else as_count(n_components, "n_components")
-        self._pca = decompose(subject.fitted, wanted, standardize)
+        self._pca = decompose(subject.fitted, _count_or_share(n_components), standardize)
         super().__init__(subject, "PC", self._pca.kept)
 
     @property
@@ -205,3 +205,16 @@ class PCAResults(Analysis):
         return components.outlier_map(
             self._subject, self._pca, style.on(ax), as_fraction(alpha, "alpha"), n_labels
         )
+
+
+def _count_or_share(n_components: object) -> float | None:
+    if n_components is None:
+        return None
+    if isinstance(n_components, Integral):
+        return as_count(n_components, "n_components")
+    if isinstance(n_components, Real) and 0 < float(n_components) < 1:
+        return float(n_components)
+    raise TypeError(
+        "n_components must be an integer, or a share of the variance between 0 and 1, "
+        f"not {n_components!r}."
+    )

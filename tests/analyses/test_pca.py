@@ -171,7 +171,7 @@ def test_bad_arguments():
     with pytest.raises(ValueError, match="at most 5, the rank"):
         results.pca(6)
     with pytest.raises(TypeError, match="n_components must be an integer"):
-        results.pca(0.9)
+        results.pca(1.5)
     with pytest.raises(ValueError, match="no spread in 'flat'"):
         results.pca(standardize=True)
     with pytest.raises(ValueError, match="no column 'PC1'"):
@@ -180,3 +180,11 @@ def test_bad_arguments():
         gcov.GiniCov(DATA).fit().pca().test_dimension("exact")
     with pytest.raises(ValueError, match="is zero"):
         gcov.GiniCov(np.ones((4, 2)), affine=False).fit().pca()
+
+
+@pytest.mark.parametrize(
+    ("share", "count"), [(0.1, 1), (0.5, 1), (0.51, 2), (0.8, 2), (0.9, 3), (1 - 1e-15, 4)]
+)
+def test_a_share_keeps_the_fewest_components_that_explain_it(share, count):
+    x = np.vstack([np.eye(4), -np.eye(4)]) * np.sqrt([50, 30, 15, 5])
+    assert gcov.SampleCov(x).fit().pca(share).n_components == count
