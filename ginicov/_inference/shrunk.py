@@ -1,9 +1,22 @@
-"""A shrunk estimate."""
+"""A shrunk estimate. It is biased, so nothing here describes its sampling variation."""
 
-from ginicov._estimators import Estimator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from ginicov._data import name_list
+from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
+from ginicov._exceptions import DataWarning, warn
 from ginicov._inference.fitted import FittedScatter, Plan
-from ginicov._solve import Sample
-from ginicov._typing import Amount, Arrays
+from ginicov._kernels import Metric
+from ginicov._solve import Estimate, Sample
+from ginicov._treatments.shrinkage import Shrunk, Spiked, Spread, held_out_distances, shrink
+from ginicov._typing import Amount, Array, Arrays
+
+LEAST_ROWS = 5
+_JACOBI_UP_TO = 500  # columns; beyond that its accuracy for small eigenvalues takes minutes
 
 
 def fit_shrunk(
@@ -14,6 +27,199 @@ def fit_shrunk(
     stored: Arrays | None = None,
     *,
     resistant: bool = False,
-) -> FittedScatter:
-    """Run an estimator with shrinkage."""
-    raise NotImplementedError
+) -> "ShrunkScatter":
+    """Run an estimator with shrinkage, or take its estimate from what `stored()` returned."""
+    if stored is not None:
+        return _restore(estimator, sample, plan, amount, stored)
+    if plan.dependence is not None:
+        raise ValueError(
+            "A shrunk estimate has no standard errors, so it cannot allow for clusters or time "
+            "order. Leave out cov_type."
+        )
+    if (n := sample.rows.totals.nobs) < LEAST_ROWS:
+        raise ValueError(f"Shrinkage needs at least {LEAST_ROWS} rows, and there are {n}.")
+    if resistant:
+        raise NotImplementedError
+    with plan.settings.runner("Fitting") as runner:
+        shrunk = shrink(estimator.equation, estimator.law, sample, amount, runner)
+    _check_range(shrunk, sample)
+    _warn_of_stale_columns(sample)
+    return ShrunkScatter(estimator, sample, _Formed(shrunk), plan, shrunk)
+
+
+def _check_range(shrunk: Shrunk, sample: Sample) -> None:
+    with np.errstate(over="ignore", under="ignore"):
+        variances = shrunk.scatter.variances()
+    if (outside := ~((variances >= 1e-306) & (variances < 1e306))).any():
+        raise ValueError(
+            f"The scatter of {name_list(sample.labels()[outside])} is outside the range of "
+            "float64. Rescale the data."
+        )
+
+
+def _warn_of_stale_columns(sample: Sample) -> None:
+    """Name the columns in which at most a tenth of the rows, and at most 10, differ from the rest.
+
+    An estimate that follows each column's units cannot tell their variance from a small one.
+    """
+    rows = sample.rows.whole("")
+    counts = rows.counts()
+    # Such a value is the median of the rows, or if some are repeated, that of the most frequent.
+    candidates = np.median(rows.x, axis=0), rows.x[counts.argmax()]
+    others = np.minimum(*(counts @ (rows.x != value) for value in candidates))
+    if (stale := others <= min(counts.sum() / 10, 10)).any():
+        warn(
+            f"Nearly every row has the same value in {name_list(sample.labels()[stale])}. The "
+            f"variance there rests on at most {others[stale].max():.0f} of the "
+            f"{counts.sum():.0f} rows and may be far too small, which precision, distances and a "
+            "minimum-variance portfolio would magnify. Drop such columns if they are stale.",
+            DataWarning,
+        )
+
+
+class _Formed(Estimate):
+    """A shrunk estimate, whose d x d matrices are each formed on first use."""
+
+    _shrunk: Shrunk
+
+    def __init__(self, shrunk: Shrunk) -> None:
+        state = {"located": True, "n_iter": shrunk.n_iter, "converged": shrunk.converged}
+        vars(self).update(state, matrix=None, _shrunk=shrunk)
+
+    @cached_property
+    def cov(self) -> Array:
+        return self._shrunk.scatter.matrix()
+
+    @cached_property
+    def factor(self) -> Array:  # type: ignore[override]
+        return self._shrunk.scatter.factor()
+
+    @cached_property
+    def metric(self) -> Metric:  # type: ignore[override]
+        return Metric(self._shrunk.location, self._shrunk.scatter.whitener())
+
+
+@dataclass(frozen=True, eq=False)
+class ShrunkScatter(FittedScatter):
+    """A shrunk fit."""
+
+    shrunk: Shrunk
+    kept: Array | None = None  # the rows' weights in a resistant fit
+
+    @property
+    def name(self) -> str:
+        """The estimator, as it reads within a sentence."""
+        name = self.estimator.name.removeprefix("affine equivariant ")
+        return f"{'shrunk' if self.kept is None else 'resistant, shrunk'} {name}"
+
+    @property
+    def location(self) -> Array:
+        """The centre."""
+        return self.shrunk.location
+
+    @property
+    def row_weights(self) -> Array | None:
+        """Each of `points`' weight, if the fit is resistant."""
+        return self.kept
+
+    def distances(self, x: Array) -> Array:
+        """Return squared Mahalanobis distances."""
+        return self.shrunk.distances(x)
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array]:
+        """The descending eigenvalues of `cov`, and its eigenvectors in columns."""
+        if self.rows.d <= _JACOBI_UP_TO:
+            return super().spectrum
+        return self.shrunk.scatter.spectrum()
+
+    @cached_property
+    def held_out(self) -> Array:
+        """Each of `points`' squared distance from a fit that has not seen it."""
+        return self._validated[0]
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The law of `held_out` for clean rows, and so that of new rows' distances."""
+        return self._validated[1]
+
+    @cached_property
+    def _validated(self) -> tuple[Array, Spread]:
+        with self.settings.runner("Calibrating"):
+            return held_out_distances(self.equation, self.sample, self.shrunk)
+
+    def refit(self, estimator: Estimator) -> FittedScatter:
+        """Run another estimator on the same data, with the same shrinkage."""
+        if not isinstance(estimator, Gini | Duembgen | Covariance):
+            raise ValueError(f"There is no shrinkage for the {estimator.name}.")
+        with self.settings.runner("Fitting") as runner:
+            amount = self.shrunk.amount
+            shrunk = shrink(estimator.equation, estimator.law, self.sample, amount, runner)
+        return replace(self, estimator=estimator, estimate=_Formed(shrunk), shrunk=shrunk)
+
+    def refuse(self, what: str) -> NoReturn:
+        """Raise the error for something that needs the estimate's sampling variation."""
+        raise ValueError(
+            f"A shrunk estimate is biased by design, so it has no {what}. With more rows than "
+            "columns, fit without shrinkage; otherwise fit only the columns in question."
+        )
+
+    @property
+    def relative(self) -> NoReturn:
+        """Refuse: it serves the tests of shape."""
+        self.refuse("valid test of its shape")
+
+    @property
+    def sandwich(self) -> NoReturn:
+        """Refuse."""
+        self.refuse("influence function")
+
+    @property
+    def variation(self) -> NoReturn:
+        """Refuse."""
+        self.refuse("standard errors, intervals or tests that need them")
+
+    @property
+    def tau(self) -> NoReturn:
+        """Refuse."""
+        self.refuse("asymptotic variance")
+
+    @property
+    def error_kind(self) -> str:
+        """There are no standard errors."""
+        return "none"
+
+    def stored(self) -> Arrays:
+        """Return what was estimated, by the names that it has in a saved file."""
+        shrunk, scatter = self.shrunk, self.shrunk.scatter
+        arrays = {
+            "location": shrunk.location,
+            "n_iter": shrunk.n_iter,
+            "converged": shrunk.converged,
+            "scale": scatter.scale,
+            "axes": scatter.axes,
+            "eigenvalues_before": shrunk.before,
+            "eigenvalues_after": shrunk.after,
+            "n_collinear": shrunk.floored,
+            "held_out_law": self.spread,
+            "held_out_distances": self.held_out,
+        }
+        if self.kept is not None:
+            arrays["row_weights"] = self.kept
+        return {name: np.asarray(value) for name, value in arrays.items()}
+
+
+def _restore(
+    estimator: Estimator, sample: Sample, plan: Plan, amount: Amount, stored: Arrays
+) -> ShrunkScatter:
+    axes, after = stored["axes"], stored["eigenvalues_after"]
+    scatter = Spiked(stored["scale"], axes, after[: axes.shape[1]], after[-1])
+    state = int(stored["n_collinear"]), int(stored["n_iter"]), bool(stored["converged"])
+    shrunk = Shrunk(amount, scatter, stored["location"], stored["eigenvalues_before"], *state)
+    fitted = ShrunkScatter(
+        estimator, sample, _Formed(shrunk), plan, shrunk, stored.get("row_weights")
+    )
+    vars(fitted)["spread"] = Spread(*stored["held_out_law"].tolist())
+    if "held_out_distances" in stored:
+        vars(fitted)["held_out"] = stored["held_out_distances"]
+    return fitted

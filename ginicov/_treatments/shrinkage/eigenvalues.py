@@ -1,0 +1,229 @@
+"""Shrink a scatter matrix's correlations, so that it is positive definite for any n and d.
+
+Let M be the average of D D' / |D|^power over the pairs of rows, with |D| taken in the metric of the
+estimate, and R its correlation matrix. The estimate has M's diagonal and R's eigenvectors, and
+other eigenvalues: (1 - a) l + a for a fixed amount a, or for "auto" what held-out rows measure
+along the eigenvectors of the other rows (after Bartz; its use on pairs is ours).
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ginicov._data import name_list
+from ginicov._engine import MemoryRows, Runner
+from ginicov._exceptions import SingularDataError
+from ginicov._kernels import Metric
+from ginicov._laws import EllipticalLaw, gini_constant, radius_moment, radius_quantile
+from ginicov._linalg import row_lengths
+from ginicov._solve import Equation, Sample, spatial_median, weighted_quantile
+from ginicov._treatments.shrinkage.folds import Distinct, weighted
+from ginicov._treatments.shrinkage.span import NULL, Problem, Span, descending
+from ginicov._treatments.shrinkage.spiked import Spiked
+from ginicov._typing import Amount, Array
+
+_MOST_ROUGH_PASSES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Shrunk:
+    """A shrunk estimate. No d x d matrix exists until `scatter` is asked for one."""
+
+    amount: Amount
+    scatter: Spiked
+    location: Array
+    before: Array  # R's d eigenvalues, descending
+    floored: int  # directions in which no row varies, held-out ones included
+    n_iter: int
+    converged: bool
+
+    @property
+    def after(self) -> Array:
+        """What replaced R's eigenvalues."""
+        values, d = self.scatter.values, len(self.before)
+        return np.append(values, np.full(d - len(values), self.scatter.rest))
+
+    def distances(self, x: Array) -> Array:
+        """Return squared Mahalanobis distances."""
+        z = self.scatter.whiten(x - self.location)
+        return np.einsum("ij,ij->i", z, z)
+
+
+class _Step(NamedTuple):
+    """One pass: M in the span's coordinates, and the shrunk matrix that follows from it."""
+
+    source: Span  # in units of `Distinct.scale`, as is `shape`
+    average: Array  # M
+    shape: Spiked
+    scores: Array  # takes z to the coordinates on `shape.axes`
+    before: Array
+    floored: int
+
+    def span(self) -> Span:
+        """Return the rows in the new metric."""
+        roots = np.sqrt(self.shape.values)
+        basis = (self.shape.axes * roots).T * self.shape.scale
+        return Span(self.source.z @ (self.scores / roots), basis)
+
+    def residual(self) -> float:
+        """Return how far the new metric is from a multiple of the old one."""
+        turn = self.scores / np.sqrt(self.shape.values)
+        change = turn @ turn.T
+        return float(np.abs(change / change.diagonal().mean() - np.eye(len(turn))).max())
+
+
+def shrink(
+    equation: Equation, law: EllipticalLaw, sample: Sample, amount: Amount, runner: Runner
+) -> Shrunk:
+    """Return the shrunk form of the Gini, Duembgen or covariance equation's solution."""
+    rows, (tol, maxiter) = sample.rows, sample.options[:2]
+    distinct = Distinct.of(rows.whole("shrinkage"))
+    if (flat := distinct.scale <= 1e-300).any():
+        raise SingularDataError(
+            "Shrinkage keeps each column's variance, and there is none in "
+            f"{name_list(sample.labels()[flat])}. Drop the constant columns."
+        )
+    problem = Problem(equation, sample, distinct)
+    span = problem.span(problem.offsets() / distinct.scale)
+    count, settled = 0, equation.power == 0
+    if amount == "auto":
+        rounds = 3 if len(span.basis) <= 64 else 1
+        splits = list(distinct.splits(sample.options.seed, rounds=rounds))
+        # The pairs' weights need be no more exact than the sample is, so a few folds will do.
+        few = splits[: max(len(splits) // 3, 1)]
+        while not settled and count < min(maxiter - 1, _MOST_ROUGH_PASSES):
+            moved = _step(problem, span, amount, few, runner).span()
+            settled = _change(span, moved, distinct.mass) < 0.5 / rows.totals.effective**0.5
+            span, count = moved, count + 1
+        step, count = _step(problem, span, amount, splits, runner), count + 1
+        settled |= count > _MOST_ROUGH_PASSES
+    else:
+        step, count = _step(problem, span, amount, [], runner), 1
+        while not settled and count < maxiter:
+            step, count = _step(problem, step.span(), amount, [], runner), count + 1
+            settled = step.residual() <= tol
+    shape = step.shape.with_deviations(step.shape.scale * distinct.scale)
+    location, located = _locate(problem, shape, runner)
+    factor = _consistency(problem, step, law, shape, location)
+    scatter = replace(shape, scale=shape.scale * factor**0.5)
+    return Shrunk(amount, scatter, location, step.before, step.floored, count, settled and located)
+
+
+def _change(before: Span, after: Span, mass: Array) -> float:
+    """Return the standard deviation of the logarithms by which the rows' lengths changed."""
+    old, new = (row_lengths(z - np.average(z, 0, mass)) for z in (before.z, after.z))
+    logs = np.log((new + 1e-3 * np.median(new)) / (old + 1e-3 * np.median(old)))
+    return float(np.average((logs - np.average(logs, 0, mass)) ** 2, 0, mass) ** 0.5)
+
+
+def _step(
+    problem: Problem, span: Span, amount: Amount, splits: list[Array], runner: Runner
+) -> _Step:
+    """Make a pass in the span's metric, and shrink its result."""
+    n, (m, d) = problem.sample.rows.totals.effective, span.basis.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        average = problem.total(span.z, runner) / problem.pair_mass()
+        scale = span.deviations(average)
+    _check_scale(problem, scale)
+    frame, turn = span.standardised(scale)
+    before, vectors = descending(turn @ average @ turn.T)
+    before = np.pad(before, (0, d - m))
+    if amount == "auto":
+        after = _smoothed(_measured(problem, span, turn, splits, runner), before, n)
+    else:
+        after = (1 - amount) * before + amount
+    null = after <= NULL * after[0]
+    if amount != "auto" and null.any():
+        raise SingularDataError(
+            f"The rows span {d - null.sum()} of the {d} dimensions, and a shrinkage of {amount:g} "
+            "is too little to fill the others. Use shrinkage='auto'."
+        )
+    # Collinear columns leave nothing to measure. As n grows their correlation should near 1.
+    after[null] = max(after[~null][-1] * min(d / n, 1), NULL * after[0])
+    shape = Spiked(scale, vectors if frame is None else frame @ vectors, after[:m], after[-1])
+    return _Step(span, average, shape, turn.T @ vectors, before, int(null.sum()))
+
+
+def _check_scale(problem: Problem, scale: Array) -> None:
+    if not np.isfinite(scale).all():
+        raise ValueError(
+            f"A gross outlier puts the {problem.equation.name} matrix outside the range of "
+            "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
+        )
+    if problem.equation.power == 2 and (lost := scale < 1e-8 * scale.max()).any():
+        raise ValueError(
+            "Duembgen's equation has no solution: too large a share of the rows are tied in "
+            f"{name_list(problem.sample.labels()[lost])}. GiniCov has one on such data."
+        )
+
+
+def _measured(
+    problem: Problem, span: Span, turn: Array, splits: list[Array], runner: Runner
+) -> Array:
+    """Return the held-out rows' scatter along the others' first, second, ... eigenvector."""
+    m, d = span.basis.shape
+
+    def measure(share: Array) -> Array:
+        values, vectors = descending(turn @ problem.part(span.z, 1 - share) @ turn.T)
+        directions, found = turn.T @ vectors, np.zeros(d)
+        found[:m] = np.einsum("ij,ij->j", problem.part(span.z, share) @ directions, directions)
+        if (rank := np.count_nonzero(values)) < d:  # the training rows cannot order the rest
+            found[rank:] = found[rank:].mean()
+        return found
+
+    return runner.reduce(measure, splits).clip(min=0)
+
+
+def _smoothed(found: Array, before: Array, n: float) -> Array:
+    """Return measured eigenvalues with less noise, descending and with mean 1."""
+    from scipy.optimize import isotonic_regression
+
+    if not found.any():  # no fold holds two different rows
+        return np.ones(len(found))
+    # Sample eigenvalues within about two standard errors, sqrt(2 / n) in logarithm, lend each
+    # other their measurements, along a power curve. Simulation chose its exponent.
+    logs = np.log(before[before > 0])
+    near, curve = np.exp(-n / 18 * np.subtract.outer(logs, logs) ** 2), np.exp(0.7 * logs)
+    found = np.append(curve * (near @ found[: len(logs)]) / (near @ curve), found[len(logs) :])
+    return isotonic_regression(found / found.mean(), increasing=False).x.copy()
+
+
+def _locate(problem: Problem, shape: Spiked, runner: Runner) -> tuple[Array, bool]:
+    """Return the known location, the mean, or the spatial median in the shape's metric."""
+    x, mass, sample = problem.distinct.x, problem.distinct.mass, problem.sample
+    if sample.location is not None:
+        return sample.location, True
+    if problem.equation.power == 0:
+        return x[0] + np.average(problem.offsets(), 0, mass), True
+    z, basis = problem.span(shape.whiten(problem.offsets()))
+    metric = Metric(np.zeros(z.shape[1]), 1 / float(np.median(row_lengths(z[1:]))))
+    rows, (tol, maxiter) = MemoryRows(weighted(z, mass)), sample.options[:2]
+    centre, _, converged = spatial_median(rows, metric, None, runner, tol, maxiter)
+    return x[0] + shape.unwhiten(centre @ basis), converged
+
+
+def _consistency(
+    problem: Problem, step: _Step, law: EllipticalLaw, shape: Spiked, location: Array
+) -> float:
+    """Return the multiple of `shape` that estimates the scatter matrix at the reference law."""
+    distinct, sample, power = problem.distinct, problem.sample, problem.equation.power
+    d, totals = sample.rows.d, sample.rows.totals
+    if power == 0:
+        return d / radius_moment(law, d, 2) / (2 if problem.origin is None else 1)
+    if power == 1:
+        # At the reference law M = c S / (d k) and ave |D| = k c, for any multiple k of the metric.
+        return float(d * np.trace(step.average) / gini_constant(law, d) ** 2)
+    squares = np.minimum(row_lengths(shape.whiten(distinct.x - location)), 1e150) ** 2
+    factor = weighted_quantile(squares, distinct.mass) / radius_quantile(law, d, 0.5) ** 2
+    if factor == 0:
+        raise ValueError(
+            "Duembgen's estimate has no scale: more than half of the rows equal the location. "
+            "Use GiniCov, which allows ties."
+        )
+    # Fitted rows are nearer than new ones. So is M, whose trace in the metric tells how much.
+    basis = shape.whiten(step.source.basis * distinct.scale)
+    nearer = np.einsum("ij,ij->", step.average @ basis, basis) / d
+    if sample.location is None:
+        nearer *= 2 * totals.pairs / totals.mass**2
+    return float(factor / nearer)

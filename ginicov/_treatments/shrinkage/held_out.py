@@ -1,0 +1,139 @@
+"""How far a row is from a shrunk fit that has not seen it.
+
+In many dimensions each fitted row bends the estimate towards itself, by an amount that depends on
+the unknown truth. So cutoffs come from the sample itself, a fold at a time.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ginicov._laws import EllipticalLaw, radius_quantile
+from ginicov._linalg import polar, row_lengths
+from ginicov._solve import Equation, Sample, weighted_quantile
+from ginicov._treatments.shrinkage.eigenvalues import Shrunk
+from ginicov._treatments.shrinkage.folds import FOLDS, Distinct
+from ginicov._treatments.shrinkage.span import Problem, Span, descending
+from ginicov._treatments.shrinkage.spiked import Spiked
+from ginicov._typing import Array
+
+
+class Spread(NamedTuple):
+    """The law of clean rows' squared distances, as a multiple of an F(`dimensions`, k)."""
+
+    median: float
+    log_mad: float  # the median absolute deviation of their logarithms, which gives k
+    dimensions: float
+    n: float  # the rows that these came from, in effect
+
+    @classmethod
+    def of(cls, squares: Array, mass: Array, dimensions: float, n: float) -> "Spread":
+        """Describe squared distances. Rows on the location say nothing of the tail."""
+        if not (off := squares > 0).any():
+            return cls(0.0, 0.0, dimensions, n)
+        logs = np.log(squares[off].clip(max=1e300))
+        middle = weighted_quantile(logs, mass[off])
+        mad = weighted_quantile(np.abs(logs - middle), mass[off])
+        return cls(math.exp(middle), mad, dimensions, n)
+
+    def cutoff(self, law: EllipticalLaw, alpha: float) -> float:
+        """Return the upper quantile at the reference law, or at a t law if the spread needs one.
+
+        Many columns measure a row's radius so well that any variation in it would be flagged.
+        """
+        from scipy.optimize import brentq
+
+        whole = round(self.dimensions)
+        ratio = (radius_quantile(law, whole, 1 - alpha) / radius_quantile(law, whole, 0.5)) ** 2
+
+        def beyond_half(log_k: float) -> float:
+            shape = self.dimensions, math.exp(log_k)
+            ends = special.fdtri(*shape, 0.5) * np.exp([self.log_mad, -self.log_mad])
+            return float(np.subtract(*special.fdtr(*shape, ends))) - 0.5
+
+        if beyond_half(16) > 0:
+            k = math.exp(brentq(beyond_half, 0, 16, xtol=1e-10)) if beyond_half(0) < 0 else 1.0
+            # The reciprocal's lower quantile keeps the digits of a small alpha.
+            lower, middle = special.fdtri(k, self.dimensions, [alpha, 0.5])
+            ratio = max(ratio, middle / lower)
+        # A median has the variance of the mean of 2 n / pi values.
+        return float(self.median * ratio ** math.sqrt(1 + math.pi / 2 / self.n))
+
+
+class Fold(NamedTuple):
+    """The fit to the rows outside a fold, and the rows inside it."""
+
+    scatter: Spiked
+    share: Array  # of each distinct row, held out
+    centred: Array  # the rows with a share, less the location of the others
+
+
+def fold_fits(problem: Problem, shrunk: Shrunk) -> Iterator[Fold]:
+    """Refit the variances, eigenvectors and location without each fold."""
+    distinct, sample, full = problem.distinct, problem.sample, shrunk.scatter
+    z, basis = problem.span(full.whiten(problem.offsets()))
+    deviations = np.sqrt(full.variances())
+    span = Span(z, full.unwhiten(basis) / deviations)
+    everyone = np.ones(len(z))
+    overall = span.deviations(problem.part(z, everyone) / problem.pair_mass())
+    centred = distinct.x - shrunk.location
+    pull = distinct.mass
+    if problem.equation.power:  # Weiszfeld's weights, whose mean is the spatial median
+        radii = row_lengths(full.whiten(centred))
+        pull = pull / np.maximum(radii, 0.1 * np.median(radii))
+
+    # The fewer the rows, the more a fit changes for want of some.
+    folds = FOLDS if len(basis) > 100 else 2 * FOLDS
+    for share in distinct.splits(sample.options.seed + 1, folds, least=1 if len(z) < 20 else 2):
+        average = problem.part(z, 1 - share) / (problem.pair_mass(1 - share) or 1)
+        scale = span.deviations(average)
+        # A column that varies only within the fold keeps its variance.
+        scale = np.where(np.ptp(distinct.x[share < 1], axis=0) > 0, scale, overall)
+        scale = np.maximum(scale, 1e-7 * overall)  # what rounding leaves of it
+        frame, turn = span.standardised(scale)
+        values, vectors = descending(turn @ average @ turn.T)
+        rank = np.count_nonzero(values)
+        if shrunk.amount == "auto":
+            after = shrunk.after
+        else:
+            after = (1 - shrunk.amount) * np.pad(values, (0, len(scale) - len(values)))
+            after += shrunk.amount
+        axes = vectors[:, :rank] if frame is None else frame @ vectors[:, :rank]
+        shape = Spiked(scale, axes, after[:rank], after[min(rank, len(after) - 1) :].mean())
+        shift = np.average(centred, 0, pull * (1 - share)) if sample.location is None else 0
+        scatter = shape.with_deviations(deviations * scale / overall)
+        yield Fold(scatter, share, centred[share > 0] - shift)
+
+
+def held_out_distances(equation: Equation, sample: Sample, shrunk: Shrunk) -> tuple[Array, Spread]:
+    """Return each row's squared distance from the fit without its fold, and their law."""
+    distinct = Distinct.of(sample.rows.whole("shrinkage"))
+    squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
+    for scatter, share, centred in fold_fits(Problem(equation, sample, distinct), shrunk):
+        radii, directions = polar(scatter.whiten(centred))
+        squares[share > 0] += share[share > 0] * np.minimum(radii, 1e150) ** 2
+        moments += cosine_moments(directions[:200])
+    most = sample.rows.d - shrunk.floored
+    spread = Spread.of(
+        squares, distinct.mass, dimensions(moments, most), sample.rows.totals.effective
+    )
+    return squares[distinct.position], spread
+
+
+def cosine_moments(directions: Array) -> Array:
+    """Return the number of pairs of unit rows, and the sums of their cosines and the squares."""
+    cosines = (directions @ directions.T)[np.triu_indices(len(directions), 1)]
+    return np.array([len(cosines), cosines.sum(), cosines @ cosines])
+
+
+def dimensions(moments: Array, most: int) -> float:
+    """Return Satterthwaite's degrees of freedom for the squared lengths of rows.
+
+    For rows with the scatter A they are tr(A)^2 / tr(A^2): about 1 over the cosines' variance.
+    """
+    count, first, second = moments
+    variance = (second - first**2 / count) / (count - 1) if count > 1 else 0.0
+    return float(max(1 / max(variance, 1 / most), 1))

@@ -1,0 +1,103 @@
+"""An equation's sums, taken in the span of the rows, which has m <= min(n, d) dimensions."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ginicov._engine import SERIAL, Design, MemoryRows, Runner
+from ginicov._kernels import Metric
+from ginicov._solve import Equation, Sample
+from ginicov._treatments.shrinkage.folds import Distinct, weighted
+from ginicov._typing import Array
+
+NULL = 1e-13  # an eigenvalue this far below the largest is rounding
+_FOLD_PAIRS_UP_TO = 1000  # rows; the folds of more take an incomplete design
+
+
+class Span(NamedTuple):
+    """The rows less an origin, as z @ basis. Lengths in z are those of the current metric."""
+
+    z: Array
+    basis: Array  # m x d
+
+    @classmethod
+    def of(cls, y: Array, spanning: Array) -> "Span":
+        """Keep the lengths of the rows y, which are combinations of the rows of `spanning`."""
+        if len(spanning) >= y.shape[1]:
+            return cls(y, np.eye(y.shape[1]))
+        basis = np.linalg.qr(spanning.T)[0]
+        return cls(y @ basis, basis.T)
+
+    def deviations(self, matrix: Array) -> Array:
+        """Return the square roots of the diagonal of basis' matrix basis."""
+        return np.sqrt(np.einsum("ij,ij->j", matrix @ self.basis, self.basis).clip(min=0))
+
+    def standardised(self, scale: Array) -> tuple[Array | None, Array]:
+        """Return an orthonormal Q, or None for I, and T: the rows over `scale` are z T' Q'."""
+        columns = (self.basis / scale).T
+        if columns.shape[0] == columns.shape[1]:
+            return None, columns
+        frame, turn = np.linalg.qr(columns)
+        return frame, turn
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An equation on a sample's distinct rows."""
+
+    equation: Equation
+    sample: Sample
+    distinct: Distinct
+
+    @property
+    def origin(self) -> Array | None:
+        """A known location, if the equation takes deviations from it in place of pairs."""
+        return None if self.equation.pairwise else self.sample.location
+
+    def offsets(self) -> Array:
+        """Return the rows less the known origin, or less the most central row."""
+        x = self.distinct.x
+        return x - (x[0] if self.origin is None else self.origin)
+
+    def span(self, y: Array) -> Span:
+        """Return the span of `offsets()` after a linear map."""
+        return Span.of(y, y[1:] if self.origin is None else y)
+
+    def pair_mass(self, share: Array | float = 1.0) -> float:
+        """Return what `total` must be divided by to be an average, for a share of each row."""
+        mass, square = self.distinct.mass * share, self.distinct.square * share
+        if self.origin is not None:
+            return float(mass.sum() ** 2)
+        # Not (sum^2 - square) / 2, which cancels when one weight dominates.
+        return float(mass[1:] @ mass.cumsum()[:-1] + (mass**2 - square).clip(min=0).sum() / 2)
+
+    def total(self, z: Array, runner: Runner) -> Array:
+        """Return the sum of D D' / |D|^power over the pairs, each with the product of masses."""
+        rows, options = MemoryRows(weighted(z, self.distinct.mass)), self.sample.options
+        return self._total(rows, Design.choose(options.pairs, rows, options.seed), runner)
+
+    def part(self, z: Array, share: Array) -> Array:
+        """Return `total` for a share of each row."""
+        rows = MemoryRows(weighted(z, self.distinct.mass * share))
+        if rows.totals.stored < (2 if self.origin is None else 1):
+            return np.zeros((rows.d, rows.d))
+        design = Design.choose("auto", rows, self.sample.options.seed, _FOLD_PAIRS_UP_TO)
+        return self._total(rows, design, SERIAL)
+
+    def _total(self, rows: MemoryRows, design: Design, runner: Runner) -> Array:
+        if self.equation.pairwise:
+            metric = Metric(np.zeros(rows.d), 1.0)
+            return rows.totals.pairs * rows.pairs(design).scatter(
+                metric, self.equation.power, runner
+            )
+        y, mass = rows.chunk.x, rows.chunk.masses()
+        half = (y - np.average(y, 0, mass) if self.origin is None else y) * np.sqrt(mass)[:, None]
+        return mass.sum() * (half.T @ half)
+
+
+def descending(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, with zeros in place of rounding errors, and the eigenvectors."""
+    values, vectors = np.linalg.eigh(matrix)
+    values[values <= NULL * values[-1]] = 0
+    return values[::-1], np.ascontiguousarray(vectors[:, ::-1])

@@ -1,0 +1,90 @@
+"""A positive definite d x d matrix that is stored in O(d m) numbers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ginicov._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Spiked:
+    """The matrix s C s, with s = diag(`scale`) and C = U diag(`values`) U' + `rest` (I - U U').
+
+    U is `axes`, with m orthonormal columns. No value is below `rest`, which has no effect if m = d.
+    """
+
+    scale: Array
+    axes: Array
+    values: Array
+    rest: float
+
+    @property
+    def _rest(self) -> float:
+        return self.rest if len(self.values) < len(self.scale) else 0.0
+
+    def variances(self) -> Array:
+        """Return the diagonal."""
+        return self.scale**2 * (self.axes**2 @ (self.values - self._rest) + self._rest)
+
+    def with_deviations(self, deviations: Array) -> "Spiked":
+        """Return the matrix with the same correlations and these square roots of the diagonal."""
+        inner = replace(self, scale=np.ones(len(self.scale)))
+        return replace(self, scale=deviations / np.sqrt(inner.variances()))
+
+    def _weights(self, exponent: float) -> tuple[Array, float]:
+        """Return w and r with C^exponent = U diag(w) U' + r I."""
+        rest = self._rest and self._rest**exponent
+        return self.values**exponent - rest, rest
+
+    def _times(self, y: Array, exponent: float) -> Array:
+        weights, rest = self._weights(exponent)
+        return (y @ self.axes * weights) @ self.axes.T + rest * y
+
+    def _power(self, exponent: float) -> Array:
+        weights, rest = self._weights(exponent)
+        # As half @ half.T, which is exactly symmetric. The values are at least `rest`, so the
+        # weights have one sign.
+        half = self.axes * np.sqrt(np.abs(weights))
+        matrix = half @ half.T
+        if weights.sum() < 0:
+            matrix *= -1
+        matrix.flat[:: len(matrix) + 1] += rest
+        return matrix
+
+    def matrix(self) -> Array:
+        """Return the d x d matrix."""
+        matrix = self._power(1)
+        for start in range(0, len(matrix), 64):  # s_i s_j first, to keep the symmetry
+            matrix[start : start + 64] *= np.outer(self.scale[start : start + 64], self.scale)
+        return matrix
+
+    def factor(self) -> Array:
+        """Return a d x d L whose L L' is the matrix."""
+        factor = self._power(0.5)
+        factor *= self.scale[:, None]
+        return factor
+
+    def whitener(self) -> Array:
+        """Return the inverse transpose of `factor`."""
+        whitener = self._power(-0.5)
+        whitener /= self.scale[:, None]
+        return whitener
+
+    def whiten(self, centred: Array) -> Array:
+        """Return centred @ whitener()."""
+        return self._times(centred / self.scale, -0.5)
+
+    def unwhiten(self, z: Array) -> Array:
+        """Undo `whiten`."""
+        return self._times(z, 0.5) * self.scale
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """Return the matrix's descending eigenvalues, and its eigenvectors in columns."""
+        values, vectors = np.linalg.eigh(self.matrix())
+        if values[0] > 1e-10 * values[-1]:
+            return values[::-1].copy(), vectors[:, ::-1].copy()
+        # The columns' units differ widely. With the largest first, the factor keeps more digits.
+        order = np.argsort(-self.scale)
+        vectors, roots, _ = np.linalg.svd(self.factor()[order])
+        return roots**2, vectors[order.argsort()]
