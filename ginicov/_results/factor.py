@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from ginicov._analyses.factor import factors
-from ginicov._arguments import as_count
+from ginicov._analyses.factor.model import Factors
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis
 
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 class FactorResults(Analysis):
     r"""Common factors, from `ScatterResults.factor`.
 
-    Iterated principal axes fit :math:`R \approx L \Phi L' + \Psi` to the correlation matrix of
+    The model :math:`R \approx L \Phi L' + \Psi` is fitted to the correlation matrix of
     `consistent_cov`. The factors are F1, F2, ..., and each one's largest loading is positive.
 
     Examples
@@ -28,15 +27,13 @@ class FactorResults(Analysis):
     (7, 1)
     """
 
-    def __init__(
-        self, subject: Subject, n_factors: int, rotation: str | None, maxiter: int
-    ) -> None:
-        super().__init__(subject, "F", as_count(n_factors, "n_factors"))
-        self._factors = factors(subject.fitted, self._count, rotation, maxiter)
+    def __init__(self, subject: Subject, factors: Factors) -> None:
+        super().__init__(subject, "F", len(factors.phi))
+        self._factors = factors
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """L, a column for each factor. For "promax" it is L Phi, as in statsmodels."""
+        """L, the pattern: each variable's coefficients on the factors."""
         return self._frame(self._factors.loadings)
 
     @property

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from ginicov._analyses.factor.model import factors
 from ginicov._analyses.outliers import outliers
 from ginicov._arguments import as_fraction
 from ginicov._inference import independence, wald
@@ -447,13 +448,14 @@ class ScatterResults:
         flags = outliers(self._fitted, alpha, None if data is None else table.values)
         return pd.DataFrame(flags._asdict(), table.index.copy())
 
-    def pca(self, n_components: int | None = None, standardize: bool = False) -> PCAResults:
+    def pca(self, n_components: float | None = None, standardize: bool = False) -> PCAResults:
         """Return the principal components of `consistent_cov`.
 
         Parameters
         ----------
-        n_components : int, optional
-            How many to keep. The default is all with a positive eigenvalue.
+        n_components : int or float, optional
+            How many to keep, or below 1 the share of the variance that they must explain. The
+            default is all with a positive eigenvalue.
         standardize : bool
             Use its correlation matrix, for columns in different units.
         """
@@ -489,7 +491,13 @@ class ScatterResults:
         return ICSResults(self._subject, None if other is None else other._subject)
 
     def factor(
-        self, n_factors: int, rotation: str | None = None, *, maxiter: int = 50
+        self,
+        n_factors: int,
+        rotation: str | None = None,
+        *,
+        method: Literal["pa", "ml"] = "pa",
+        normalize: bool = False,
+        maxiter: int = 50,
     ) -> FactorResults:
         """Return a factor analysis of the correlations of `consistent_cov`.
 
@@ -498,12 +506,17 @@ class ScatterResults:
         n_factors : int
         rotation : str, optional
             "varimax", "quartimax", "biquartimax", "equamax", "parsimax" or "parsimony", or the
-            oblique "oblimin", "biquartimin" or "promax", as statsmodels defines them.
+            oblique "oblimin", "biquartimin" or "promax".
+        method : {"pa", "ml"}
+            Iterated principal axes, or maximum likelihood, which has a test of fit.
+        normalize : bool
+            Rotate with Kaiser's normalisation, as R's ``varimax`` and SPSS do by default.
         maxiter : int
-            The most steps of the principal axis method; the default is statsmodels'. There is
-            a `ConvergenceWarning` if a further step would move a communality by 0.001.
+            The most steps of the principal axis method; "ml" takes up to 20 times as many. There
+            is a `ConvergenceWarning` if the communalities have not settled by then.
         """
-        return FactorResults(self._subject, n_factors, rotation, maxiter)
+        found = factors(self._fitted, n_factors, rotation, method, normalize, maxiter)
+        return FactorResults(self._subject, found)
 
     # Output
 

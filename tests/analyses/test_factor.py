@@ -1,37 +1,95 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.multivariate.factor import Factor
+from scipy import optimize, stats
+from sklearn.datasets import load_wine
 
 import ginicov as gcov
-from ginicov._analyses.factor import _OBLIQUE, _ORTHOGONAL
+from ginicov._analyses.factor.rotation import OBLIQUE, ORTHOGONAL
 from ginicov.theory import StudentT
-from tests.analyses.samples import aligned, sample
+from tests.analyses.samples import sample
 
 DATA = sample(200, 7)
+R = json.loads((Path(__file__).parents[1] / "reference" / "factors.json").read_text())
 
 
-@pytest.mark.parametrize("rotation", [None, *_ORTHOGONAL, *_OBLIQUE])
-def test_the_sample_covariance_gives_statsmodels_factors(rotation):
-    ours, theirs = gcov.SampleCov(DATA).fit().factor(2, rotation), Factor(DATA, 2).fit()
-    common = theirs.loadings @ theirs.loadings.T
-    if rotation:
-        theirs.rotate(rotation)
-    assert_allclose(aligned(ours.loadings, theirs.loadings), theirs.loadings, atol=1e-9)
-    assert_allclose(ours.uniqueness, theirs.uniqueness, atol=1e-9)
-    assert_allclose(ours.communality, theirs.communality, atol=1e-9)
-    pattern = ours.loadings.to_numpy()
-    if rotation == "promax":  # statsmodels' scores mistake this structure matrix for the pattern
-        pattern = pattern @ np.linalg.inv(ours.factor_corr)
-    else:
-        for method in "bartlett", "regression":
-            expected = theirs.factor_scoring(method=method)
-            found = ours.transform(DATA, method=method)
-            assert_allclose(aligned(found, expected), expected, atol=1e-9)
-    assert_allclose(pattern @ ours.factor_corr.to_numpy() @ pattern.T, common, atol=1e-9)
+@pytest.fixture(scope="module")
+def wine():
+    return gcov.SampleCov(load_wine(as_frame=True).data).fit()
+
+
+def matched(loadings, expected):
+    """Put the factors in the expected order, with the expected signs."""
+    loadings = np.asarray(loadings)
+    gaps = np.minimum(*(abs(expected.T[:, None] - s * loadings.T).sum(axis=2) for s in (1, -1)))
+    loadings = loadings[:, optimize.linear_sum_assignment(gaps)[1]]
+    return loadings * np.sign((loadings * expected).sum(axis=0))
+
+
+def with_correlations(corr):
+    """Results whose correlation matrix is exactly `corr`."""
+    root = np.linalg.cholesky(corr).T
+    return gcov.SampleCov(np.vstack([root, -root])).fit()
+
+
+@pytest.mark.parametrize("key", [key for key in R if key not in ("uniqueness", "statistic")])
+def test_likelihood_and_rotations_agree_with_r(wine, key):
+    rotation, _, normalized = key.partition("_")
+    rotation = None if rotation == "none" else rotation
+    found = wine.factor(3, rotation, method="ml", normalize=bool(normalized))
+    expected = np.reshape(R[key], (13, 3))
+    assert_allclose(found.uniqueness, R["uniqueness"], atol=1e-5)
+    tolerance = 0.01 if rotation == "promax" else 1e-4
+    assert_allclose(matched(found.loadings, expected), expected, atol=tolerance)
+
+
+@pytest.mark.parametrize("rotation", ORTHOGONAL)
+def test_no_turn_improves_an_orthomax_criterion(wine, rotation):
+    gamma = dict(zip(ORTHOGONAL, [1, 0, 0.5, 4 / 2, 13 * 3 / 15, 13], strict=True))[rotation]
+    loadings = wine.factor(4, rotation, maxiter=500).loadings.to_numpy()
+    rng = np.random.default_rng(0)
+    skew = rng.standard_normal((500, 4, 4)) * 1e-4
+    skew -= skew.transpose(0, 2, 1)
+    near = np.linalg.solve(np.eye(4) - skew, np.eye(4) + skew)
+    far = stats.ortho_group.rvs(4, size=2000, random_state=rng)
+    squares = (loadings @ np.concatenate([np.eye(4)[None], near, far])) ** 2
+    values = (squares**2).sum(axis=(1, 2)) - gamma / 13 * (squares.sum(axis=1) ** 2).sum(axis=1)
+    assert values.argmax() == 0
+
+
+def test_equamax_spreads_the_variance_as_it_should(wine):
+    sums = (wine.factor(3, "equamax").loadings ** 2).sum()
+    assert_allclose(sums, [3.975, 2.156, 1.457], atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["pa", "ml"])
+@pytest.mark.parametrize(("rotation", "error"), [("oblimin", 1e-4), ("promax", 0.04)])
+def test_correlated_factors_are_recovered(method, rotation, error):
+    pattern, phi = np.kron(np.eye(2), [[0.8], [0.7], [0.6]]), np.array([[1, 0.6], [0.6, 1]])
+    common = pattern @ phi @ pattern.T
+    results = with_correlations(common + np.diag(1 - common.diagonal()))
+    found = results.factor(2, rotation, method=method, maxiter=500)
+    assert_allclose(matched(found.loadings, pattern), pattern, atol=error)
+    assert_allclose(found.factor_corr, phi, atol=error)
+
+
+@pytest.mark.parametrize("rotation", [None, *ORTHOGONAL, *OBLIQUE])
+def test_principal_axes_and_scores_meet_their_definitions(rotation):
+    found, corr = gcov.SampleCov(DATA).fit().factor(2, rotation, maxiter=500), DATA.corr()
+    pattern, phi = found.loadings.to_numpy(), found.factor_corr.to_numpy()
+    values, vectors = np.linalg.eigh(corr - np.diag(found.uniqueness))
+    assert_allclose(
+        pattern @ phi @ pattern.T, vectors[:, -2:] * values[-2:] @ vectors[:, -2:].T, atol=1e-4
+    )
     # Bartlett's scores recover the factors of a row that has no noise.
     pure = DATA.mean().to_numpy() + pattern.T * DATA.std().to_numpy()
-    assert_allclose(ours.transform(pure), np.eye(2), atol=1e-9)
+    assert_allclose(found.transform(pure), np.eye(2), atol=1e-9)
+    # The regression scores have the factors' own covariances with the variables.
+    scores = found.transform(DATA, method="regression")
+    assert_allclose(np.cov((DATA / DATA.std()).T, scores.T)[:7, 7:], pattern @ phi, atol=1e-9)
 
 
 @pytest.mark.parametrize("affine", [True, False])
@@ -65,6 +123,12 @@ def test_bad_arguments():
         gcov.SampleCov(np.vstack([np.eye(4), -np.eye(4)])).fit().factor(2)
     with pytest.raises(ValueError, match="rotation must be"):
         results.factor(2, "best")
+    with pytest.raises(ValueError, match="method must be 'pa' or 'ml'"):
+        results.factor(2, method="best")
+    with pytest.raises(ValueError, match="7 columns determine at most 3 factors"):
+        results.factor(4, method="ml")
+    with pytest.raises(ValueError, match="its rank is 4 for 7 columns"):
+        gcov.GiniCov(DATA[:5], affine=False).fit().factor(1, method="ml")
     with pytest.raises(ValueError, match="method must be"):
         results.factor(2).transform(DATA, method="best")
     with pytest.raises(ValueError, match="no spread in 'flat'"):

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from ginicov._analyses.factor import _OBLIQUE, Factors
+from ginicov._analyses.factor.extraction import LEAST_ML_UNIQUENESS
+from ginicov._analyses.factor.model import Factors, freedom
+from ginicov._analyses.factor.rotation import OBLIQUE
 from ginicov._data import name_list
 from ginicov._output.subject import Subject, component_labels
 from ginicov._output.summaries.parts import add_variables, start
@@ -12,22 +14,23 @@ from ginicov._output.tables import Summary
 def summarize(subject: Subject, factors: Factors) -> Summary:
     """Return the loadings, the communalities and any correlations of the factors."""
     (d, count), shared = factors.loadings.shape, factors.communality
-    labels, facts = (
-        component_labels("F", count),
-        {"Factors": count, "Rotation": factors.rotation or "none"},
-    )
+    labels, likelihood = component_labels("F", count), factors.method == "ml"
+    facts = {"Factors": count, "Method": "maximum likelihood" if likelihood else "principal axes"}
+    facts["Rotation"] = factors.rotation or "none"
+    if factors.rotation:
+        facts["Kaiser's normalisation"] = "yes" if factors.normalized else "no"
     summary = start(subject, "Factor analysis", facts | {"Variance explained": shared.mean()})
     loadings = pd.DataFrame(factors.loadings, subject.columns, labels)
     add_variables(summary, "Loadings", loadings.assign(communality=shared, uniqueness=1 - shared))
-    if factors.rotation in _OBLIQUE:
+    if factors.rotation in OBLIQUE:
         add_variables(
             summary, "Correlations of the factors", pd.DataFrame(factors.phi, labels, labels)
         )
     if not factors.converged:
         summary.add_text("The communalities did not converge. Raise maxiter.")
-    if (d - count) ** 2 < d + count:
+    if freedom(d, count) < 0:
         summary.add_text("The model has more parameters than there are correlations.")
-    if (improper := shared >= 1).any():
+    if (improper := 1 - shared <= likelihood * LEAST_ML_UNIQUENESS * 1.001).any():
         names = name_list(subject.columns[improper])
         summary.add_text(f"Heywood case: no positive uniqueness for {names}.")
     return summary

@@ -1,0 +1,1 @@
+"""Factor analysis of the robust correlation matrix."""
