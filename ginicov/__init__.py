@@ -25,12 +25,14 @@ if _TYPE_CHECKING:
         spatial_rank,
         spatial_sign,
     )
+    from ginicov._models.gini_correlation import GiniCorrelation
     from ginicov._models.groups import test_equal_shape
     from ginicov._models.manova import GiniMANOVA
     from ginicov._models.model import ScatterModel
     from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
     from ginicov._results.cca import CCAResults
     from ginicov._results.factor import FactorResults
+    from ginicov._results.gini_correlation import GiniCorrelationResults
     from ginicov._results.ics import ICSResults
     from ginicov._results.manova import MANOVAResults
     from ginicov._results.pca import PCAResults
@@ -44,13 +46,15 @@ _NAMES = {
     "_inference.outcome": "TestResult",
     "_models.cca": "GiniCCA",
     "_models.estimators": "DuembgenCov GiniCov KotzCov SampleCov TylerCov",
-    "_models.functions": ("gini_cov gini_mean_difference spatial_median spatial_rank spatial_sign"),
+    "_models.functions": "gini_cov gini_mean_difference spatial_median spatial_rank spatial_sign",
+    "_models.gini_correlation": "GiniCorrelation",
     "_models.groups": "test_equal_shape",
     "_models.manova": "GiniMANOVA",
     "_models.model": "ScatterModel",
     "_models.spatial": "ModifiedRankCov RankCov SignCov ZonoidCov",
     "_results.cca": "CCAResults",
     "_results.factor": "FactorResults",
+    "_results.gini_correlation": "GiniCorrelationResults",
     "_results.ics": "ICSResults",
     "_results.manova": "MANOVAResults",
     "_results.pca": "PCAResults",
@@ -66,6 +70,8 @@ __all__ = [
     "DuembgenCov",
     "FactorResults",
     "GiniCCA",
+    "GiniCorrelation",
+    "GiniCorrelationResults",
     "GiniCov",
     "GiniMANOVA",
     "ICSResults",
