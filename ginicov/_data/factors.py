@@ -1,5 +1,6 @@
 """Computing a formula's variables. We evaluate and check each factor, and formulaic codes them."""
 
+import copy
 import math
 import warnings
 from collections import ChainMap
@@ -138,7 +139,7 @@ class Evaluator:
         data = self.inputs.frame
         if gaps is not None:
             data = data.loc[~gaps, list(aliases_in(code))].reset_index(drop=True)
-        state = self.learnt.get(code, Learnt()).transforms
+        state = copy.deepcopy(self.learnt.get(code, Learnt()).transforms)
         try:
             if code in data:
                 result = data[code]
@@ -148,6 +149,11 @@ class Evaluator:
         except Exception as error:
             reason = f"{type(error).__name__}: {restore(error, self.inputs.columns)}"
             raise ValueError(f"formula: {name} cannot be computed ({reason}).") from error
+        if code in self.learnt and _outline(state) != _outline(self.learnt[code].transforms):
+            raise ValueError(
+                f"formula: {name} would learn from the new rows instead of using what was fitted. "
+                "Fit again with the functions and libraries that you have now."
+            )
         result = FactorValues(result)
         values, metadata = result.__wrapped__, result.__formulaic_metadata__
         if not isinstance(values, dict) and np.shape(values)[:1] != (len(data),):
@@ -207,6 +213,11 @@ def _checked_c(data: Any, *args: Any, levels: Any = None, **options: Any) -> Any
         if len(levels) > MAX_COLUMNS + 1:
             raise too_wide(len(levels) - 1)
     return C(data, *args, levels=levels, **options)
+
+
+def _outline(state: dict[str, Any]) -> dict[str, set[Any]]:
+    """Return the names of what each call has learnt."""
+    return {call: set(learnt) for call, learnt in state.items() if learnt}
 
 
 def _outside(values: pd.Series, levels: Collection[Any]) -> list[Any]:

@@ -10,9 +10,9 @@ import pandas as pd
 from ginicov._data.convert import is_pandas
 from ginicov._data.evaluate import Inputs, Names, Product, input_positions
 from ginicov._data.factors import Evaluator, Learnt
-from ginicov._data.labels import name_list, quoted
+from ginicov._data.labels import column_positions, name_list, quoted
 from ginicov._data.selection import Source
-from ginicov._data.syntax import label_of
+from ginicov._data.syntax import is_plain, label_of
 from ginicov._data.table import Table, match_columns
 from ginicov._typing import Array
 
@@ -23,13 +23,13 @@ _PROBE_ROWS = 16
 class Side:
     """One side of a fitted formula.
 
-    `variables` maps each label to its name with aliases and its term. `entangled` has the labels
+    `variables` maps each label to its term. `entangled` has the labels
     whose value in a row depends on other rows in a way that no state records: ``x - x.mean()``.
     """
 
     terms: list[Product]
     learnt: dict[str, Learnt]
-    variables: dict[Hashable, tuple[str, Product]]
+    variables: dict[Hashable, Product]
     entangled: tuple[Hashable, ...]
 
     @classmethod
@@ -43,15 +43,13 @@ class Side:
                 )
         evaluator = Evaluator(inputs, names)
         values, term_of = evaluator.run(terms)
-        variables = {label_of(code, inputs.columns): (code, term) for code, term in term_of.items()}
+        variables = {label_of(code, inputs.columns): term for code, term in term_of.items()}
         side = cls(terms, evaluator.learnt, variables, ())
         return replace(side, entangled=side._find_entangled(inputs, names, values)), values
 
     def _find_entangled(self, inputs: Inputs, names: Names, values: Array) -> tuple[Hashable, ...]:
         """Compute a few rows on their own, and return the variables that come out otherwise."""
-        computed = [
-            label for label, (code, _) in self.variables.items() if code not in inputs.frame
-        ]
+        computed = [label for label, term in self.variables.items() if not is_plain(term)]
         if not computed or len(values) < 2:
             return ()
         rows = np.linspace(len(values) - 1, 0, min(len(values) // 2, _PROBE_ROWS)).astype(int)
@@ -102,7 +100,7 @@ class FittedFormula:
                 f"{name_list(entangled)} cannot be computed for new data, because its value in a "
                 "row depends on the other rows. Use center(), scale() or a fixed number instead."
             )
-        term_of = {k: term for side in self.sides for k, (_, term) in side.variables.items()}
+        term_of = {k: term for side in self.sides for k, term in side.variables.items()}
         terms = [term_of[label] for label in columns]
         needed = input_positions(terms)
         frame = match_columns(
@@ -115,13 +113,14 @@ class FittedFormula:
         seen = {t for t in terms if (gaps := inputs.gaps_in(t)) is None or not gaps.all()}
         for side in self.sides:
             wanted = {
-                j: side.variables[label]
+                j: label
                 for j, label in enumerate(columns)
                 if label in side.variables and term_of[label] in seen
             }
             if wanted and len(values):
                 evaluator = Evaluator(inputs, self.names, side.learnt)
-                block, codes = evaluator.run(side.terms, [term for _, term in wanted.values()])
-                place = {code: k for k, code in enumerate(codes)}
-                values[:, list(wanted)] = block[:, [place[code] for code, _ in wanted.values()]]
+                block, codes = evaluator.run(side.terms, [term_of[k] for k in wanted.values()])
+                labels = [label_of(code, self.columns) for code in codes]
+                places = column_positions(list(wanted.values()), labels, "formula")
+                values[:, list(wanted)] = block[:, places]
         return Table(values, is_pandas(data), columns, inputs.rows, self)

@@ -14,7 +14,7 @@ from ginicov._typing import Array
 
 Mask = NDArray[np.bool_]
 # Beyond this, float64 no longer counts in steps of one.
-_MAX_FREQUENCY = 2.0**53
+MAX_FREQUENCY = 2.0**53
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +106,7 @@ class Source:
         if freq is not None:
             kept &= freq > 0
         if weights is not None:
-            # Dividing by a power of two is exact, and puts the largest weight in [1, 2).
-            exponent = int(np.frexp(weights.max(where=kept, initial=0.0))[1]) - 1
-            with np.errstate(under="ignore", over="ignore"):
-                weights, scale = np.ldexp(weights, -exponent), 2.0**exponent
+            weights, scale = in_unit_range(weights, kept)
             kept &= weights > 0
         if np.count_nonzero(kept) < min_rows:
             raise ValueError(_too_few_rows(kept, dropped, holes, min_rows))
@@ -133,7 +130,7 @@ class Source:
         if argument == "freq_weights":
             rules += [
                 (np.floor(weights) < weights, "must be whole numbers (use weights= for others)"),
-                (weights > _MAX_FREQUENCY, "must be at most 2**53"),
+                (weights > MAX_FREQUENCY, "must be at most 2**53"),
             ]
         for broken, rule in rules:
             if broken.any():
@@ -142,6 +139,13 @@ class Source:
                     f"{argument} {rule}, but {self.row_name(first)} has {quoted(weights[first])}."
                 )
         return weights
+
+
+def in_unit_range(weights: Array, kept: Mask | bool) -> tuple[Array, float]:
+    """Return the weights divided, exactly, so that the largest is in [1, 2), and the divisor."""
+    exponent = int(np.frexp(weights.max(where=kept, initial=0.0))[1]) - 1
+    with np.errstate(under="ignore", over="ignore"):
+        return np.ldexp(weights, -exponent), 2.0**exponent
 
 
 def check_missing_option(missing: str) -> None:

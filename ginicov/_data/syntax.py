@@ -39,6 +39,18 @@ def aliases_in(code: object) -> dict[str, tuple[int, bool]]:
     return {found[0]: (int(found[1]), bool(found[2])) for found in _ALIAS.finditer(str(code))}
 
 
+def split_aliases(code: str) -> list[str | tuple[int, bool]]:
+    """Return `code` as pieces of text and, for each alias, what `aliases_in` gives."""
+    pieces = re.split(r"(_ginicov\d+(?:raw)?_)", code)
+    return [aliases_in(piece).get(piece, piece) for piece in pieces if piece]
+
+
+def is_plain(term: tuple[str, ...]) -> bool:
+    """Tell whether a term is one column as it is, which is looked up and not evaluated."""
+    found = _ALIAS.fullmatch(term[0]) if len(term) == 1 else None
+    return found is not None and not found[2]
+
+
 def restore(code: object, columns: pd.Index) -> str:
     """Return `code` with the columns' names in place of their aliases."""
 

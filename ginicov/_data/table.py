@@ -117,6 +117,11 @@ class Table:
         return self._rows.count - len(self.values) - self.n_dropped
 
     @property
+    def has_rows(self) -> bool:
+        """False if the rows are on Dask, or were left out of a saved file."""
+        return self._rows.left_out is None
+
+    @property
     def keeps_gaps(self) -> bool:
         """Whether incomplete rows stay, here and in `encode`: ``missing="impute"``."""
         return self._rows.keeps_gaps
