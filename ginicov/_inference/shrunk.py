@@ -12,7 +12,15 @@ from ginicov._exceptions import DataWarning, warn
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
-from ginicov._treatments.shrinkage import Shrunk, Spiked, Spread, held_out_distances, shrink
+from ginicov._treatments.shrinkage import (
+    Shrunk,
+    Spiked,
+    Spread,
+    held_out_distances,
+    reweighted,
+    shrink,
+    trimming_weights,
+)
 from ginicov._typing import Amount, Array, Arrays
 
 LEAST_ROWS = 5
@@ -38,16 +46,21 @@ def fit_shrunk(
         )
     if (n := sample.rows.totals.nobs) < LEAST_ROWS:
         raise ValueError(f"Shrinkage needs at least {LEAST_ROWS} rows, and there are {n}.")
-    if resistant:
-        raise NotImplementedError
+    kept = _resistant_weights(estimator, sample, plan) if resistant else None
+    used = sample if kept is None else reweighted(sample, kept)
+    shrunk = _run(estimator, used, plan, amount)
+    _warn_of_stale_columns(used)
+    return ShrunkScatter(estimator, sample, _Formed(shrunk), plan, shrunk, kept)
+
+
+def _resistant_weights(estimator: Estimator, sample: Sample, plan: Plan) -> Array:
+    with plan.settings.runner("Searching") as runner:
+        return trimming_weights(estimator.law, sample, runner)
+
+
+def _run(estimator: Estimator, sample: Sample, plan: Plan, amount: Amount) -> Shrunk:
     with plan.settings.runner("Fitting") as runner:
         shrunk = shrink(estimator.equation, estimator.law, sample, amount, runner)
-    _check_range(shrunk, sample)
-    _warn_of_stale_columns(sample)
-    return ShrunkScatter(estimator, sample, _Formed(shrunk), plan, shrunk)
-
-
-def _check_range(shrunk: Shrunk, sample: Sample) -> None:
     with np.errstate(over="ignore", under="ignore"):
         variances = shrunk.scatter.variances()
     if (outside := ~((variances >= 1e-306) & (variances < 1e306))).any():
@@ -55,6 +68,7 @@ def _check_range(shrunk: Shrunk, sample: Sample) -> None:
             f"The scatter of {name_list(sample.labels()[outside])} is outside the range of "
             "float64. Rescale the data."
         )
+    return shrunk
 
 
 def _warn_of_stale_columns(sample: Sample) -> None:
@@ -134,6 +148,11 @@ class ShrunkScatter(FittedScatter):
         return self.shrunk.scatter.spectrum()
 
     @cached_property
+    def used(self) -> Sample:
+        """The rows that the estimate rests on, with their weights."""
+        return self.sample if self.kept is None else reweighted(self.sample, self.kept)
+
+    @cached_property
     def held_out(self) -> Array:
         """Each of `points`' squared distance from a fit that has not seen it."""
         return self._validated[0]
@@ -146,15 +165,18 @@ class ShrunkScatter(FittedScatter):
     @cached_property
     def _validated(self) -> tuple[Array, Spread]:
         with self.settings.runner("Calibrating"):
-            return held_out_distances(self.equation, self.sample, self.shrunk)
+            squares, spread = held_out_distances(self.equation, self.used, self.shrunk)
+        if self.kept is None:
+            return squares, spread
+        everyone = self.distances(self.points("").x)  # the fit has not seen those set aside
+        everyone[self.kept > 0] = squares
+        return everyone, spread
 
     def refit(self, estimator: Estimator) -> FittedScatter:
         """Run another estimator on the same data, with the same shrinkage."""
         if not isinstance(estimator, Gini | Duembgen | Covariance):
             raise ValueError(f"There is no shrinkage for the {estimator.name}.")
-        with self.settings.runner("Fitting") as runner:
-            amount = self.shrunk.amount
-            shrunk = shrink(estimator.equation, estimator.law, self.sample, amount, runner)
+        shrunk = _run(estimator, self.used, self.plan, self.shrunk.amount)
         return replace(self, estimator=estimator, estimate=_Formed(shrunk), shrunk=shrunk)
 
     def refuse(self, what: str) -> NoReturn:
@@ -223,3 +245,9 @@ def _restore(
     if "held_out_distances" in stored:
         vars(fitted)["held_out"] = stored["held_out_distances"]
     return fitted
+
+
+def shrunk_fits(fitted: FittedScatter) -> list[ShrunkScatter]:
+    """Return the fit if it is shrunk, or the shrunk fits that it pools, or none."""
+    parts = getattr(fitted, "imputations", ()) or (fitted,)
+    return [part for part in parts if isinstance(part, ShrunkScatter)]

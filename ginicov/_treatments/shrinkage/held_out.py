@@ -67,13 +67,15 @@ class Fold(NamedTuple):
     """The fit to the rows outside a fold, and the rows inside it."""
 
     scatter: Spiked
+    mass: Array
+    centred: Array  # less the location of the others
     share: Array  # of each distinct row, held out
-    centred: Array  # the rows with a share, less the location of the others
 
 
-def fold_fits(problem: Problem, shrunk: Shrunk) -> Iterator[Fold]:
+def fold_fits(equation: Equation, sample: Sample, shrunk: Shrunk) -> Iterator[Fold]:
     """Refit the variances, eigenvectors and location without each fold."""
-    distinct, sample, full = problem.distinct, problem.sample, shrunk.scatter
+    distinct, full = Distinct.of(sample.rows.whole("shrinkage")), shrunk.scatter
+    problem = Problem(equation, sample, distinct)
     z, basis = problem.span(full.whiten(problem.offsets()))
     deviations = np.sqrt(full.variances())
     span = Span(z, full.unwhiten(basis) / deviations)
@@ -105,14 +107,14 @@ def fold_fits(problem: Problem, shrunk: Shrunk) -> Iterator[Fold]:
         shape = Spiked(scale, axes, after[:rank], after[min(rank, len(after) - 1) :].mean())
         shift = np.average(centred, 0, pull * (1 - share)) if sample.location is None else 0
         scatter = shape.with_deviations(deviations * scale / overall)
-        yield Fold(scatter, share, centred[share > 0] - shift)
+        yield Fold(scatter, (distinct.mass * share)[share > 0], centred[share > 0] - shift, share)
 
 
 def held_out_distances(equation: Equation, sample: Sample, shrunk: Shrunk) -> tuple[Array, Spread]:
     """Return each row's squared distance from the fit without its fold, and their law."""
     distinct = Distinct.of(sample.rows.whole("shrinkage"))
     squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
-    for scatter, share, centred in fold_fits(Problem(equation, sample, distinct), shrunk):
+    for scatter, _, centred, share in fold_fits(equation, sample, shrunk):
         radii, directions = polar(scatter.whiten(centred))
         squares[share > 0] += share[share > 0] * np.minimum(radii, 1e150) ** 2
         moments += cosine_moments(directions[:200])

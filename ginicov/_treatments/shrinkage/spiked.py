@@ -88,3 +88,21 @@ class Spiked:
         order = np.argsort(-self.scale)
         vectors, roots, _ = np.linalg.svd(self.factor()[order])
         return roots**2, vectors[order.argsort()]
+
+    def leading(self, count: int, standardize: bool) -> tuple[Array, Array, Array]:
+        """Return the first eigenvalues and eigenvectors, and what the columns were divided by."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        d = len(self.scale)
+        units = np.sqrt(self.variances()) if standardize else np.ones(d)
+        scaled = replace(self, scale=self.scale / units)
+        if d <= max(300, 10 * count):
+            values, vectors = scaled.spectrum()
+            return values[:count], vectors[:, :count], units
+
+        def times(y: Array) -> Array:
+            return self._times(y.ravel() * scaled.scale, 1) * scaled.scale
+
+        start = np.random.default_rng(0).standard_normal(d)
+        values, vectors = eigsh(LinearOperator((d, d), times, dtype=float), count, v0=start)
+        return values[::-1], vectors[:, ::-1], units
