@@ -43,4 +43,6 @@ def bootstrap(
 
     with settings.runner("Bootstrap") as runner:
         draws = np.array(runner.reduce(refit, range(count)))
-    return Stored(cov, settings, draws - draws.mean(axis=0), np.full(count, 1 / (count - 1)))
+    # The draws add their own noise to that of the rows.
+    df = 1 / (1 / (sample.rows.totals.effective - 1) + 1 / (count - 1))
+    return Stored(cov, settings, draws - draws.mean(axis=0), np.full(count, 1 / (count - 1)), df=df)

@@ -1,5 +1,151 @@
-"""Rows that depend on each other: in clusters, or in time order."""
+"""Rows that depend on each other: in clusters, or in time order.
+
+An estimate's error is about the sum of its rows' terms. Each kind of dependence turns those into
+sums t with coefficients c, such that the variance is sum c t t'.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, sparse
+
+from ginicov._typing import Array
+
+Codes = NDArray[np.intp]
 
 
-class Dependence:
+class Dependence(ABC):
     """How the rows of a sample depend on each other."""
+
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def df(self) -> float:
+        """The degrees of freedom that the clusters or cosines leave for a variance."""
+
+    @property
+    def independent(self) -> bool:
+        """Whether the sums are about independent, so that their signs may be flipped."""
+        return True
+
+    @abstractmethod
+    def sums(self, terms: Array) -> tuple[Array, Array]:
+        """Return sums and coefficients from n x k terms, in the table's order, that add up to 0.
+
+        A row's term is its influence times its share of the mass.
+        """
+
+    @abstractmethod
+    def take(self, which: Codes) -> "Dependence":
+        """Return the dependence among the rows at some increasing positions."""
+
+
+def row_sums(
+    influences: Array, masses: Array, weights: Array, dependence: Dependence | None
+) -> tuple[Array, Array]:
+    """Return sums t and coefficients c, such that sum c t t' is the variance of a weighted mean.
+
+    `influences` are n x k, in the table's order, with a weighted mean of 0.
+    """
+    total = masses.sum()
+    if dependence is not None:
+        return dependence.sums(influences * (masses / total)[:, None])
+    squares = masses * weights / total**2
+    return influences, squares / (1 - squares.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters(Dependence):
+    """Rows are independent unless they share a cluster, in one of one or two ways."""
+
+    codes: Codes  # ways x n, each way numbered from 0 without gaps
+    correction: bool = True  # multiply by G / (G - 1) for G clusters
+
+    kind = "cluster"
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of clusters in each way."""
+        return [int(way.max()) + 1 for way in self.codes]
+
+    @property
+    def df(self) -> float:
+        return min(self.counts) - 1.0
+
+    @property
+    def independent(self) -> bool:
+        return len(self.codes) == 1
+
+    @cached_property
+    def _ways(self) -> list[tuple[Codes, int]]:
+        """Each grouping with its sign. Rows that share both clusters are counted only once."""
+        if len(self.codes) == 1:
+            return [(self.codes[0], 1)]
+        first, second = self.codes
+        both = np.unique(first * self.counts[1] + second, return_inverse=True)[1]
+        return [(first, 1), (second, 1), (both, -1)]
+
+    def sums(self, terms: Array) -> tuple[Array, Array]:
+        n, sums, coefficients = len(terms), [], []
+        for codes, sign in self._ways:
+            count = int(codes.max()) + 1
+            members = sparse.csr_array((np.ones(n), (codes, np.arange(n))), shape=(count, n))
+            sums.append(members @ terms)
+            coefficients.append(np.full(count, sign * (count / (count - 1) if self.correction else 1.0)))
+        return np.concatenate(sums), np.concatenate(coefficients)
+
+    def take(self, which: Codes) -> "Clusters":
+        codes = [np.unique(way, return_inverse=True)[1] for way in self.codes[:, which]]
+        return Clusters(np.array(codes), self.correction)
+
+
+@dataclass(frozen=True, eq=False)
+class TimeOrder(Dependence):
+    """Rows are in time order. Without `maxlags`, the equal-weighted cosine estimator.
+
+    That is from Lazarus, Lewis, Stock and Watson (2018). With `maxlags` it is Newey and West's.
+    """
+
+    times: Codes  # each row's increasing place in the series; a dropped row leaves a gap
+    maxlags: int | None = None
+    correction: bool = False  # multiply Newey and West's variance by n / (n - 1)
+
+    kind = "HAC"
+
+    @property
+    def df(self) -> float:
+        n = len(self.times)
+        if self.maxlags is None:
+            return float(max(int(0.4 * n ** (2 / 3) + 1e-9), 1))
+        # n over the sum of the squares of Bartlett's weights
+        width = self.maxlags + 1
+        return max(min(n * 3 * width / (2 * width**2 + 1), n - 1.0), 1.0)
+
+    @property
+    def independent(self) -> bool:
+        return not self.maxlags
+
+    def sums(self, terms: Array) -> tuple[Array, Array]:
+        n, places = len(terms), self.times - self.times[0]
+        if self.maxlags is None:
+            # The rows close up. Over a long gap the cosines would be far from orthogonal, and
+            # they are too slow to tell whether two rows are next to each other or a few apart.
+            count = int(self.df)
+            sums = fft.dct(terms, axis=0, norm="ortho")[1 : count + 1]
+            return sums.copy(), np.full(count, n / count)
+        # Bartlett's weight for two rows is the share of windows of this width that hold both.
+        width = self.maxlags + 1
+        places = np.append(0, np.minimum(np.diff(places), width).cumsum())
+        running = np.concatenate([np.zeros((1, terms.shape[1])), terms.cumsum(axis=0)])
+        ends = np.arange(places[-1] + width)
+        last, first = (np.searchsorted(places, at, side="right") for at in (ends, ends - width))
+        factor = n / (n - 1) if self.correction else 1.0
+        return running[last] - running[first], np.full(len(ends), factor / width)
+
+    def take(self, which: Codes) -> "TimeOrder":
+        return TimeOrder(self.times[which], self.maxlags, self.correction)

@@ -1,5 +1,6 @@
 """An estimate and all that follows from it, as arrays, each computed on first use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ginicov._estimators import Estimator
 from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.dependence import Dependence
+from ginicov._inference.influences import Influences
 from ginicov._inference.sandwich import Sandwich
 from ginicov._inference.stored import restore_estimate, store_estimate
 from ginicov._inference.variation import Variation
@@ -123,7 +125,18 @@ class FittedScatter:
     @property
     def df_inference(self) -> float:
         """The degrees of freedom that the rows, clusters or cosines leave for a variance."""
-        return self.rows.totals.effective - 1
+        dependence = self.plan.dependence
+        return self.rows.totals.effective - 1 if dependence is None else dependence.df
+
+    @property
+    def exchangeable(self) -> bool:
+        """Whether a test may permute or redraw single rows."""
+        return self.plan.dependence is None
+
+    @property
+    def completions(self) -> Sequence["FittedScatter"]:
+        """The plain fits behind this one. Their rows have no gaps, and the weights that count."""
+        return (self,)
 
     def stored(self) -> Arrays:
         """Return what was estimated, by the names that it has in a saved file."""
@@ -200,8 +213,8 @@ class FittedScatter:
         return np.einsum("ij,ij->i", z, z)
 
     @cached_property
-    def sandwich(self) -> Sandwich:
-        """The influence functions."""
+    def sandwich(self) -> Sandwich | Influences:
+        """The influence functions, and their variation if the rows are independent."""
         if not self.estimator.solves:
             raise ValueError(
                 f"The {self.name} has bootstrap standard errors and no influence function. "
@@ -211,7 +224,9 @@ class FittedScatter:
 
     @property
     def error_kind(self) -> str:
-        """How the standard errors are found: "sandwich", "elliptical" or "bootstrap"."""
+        """The standard errors: "sandwich", "elliptical", "bootstrap", "cluster" or "HAC"."""
+        if self.plan.dependence is not None:
+            return self.plan.dependence.kind
         if self.estimator.bootstraps(self.rows.d):
             return "bootstrap"
         return "elliptical" if self.plan.cov_type == "elliptical" else "sandwich"
@@ -222,6 +237,8 @@ class FittedScatter:
         if self.error_kind == "bootstrap":
             estimate = self.estimator.estimate
             return bootstrap(estimate, self.sample, self.cov, self.settings, self.plan.n_bootstrap)
+        if self.plan.dependence is not None:
+            return self.sandwich.under(self.plan.dependence)
         return self.sandwich.elliptical if self.error_kind == "elliptical" else self.sandwich
 
     @cached_property
@@ -231,7 +248,7 @@ class FittedScatter:
         d = whitener.shape[1]
         if d < 2:
             raise ValueError("tau needs at least two columns that vary independently.")
-        if self.affine and self.estimator.solves:
+        if self.affine and self.estimator.solves and self.plan.dependence is None:
             return n * self.sandwich.elliptical.shape_variance
 
         def trace_free(changes: Array) -> Array:

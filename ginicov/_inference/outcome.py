@@ -54,6 +54,13 @@ def chi_squared_test(statistic: float, df: int, null: str) -> TestResult:
     )
 
 
+def chi_squared_like(pvalue: float, df: int, null: str, beyond: float) -> TestResult:
+    """Give a p-value the chi-squared statistic that has it, or `beyond` if it underflows."""
+    statistic = special.chdtri(df, max(pvalue, 1e-300))
+    statistic = statistic if pvalue > 1e-300 else max(statistic, beyond)
+    return TestResult(float(statistic), float(pvalue), df, "asymptotic", null)
+
+
 def hotelling_test(statistic: float, df: int, freedom: float, null: str) -> TestResult:
     """Refer a Wald statistic to Hotelling's law, for a covariance on `freedom` degrees."""
     denominator = max(freedom - df + 1, 1.0)

@@ -9,6 +9,8 @@ import numpy as np
 
 from ginicov._engine import Chunk, Settings, one_blas_thread
 from ginicov._engine.runner import Result
+from ginicov._inference.dependence import Dependence
+from ginicov._inference.influences import Influences
 from ginicov._inference.response import (
     ESTIMATED_UP_TO,
     Response,
@@ -16,7 +18,7 @@ from ginicov._inference.response import (
     estimated_matrix,
 )
 from ginicov._inference.scores import Scores
-from ginicov._inference.variation import Elliptical, Linear, Stored, Variation, Visitor
+from ginicov._inference.variation import Elliptical, Stored, UnitVisitor, Variation, Visitor
 from ginicov._linalg import pack, scales, unpack
 from ginicov._solve import Equation, Estimate, Sample
 from ginicov._typing import Array
@@ -47,7 +49,7 @@ class Sandwich(Variation):
     def __init__(
         self, equation: Equation, sample: Sample, fit: Estimate, settings: Settings
     ) -> None:
-        super().__init__(fit.cov, settings)
+        super().__init__(fit.cov, settings, sample.rows.totals.effective - 1)
         self.equation, self.sample, self.fit = equation, sample, fit
 
     @cached_property
@@ -116,18 +118,26 @@ class Sandwich(Variation):
             return Stored(self.cov, self.settings, *self._held, expand).reduce(visit, combine)
         return self._stream(lambda scores, c: visit(expand(scores), c), combine)
 
-    def freedom(self, linear: Linear, n: float) -> float:
-        expand, size = self._expand, len(linear(self.cov[None])[0])
+    @property
+    def has_units(self) -> bool:
+        return True
 
-        def visit(psi: Array, coefficients: Array, rows: Chunk | None) -> float:
+    def units(
+        self, visit: UnitVisitor[Result], combine: Callable[[Result, Result], Result] = operator.add
+    ) -> Result:
+        expand, mass = self._expand, self.sample.rows.totals.mass
+
+        def block(psi: Array, coefficients: Array, rows: Chunk | None) -> list[Result]:
             if rows is None:
-                return 0.0
-            leverages = coefficients * (linear(expand(expand.extend(psi, rows))) ** 2).sum(axis=1)
-            return float((leverages**2 / rows.counts()).sum())
+                return []
+            changes = expand(expand.extend(psi, rows))
+            return [visit(changes, coefficients, rows.masses() / mass, rows.counts())]
+
+        def merge(a: list[Result], b: list[Result]) -> list[Result]:
+            return [combine(a[0], b[0])] if a and b else a or b
 
         with self.settings.runner("Standard errors") as runner:
-            variance = self._scores.reduce(visit, runner) - size / n
-        return 1 / max(variance / (size * (size + 1)), 1 / (n - 1))
+            return self._scores.reduce(block, runner, merge)[0]
 
     @cached_property
     def elliptical(self) -> Elliptical:
@@ -143,15 +153,38 @@ class Sandwich(Variation):
 
         sums = self._stream(visit, operator.add) if self._held is None else visit(*self._held)
         shape, scale = sums.clip(min=0)
-        return Elliptical(self.fit.factor, self.settings, shape / max((d + 2) * (d - 1), 1), scale)
+        shape /= max((d + 2) * (d - 1), 1)
+        return Elliptical(self.fit.factor, self.settings, shape, scale, self.df)
+
+    @cached_property
+    def _by_row(self) -> tuple[Array, Stored | None]:
+        """The scores in the rows' order, and an incomplete design's correction."""
+        expand, pairs = self._expand, self._scores.pairs
+
+        def visit(psi: Array, c: Array, rows: Chunk | None) -> list[tuple[Array, Array | None]]:
+            return [(expand.extend(psi, rows), c if rows is None else None)]
+
+        with self.settings.runner("Standard errors") as runner:
+            found = self._scores.reduce(visit, runner)
+        values = np.concatenate([scores for scores, c in found if c is None])
+        values = values if pairs is None else pairs.in_row_order(values)
+        if not (rest := [(scores, c) for scores, c in found if c is not None]):
+            return values, None
+        scores, c = (np.concatenate(part) for part in zip(*rest, strict=True))
+        return values, Stored(self.cov, self.settings, scores, c, expand)
+
+    @property
+    def correction(self) -> Variation | None:
+        """What an incomplete design adds to the variance that the rows' influences give."""
+        return self._by_row[1]
+
+    def under(self, dependence: Dependence | None) -> Influences:
+        """Return the variation for rows that depend on each other."""
+        rows, (values, correction) = self.sample.rows.whole("influence()"), self._by_row
+        return Influences(
+            self.cov, self.settings, values, rows, dependence, correction, self._expand
+        )
 
     def influence(self) -> Array:
         """Return each row's influence on the lower triangle of `cov`."""
-        expand, pairs = self._expand, self._scores.pairs
-
-        def visit(psi: Array, _: Array, rows: Chunk | None) -> list[Array]:
-            return [] if rows is None else [pack(expand(expand.extend(psi, rows)))]
-
-        with self.settings.runner("Influence") as runner:
-            values = np.concatenate(self._scores.reduce(visit, runner))
-        return values if pairs is None else pairs.in_row_order(values)
+        return self.under(None).influence()

@@ -5,6 +5,7 @@ any linear function f of the estimate is sum c f(dS) f(dS)'. The changes are row
 bootstrap deviations, or a basis.
 """
 
+import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from ginicov._typing import Array, Target
 # Maps k changes of the matrix, (k, d, d), to the k changes of some quantity, (k, ...).
 Linear: TypeAlias = Callable[[Array], Array]
 Visitor: TypeAlias = Callable[[Array, Array], Result]
+# Takes influences, their coefficients, their shares of the mass, and how many units each is.
+UnitVisitor: TypeAlias = Callable[[Array, Array, Array, Array], Result]
 
 
 def check_target(of: Target) -> None:
@@ -52,10 +55,10 @@ def derivative(cov: Array, of: Target) -> Linear:
 
 
 class Variation(ABC):
-    """The sampling variation of `cov`."""
+    """The sampling variation of `cov`, estimated on at most `df` degrees of freedom."""
 
-    def __init__(self, cov: Array, settings: Settings) -> None:
-        self.cov, self.settings = cov, settings
+    def __init__(self, cov: Array, settings: Settings, df: float = math.inf) -> None:
+        self.cov, self.settings, self.df = cov, settings, df
         self._errors: dict[Target, Array] = {}
 
     @abstractmethod
@@ -90,12 +93,54 @@ class Variation(ABC):
         total = self.reduce(visit)
         return (total + total.T) / 2
 
-    def freedom(self, linear: Linear, n: float) -> float:
-        """Return the degrees of freedom of a vector's estimated covariance, which must be I.
+    def traces(self, linear: Linear) -> tuple[float, float]:
+        """Return tr V and tr V^2 for the covariance V of a vector, which may be long."""
+        size = linear(self.cov[None]).shape[1]
+        if size > 500 and self.reduce(lambda _, c: len(c)) < size:
+            found = self.reduce(lambda changes, c: [(linear(changes), c)])
+            values, c = (np.concatenate(part) for part in zip(*found, strict=True))
+            products = values @ values.T
+            return float(c @ products.diagonal()), float(c @ products**2 @ c)
+        matrix = self.covariance(linear)
+        return float(matrix.trace()), float((matrix**2).sum())
+
+    @property
+    def has_units(self) -> bool:
+        """Whether `units` can be called. Cosines, imputations and resamples are no such units."""
+        return False
+
+    def units(
+        self, visit: UnitVisitor[Result], combine: Callable[[Result, Result], Result] = operator.add
+    ) -> Result:
+        """Visit the influences of the independent rows or clusters in blocks."""
+        raise NotImplementedError
+
+    def _fourth(self, squares: Linear) -> Array:
+        """Return the sum over the units of (c squares(dS))^2."""
+
+        def visit(changes: Array, coefficients: Array, _: Array, counts: Array) -> Array:
+            return np.tensordot(coefficients**2 / counts, squares(changes) ** 2, 1)
+
+        return self.units(visit)
+
+    def freedom(self, linear: Linear) -> Array:
+        """Return Satterthwaite's degrees of freedom for each element's standard error."""
+        if not self.has_units:
+            return np.full(linear(self.cov[None]).shape[1:], self.df)
+        errors = self.std_errors(linear)
+        unit = np.where(errors > 0, errors, 1)
+        fourth = self._fourth(lambda changes: (linear(changes) / unit) ** 2)
+        return 1 / np.maximum((fourth - 1 / (self.df + 1)) / 2, 1 / self.df)
+
+    def joint_freedom(self, linear: Linear) -> float:
+        """Return the degrees of freedom of a vector's estimated covariance matrix.
 
         They are those of the Wishart law whose elements have the same total variance.
         """
-        return n - 1
+        if not self.has_units:
+            return self.df
+        fourth = self._fourth(lambda changes: (linear(changes) ** 2).sum(axis=1))
+        return wishart_freedom(*self.traces(linear), float(fourth), self.df)
 
     def errors(self, of: Target) -> Array:
         """Return the standard errors of the covariance, correlation or shape matrix."""
@@ -120,8 +165,9 @@ class Stored(Variation):
         values: Array,
         coefficients: Array,
         expand: Callable[[Array], Array] = unpack,
+        df: float = math.inf,
     ) -> None:
-        super().__init__(cov, settings)
+        super().__init__(cov, settings, df)
         self.values, self.coefficients, self.expand = values, coefficients, expand
 
     def reduce(
@@ -131,11 +177,7 @@ class Stored(Variation):
             return visit(self.expand(self.values[part]), self.coefficients[part])
 
         with self.settings.runner("Standard errors") as runner:
-            return runner.reduce(block, _blocks(len(self.values), len(self.cov)), combine)
-
-    def freedom(self, linear: Linear, n: float) -> float:
-        # Bootstrap draws add their own noise to that of the rows.
-        return 1 / (1 / (n - 1) + 1 / (len(self.values) - 1))
+            return runner.reduce(block, blocks(len(self.values), len(self.cov)), combine)
 
 
 class Elliptical(Variation):
@@ -143,9 +185,14 @@ class Elliptical(Variation):
     `shape_variance`, which is tau / n, and the trace over d has variance `scale_variance`."""
 
     def __init__(
-        self, factor: Array, settings: Settings, shape_variance: float, scale_variance: float
+        self,
+        factor: Array,
+        settings: Settings,
+        shape_variance: float,
+        scale_variance: float,
+        df: float = math.inf,
     ) -> None:
-        super().__init__(factor @ factor.T, settings)
+        super().__init__(factor @ factor.T, settings, df)
         self.factor = factor
         self.shape_variance, self.scale_variance = shape_variance, scale_variance
 
@@ -163,7 +210,7 @@ class Elliptical(Variation):
             return visit(changes, np.where(own, 0.5, 1) * self.shape_variance)
 
         with self.settings.runner("Standard errors") as runner:
-            total = runner.reduce(block, _blocks(len(rows), d), combine)
+            total = runner.reduce(block, blocks(len(rows), d), combine)
         return combine(total, visit(self.cov[None], np.array([self.scale_variance])))
 
     def _find_errors(self, of: Target) -> Array:
@@ -182,7 +229,14 @@ class Elliptical(Variation):
         return unit * np.sqrt(tau * np.maximum(variance, 0))
 
 
-def _blocks(count: int, d: int) -> list[slice]:
+def wishart_freedom(trace: float, square: float, fourth: float, most: float) -> float:
+    """Return the degrees of freedom of V = sum c t t', from tr V, tr V^2 and sum c^2 |t|^4."""
+    noise = (fourth - square / (most + 1)) / max(trace**2 + square, 1e-300)
+    return float(1 / max(noise, 1 / most))
+
+
+def blocks(count: int, d: int) -> list[slice]:
+    """Split `count` d x d matrices into runs that fit in the cache."""
     step = max(2**18 // d**2, 1)
     return [slice(start, start + step) for start in range(0, count, step)]
 

@@ -72,7 +72,7 @@ def wald_test(fitted: FittedScatter, restrictions: Restrictions) -> TestResult:
     statistic = ((gaps / errors @ whitener) ** 2).sum()
     if n >= _MANY_ROWS * df:
         return chi_squared_test(statistic, df, null)
-    freedom = fitted.variation.freedom(lambda c: linear(c) / errors @ whitener, n)
+    freedom = fitted.variation.joint_freedom(lambda c: linear(c) / errors @ whitener)
     return hotelling_test(statistic, df, freedom, null)
 
 

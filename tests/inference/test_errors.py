@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ginicov as gcov
-from benchmarks.calibration import coverage
+from benchmarks.calibration.elements import coverage
 from ginicov import theory
 from tests.definitions import AFFINE_M, MODELS, WITH_INFLUENCE, skewed
 

@@ -1,48 +1,20 @@
-"""The level and power of the tests, and the coverage of the intervals, by simulation.
+"""The level and power of the named tests."""
 
-    python -m benchmarks.calibration [level large switch wald power coverage others] [--samples N]
-
-All parts take about 90 minutes on one core. Each sample has a seed made from its cell's name.
-"""
-
-import argparse
-import warnings
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from statsmodels.stats import multivariate as classical
 
 import ginicov as gcov
+from benchmarks.calibration.laws import ALPHA, COLUMNS, LAWS, draw, generators
 from benchmarks.common import autoregressive, print_table
 from ginicov._inference import groups, independence, shape
 from ginicov._inference.resampling import Hypothesis
-from ginicov._typing import Array
-from ginicov.theory import Kotz, Normal, StudentT
 
-ALPHA = 0.05
-LAWS = {"normal": Normal(), "t(5)": StudentT(5), "Kotz": Kotz(), "t(3)": StudentT(3)}
-COLUMNS: dict[str, Callable[[np.random.Generator, tuple[int, int]], Array]] = {
-    "t(5) columns": lambda rng, size: rng.standard_t(5, size),
-    "exponential columns": lambda rng, size: rng.exponential(size=size),
-    "uniform columns": lambda rng, size: rng.uniform(size=size),
-}
 TESTS = ["sphericity", "shape", "equicorrelation", "independence", "equal shape"]
 SMALL = [(50, 3), (100, 8), (200, 5)]
 OTHERS = [gcov.DuembgenCov, gcov.KotzCov, gcov.TylerCov, gcov.SampleCov]
-
-
-def generators(name: Any, samples: int) -> Iterator[np.random.Generator]:
-    """Yield a generator for each sample of a cell."""
-    return (np.random.default_rng([zlib.crc32(repr(name).encode()), k]) for k in range(samples))
-
-
-def draw(law: str, n: int, scatter: Array, rng: np.random.Generator) -> Array:
-    """Draw from an elliptical law, or mix independent columns."""
-    if law in LAWS:
-        return LAWS[law].rvs(n, scatter, rng=rng)
-    return COLUMNS[law](rng, (n, len(scatter))) @ np.linalg.cholesky(scatter).T
 
 
 def rejects(hypothesis: Hypothesis, seed: int) -> bool:
@@ -105,24 +77,6 @@ def rates(
     return [float(np.mean(side)) for side in zip(*decisions, strict=True) if side[0] is not None]
 
 
-def coverage(
-    law: str, n: int, samples: int, model: Any = gcov.GiniCov, huge: int = 2_000_000, **options: Any
-) -> Array:
-    """Return the coverage of a variance, a covariance, and correlations of 0, 0.5 and 0.9."""
-    scatter = np.array([[1, 0, 0.5, 0], [0, 1, 0, 0.9], [0.5, 0, 1, 0], [0, 0.9, 0, 1]])
-    # At any law the estimand is the value for a very large sample.
-    large = model(draw(law, huge, scatter, np.random.default_rng(0)))
-    limit = large.fit(pairs=4 if large._estimator.equation.pairwise else "auto")
-    truth = np.array([*limit.params.iloc[[5, 3]], *limit.corr.to_numpy()[[1, 2, 3], [0, 0, 1]]])
-    covered = []
-    for rng in generators(("coverage", law, n), samples):
-        result = model(draw(law, n, scatter, rng)).fit(workers=1, **options)
-        cov, corr = (result.conf_int(of=of).to_numpy() for of in ("cov", "corr"))
-        lower, upper = np.vstack([cov[[5, 3]], corr[[1, 3, 7]]]).T
-        covered.append((lower <= truth) & (truth <= upper))
-    return np.mean(covered, axis=0)
-
-
 def _cell(values: Any) -> str:
     return f"{100 * values[0]:.1f}" + "".join(f" ({100 * peer:.1f})" for peer in values[1:])
 
@@ -181,28 +135,6 @@ def _switch(samples: int) -> None:
     )
 
 
-def _wald(samples: int) -> None:
-    scatter = np.eye(8)
-    scatter[0, 1] = scatter[1, 0] = 0.9
-    zeros = [f"corr(x{i}, x{j}) = 0" for i in range(2, 8) for j in range(2, i)]
-    cases = {"corr = 0.9": "corr(x0, x1) = 0.9", "var = 1": "var(x0) = 1"}
-    cases |= {f"{k} corr = 0": ", ".join(zeros[:k]) for k in (1, 2, 5, 15)}
-    cases["6 equal variances"] = " = ".join(f"var(x{j})" for j in range(2, 8))
-
-    def row(n: int, law: str) -> list[str]:
-        pvalues = []
-        for rng in generators(("wald", law, n), samples):
-            res = gcov.GiniCov(draw(law, n, scatter, rng), reference=LAWS[law]).fit(workers=1)
-            pvalues.append([res.wald_test(text).pvalue for text in cases.values()])
-        rejected = (np.array(pvalues) <= ALPHA).mean(axis=0)
-        return [str(n), law, *(_cell([rate]) for rate in rejected)]
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gcov.InferenceWarning)
-        rows = (row(n, law) for n in (50, 200, 500) for law in ("normal", "t(5)"))
-        print_table("`wald_test` with 8 columns", ["n", "data", *cases], rows)
-
-
 def _power(samples: int) -> None:
     laws = ["normal", "t(5)"]
     print_table(
@@ -211,21 +143,6 @@ def _power(samples: int) -> None:
         (
             [test, *(_cell(rates(test, law, 100, 4, samples // 2, effect=0.3)) for law in laws)]
             for test in TESTS
-        ),
-    )
-
-
-def _coverage(cases: list[tuple[str, Any, dict[str, Any]]], samples: int) -> None:
-    print_table(
-        "Coverage of 95% intervals at n = 200, in percent",
-        ["estimator", "data", "variance", "covariance", "corr 0", "corr 0.5", "corr 0.9"],
-        (
-            [
-                ", ".join([model.__name__, *(f"{k}={v!r}" for k, v in options.items())]),
-                law,
-                *(f"{100 * c:.1f}" for c in coverage(law, 200, samples, model, **options)),
-            ]
-            for law, model, options in cases
         ),
     )
 
@@ -240,35 +157,12 @@ def _others(samples: int) -> None:
             for model in OTHERS
         ),
     )
-    cases = [(law, model, {}) for model in OTHERS for law in ("t(5)", "exponential columns")]
-    _coverage(cases, 2 * samples)
-    resampled = [gcov.SignCov, gcov.RankCov, gcov.ModifiedRankCov]
-    _coverage([("t(5)", model, {"n_bootstrap": 100}) for model in resampled], samples)
 
 
-def main() -> None:
-    """Run the parts named on the command line, or all."""
-    gini = [(law, gcov.GiniCov, {}) for law in [*LAWS, "exponential columns"]]
-    gini += [
-        ("t(5)", gcov.GiniCov, {"cov_type": "elliptical"}),
-        ("t(5)", gcov.GiniCov, {"pairs": 3}),
-    ]
-    parts: dict[str, Callable[[int], None]] = {
-        "level": _levels,
-        "large": _large,
-        "switch": _switch,
-        "wald": _wald,
-        "power": _power,
-        "coverage": lambda samples: _coverage(gini, 2 * samples),
-        "others": lambda samples: _others(samples // 4),
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--samples", type=int, default=1000)
-    arguments = parser.parse_args()
-    for name in arguments.parts or parts:
-        parts[name](arguments.samples)
-
-
-if __name__ == "__main__":
-    main()
+PARTS = {
+    "level": _levels,
+    "large": _large,
+    "switch": _switch,
+    "power": _power,
+    "others": lambda samples: _others(samples // 4),
+}
