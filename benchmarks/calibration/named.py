@@ -11,6 +11,7 @@ from benchmarks.calibration.laws import ALPHA, COLUMNS, LAWS, draw, generators
 from benchmarks.common import autoregressive, print_table
 from ginicov._inference import groups, independence, shape
 from ginicov._inference.resampling import Hypothesis
+from ginicov._typing import Array
 
 TESTS = ["sphericity", "shape", "equicorrelation", "independence", "equal shape"]
 SMALL = [(50, 3), (100, 8), (200, 5)]

@@ -96,7 +96,9 @@ class Clusters(Dependence):
             count = int(codes.max()) + 1
             members = sparse.csr_array((np.ones(n), (codes, np.arange(n))), shape=(count, n))
             sums.append(members @ terms)
-            coefficients.append(np.full(count, sign * (count / (count - 1) if self.correction else 1.0)))
+            coefficients.append(
+                np.full(count, sign * (count / (count - 1) if self.correction else 1.0))
+            )
         return np.concatenate(sums), np.concatenate(coefficients)
 
     def take(self, which: Codes) -> "Clusters":

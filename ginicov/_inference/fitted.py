@@ -21,6 +21,7 @@ from ginicov._kernels import Metric
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import compose, square_root
 from ginicov._solve import Equation, Estimate, Sample, locate
+from ginicov._treatments.patterns import conditional_means
 from ginicov._typing import Array, Arrays
 
 # Above this many columns, one LAPACK call can take a noticeable part of a second.
@@ -123,6 +124,11 @@ class FittedScatter:
         return None
 
     @property
+    def imputations(self) -> "tuple[FittedScatter, ...]":
+        """The fits to the completed tables, if this one is pooled from them."""
+        return ()
+
+    @property
     def df_inference(self) -> float:
         """The degrees of freedom that the rows, clusters or cosines leave for a variance."""
         dependence = self.plan.dependence
@@ -203,13 +209,33 @@ class FittedScatter:
         values, vectors = self.spectrum
         return Metric(self.location, vectors / np.sqrt(np.where(values > 0, values, np.inf)))
 
+    def filled(self, x: Array) -> Array:
+        """Return rows with each NaN replaced by its conditional mean given the other cells.
+
+        The distance of such a row is that of its observed cells.
+        """
+        if not (gaps := np.isnan(x)).any():
+            return x
+        if self.affine:
+            factor, whitener = self.roots
+        else:
+            factor, whitener = square_root(self.consistent_cov)
+        means = conditional_means(x - self.location, factor, whitener)
+        return np.where(gaps, self.location + means, x)
+
     def centred(self, x: Array, columns: list[int] | None = None) -> Array:
         """Return rows less the location, as scores need them. `x` may hold only some `columns`."""
-        return x - (self.location if columns is None else self.location[columns])
+        if columns is None:
+            return self.filled(x) - self.location
+        if np.isnan(x).any():
+            whole = np.full((len(x), self.rows.d), np.nan)
+            whole[:, columns] = x
+            x = self.filled(whole)[:, columns]
+        return x - self.location[columns]
 
     def distances(self, x: Array) -> Array:
-        """Return squared Mahalanobis distances."""
-        z = self.metric(x)
+        """Return squared Mahalanobis distances, of the observed cells if some are NaN."""
+        z = self.metric(self.filled(x))
         return np.einsum("ij,ij->i", z, z)
 
     @cached_property

@@ -91,7 +91,13 @@ class Influences(Variation):
     def under(self, dependence: Dependence | None) -> "Influences":
         """Return the variation for rows that depend on each other."""
         return Influences(
-            self.cov, self.settings, self.values, self.rows, dependence, self.correction, self.expand
+            self.cov,
+            self.settings,
+            self.values,
+            self.rows,
+            dependence,
+            self.correction,
+            self.expand,
         )
 
     def influence(self) -> Array:
