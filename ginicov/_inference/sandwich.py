@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from ginicov._typing import Array
 
 _STORED_CELLS = 20_000_000
 
+# Adds to some rows' packed, whitened scores what else those rows change, such as their weights.
+Adjust: TypeAlias = Callable[[Array, Chunk], Array]
+
 
 @dataclass(frozen=True)
 class _Expand:
@@ -32,8 +36,11 @@ class _Expand:
 
     response: Response | None  # None for the non-affine matrix, which is a plain average
     factor: Array | float
+    adjust: Adjust | None
 
     def extend(self, psi: Array, rows: Chunk | None) -> Array:
+        if self.adjust is not None and rows is not None:
+            psi = self.adjust(psi, rows)
         return psi if self.response is None else self.response.extend(psi, rows)
 
     def __call__(self, scores: Array) -> Array:
@@ -47,10 +54,15 @@ class Sandwich(Variation):
     """Influence functions, found on first use in one pass and never stored by pair."""
 
     def __init__(
-        self, equation: Equation, sample: Sample, fit: Estimate, settings: Settings
+        self,
+        equation: Equation,
+        sample: Sample,
+        fit: Estimate,
+        settings: Settings,
+        adjust: Adjust | None = None,
     ) -> None:
         super().__init__(fit.cov, settings, sample.rows.totals.effective - 1)
-        self.equation, self.sample, self.fit = equation, sample, fit
+        self.equation, self.sample, self.fit, self.adjust = equation, sample, fit, adjust
 
     @cached_property
     def _scores(self) -> Scores:
@@ -66,10 +78,12 @@ class Sandwich(Variation):
     def _plain(self) -> _Expand:
         """With J at its elliptical value."""
         if self.fit.factor is None:
-            return _Expand(None, float(1 / self.fit.metric.transform))
+            return _Expand(None, float(1 / self.fit.metric.transform), self.adjust)
         with self.settings.runner("Standard errors") as runner:
             return _Expand(
-                elliptical_response(self.equation, self._scores, runner), self.fit.factor
+                elliptical_response(self.equation, self._scores, runner),
+                self.fit.factor,
+                self.adjust,
             )
 
     @cached_property
