@@ -7,6 +7,7 @@ import stat
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -272,11 +273,10 @@ def test_a_full_disk_leaves_the_old_file(small, tmp_path, monkeypatch):
     path = tmp_path / "out.html"
     path.write_text("old")
 
-    def half(self, content):
-        self.write_text("<!DOCTYPE")
+    def full(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(type(path), "write_bytes", half)
+    monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match=r"No space.*out\.html"):
         small.report(path)
     assert (os.listdir(tmp_path), path.read_text()) == (["out.html"], "old")
@@ -297,6 +297,15 @@ def test_a_full_disk_leaves_the_old_file(small, tmp_path, monkeypatch):
 def test_bad_arguments(small, options, error, message):
     with pytest.raises(error, match=message):
         small.report(**options)
+
+
+def test_the_callers_matplotlib_settings_have_no_effect():
+    res = gcov.GiniCov(sample(20, 1)).fit()
+    odd = {"text.usetex": True, "font.size": 40.0, "savefig.bbox": "tight", "axes.facecolor": "k"}
+    with matplotlib.rc_context(odd):
+        page = res.report()
+        assert {key: matplotlib.rcParams[key] for key in odd} == odd
+    assert page == res.report()
 
 
 def test_threads_give_the_same_page_and_need_no_pyplot(monkeypatch):

@@ -53,4 +53,4 @@ def heat_map(subject: Subject, canvas: Canvas) -> Figure:
     bar.ax.tick_params(labelsize=SMALL, length=0)
     bar.ax.spines[:].set_visible(False)
     some = f" (1 in {step} columns named)" if step > 1 else ""
-    return finish(ax, f"{short_name(fitted, capital=True)} correlations{some}")
+    return finish(ax, f"Correlations of the {short_name(fitted)} matrix{some}")

@@ -1,10 +1,13 @@
-"""The figures and axes to draw on. Nothing here changes `rcParams`."""
+"""The figures and axes to draw on."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +18,8 @@ SIZE = (6.0, 4.6)  # inches
 
 # Gives the axes for a plot of some size. A plot calls it once it can no longer fail.
 Canvas: TypeAlias = Callable[[tuple[float, float]], Axes]
+
+_SETTINGS = threading.RLock()
 
 
 class _ShownOnce(Figure):
@@ -45,6 +50,13 @@ def on(ax: Axes | None) -> Canvas:
 def offscreen(size: tuple[float, float]) -> Axes:
     """The canvas that pyplot does not know of: it needs no backend and no closing."""
     return Figure(figsize=size, layout="constrained").add_subplot()
+
+
+@contextmanager
+def default_settings() -> Iterator[None]:
+    """Set the caller's `rcParams` aside. They belong to the process, so threads take turns."""
+    with _SETTINGS, matplotlib.style.context("default"):
+        yield
 
 
 def tidy(ax: Axes) -> None:

@@ -1,0 +1,1 @@
+"""The lasting file of a fit. docs/saving.md is its specification."""
