@@ -1,4 +1,4 @@
-"""Cutoffs for a shrunk fit, from the distances of rows that are held out of it."""
+"""Cutoffs for the outlier map of a shrunk fit."""
 
 import numpy as np
 
@@ -10,33 +10,22 @@ from ginicov._treatments.shrinkage import Spread, cosine_moments, dimensions, fo
 from ginicov._typing import Array
 
 
-def held_out_cutoffs(fitted: FittedScatter, alpha: float, distance: Array, new: bool) -> Array:
-    """Return the cutoff for each row's squared distance."""
-    fits = shrunk_fits(fitted)
-    bounds = [fit.spread.cutoff(fit.law, alpha) for fit in fits]
-    if new:
-        return np.full(len(distance), np.mean(bounds))
-    # A fitted row is flagged if it would be as a new one, so its cutoff falls as its distance did.
-    excess = np.mean([fit.held_out / bound for fit, bound in zip(fits, bounds, strict=True)], 0)
-    usable = (excess > 0) & (distance > 0) & np.isfinite(distance)
-    return np.where(usable, distance / np.where(usable, excess, 1), np.mean(bounds))
-
-
 def held_out_map(
     fitted: FittedScatter, pca: Components, alpha: float, new: bool
 ) -> tuple[float, float]:
     """Return the cutoffs for the distances within and from the kept components, not squared.
 
     The fitted rows spread more along the first components than their shrunk eigenvalues say, and
-    less along the last. So their cutoffs come from their own scores.
+    less along the last. So their cutoffs come from their own scores, and those of new rows
+    from held-out ones.
     """
     found = []
     for fit in shrunk_fits(fitted):
-        rows, count, d = fit.used.rows, pca.kept, len(pca.values)
+        rows, count, d = fit.rows, pca.kept, len(pca.values)
         if new:
             parts = [
                 (mass, _split(centred, *scatter.leading(count, pca.standardize)))
-                for scatter, mass, centred, _ in fold_fits(fit.equation, fit.used, fit.shrunk)
+                for scatter, mass, centred, _ in fold_fits(fit.equation, fit.sample, fit.shrunk)
             ]
         else:
             chunk, values = rows.whole("diagnostics()"), pca.values[:count]

@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from ginicov._data import name_list
+from ginicov._engine import Chunk
 from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
 from ginicov._exceptions import DataWarning, warn
 from ginicov._inference.fitted import FittedScatter, Plan
@@ -46,11 +47,11 @@ def fit_shrunk(
         )
     if (n := sample.rows.totals.nobs) < LEAST_ROWS:
         raise ValueError(f"Shrinkage needs at least {LEAST_ROWS} rows, and there are {n}.")
-    kept = _resistant_weights(estimator, sample, plan) if resistant else None
-    used = sample if kept is None else reweighted(sample, kept)
+    weights = _resistant_weights(estimator, sample, plan) if resistant else None
+    used = sample if weights is None else reweighted(sample, weights)
     shrunk = _run(estimator, used, plan, amount)
     _warn_of_stale_columns(used)
-    return ShrunkScatter(estimator, sample, _Formed(shrunk), plan, shrunk, kept)
+    return ShrunkScatter(estimator, used, _Formed(shrunk), plan, shrunk, sample, weights)
 
 
 def _resistant_weights(estimator: Estimator, sample: Sample, plan: Plan) -> Array:
@@ -115,16 +116,17 @@ class _Formed(Estimate):
 
 @dataclass(frozen=True, eq=False)
 class ShrunkScatter(FittedScatter):
-    """A shrunk fit."""
+    """A shrunk fit. In a resistant one, `sample` has only the rows kept, with their weights."""
 
     shrunk: Shrunk
-    kept: Array | None = None  # the rows' weights in a resistant fit
+    original: Sample
+    weights: Array | None  # of the original rows, in a resistant fit
 
     @property
     def name(self) -> str:
         """The estimator, as it reads within a sentence."""
         name = self.estimator.name.removeprefix("affine equivariant ")
-        return f"{'shrunk' if self.kept is None else 'resistant, shrunk'} {name}"
+        return f"{'shrunk' if self.weights is None else 'resistant, shrunk'} {name}"
 
     @property
     def location(self) -> Array:
@@ -134,7 +136,16 @@ class ShrunkScatter(FittedScatter):
     @property
     def row_weights(self) -> Array | None:
         """Each of `points`' weight, if the fit is resistant."""
-        return self.kept
+        return self.weights
+
+    @property
+    def given(self) -> Sample:
+        """The user's rows."""
+        return self.original
+
+    def points(self, purpose: str) -> Chunk:
+        """Return the rows as they were given."""
+        return self.original.rows.whole(purpose)
 
     def distances(self, x: Array) -> Array:
         """Return squared Mahalanobis distances."""
@@ -147,10 +158,9 @@ class ShrunkScatter(FittedScatter):
             return super().spectrum
         return self.shrunk.scatter.spectrum()
 
-    @cached_property
-    def used(self) -> Sample:
-        """The rows that the estimate rests on, with their weights."""
-        return self.sample if self.kept is None else reweighted(self.sample, self.kept)
+    def cutoffs(self, alpha: float, new: bool) -> Array | float:
+        """Return the cutoff for new rows' squared distances, or one for each of `points`."""
+        return held_out_cutoffs(self, alpha, new)
 
     @cached_property
     def held_out(self) -> Array:
@@ -165,18 +175,18 @@ class ShrunkScatter(FittedScatter):
     @cached_property
     def _validated(self) -> tuple[Array, Spread]:
         with self.settings.runner("Calibrating"):
-            squares, spread = held_out_distances(self.equation, self.used, self.shrunk)
-        if self.kept is None:
+            squares, spread = held_out_distances(self.equation, self.sample, self.shrunk)
+        if self.weights is None:
             return squares, spread
         everyone = self.distances(self.points("").x)  # the fit has not seen those set aside
-        everyone[self.kept > 0] = squares
+        everyone[self.weights > 0] = squares
         return everyone, spread
 
     def refit(self, estimator: Estimator) -> FittedScatter:
         """Run another estimator on the same data, with the same shrinkage."""
         if not isinstance(estimator, Gini | Duembgen | Covariance):
             raise ValueError(f"There is no shrinkage for the {estimator.name}.")
-        shrunk = _run(estimator, self.used, self.plan, self.shrunk.amount)
+        shrunk = _run(estimator, self.sample, self.plan, self.shrunk.amount)
         return replace(self, estimator=estimator, estimate=_Formed(shrunk), shrunk=shrunk)
 
     def refuse(self, what: str) -> NoReturn:
@@ -226,8 +236,8 @@ class ShrunkScatter(FittedScatter):
             "held_out_law": self.spread,
             "held_out_distances": self.held_out,
         }
-        if self.kept is not None:
-            arrays["row_weights"] = self.kept
+        if self.weights is not None:
+            arrays["row_weights"] = self.weights
         return {name: np.asarray(value) for name, value in arrays.items()}
 
 
@@ -238,9 +248,9 @@ def _restore(
     scatter = Spiked(stored["scale"], axes, after[: axes.shape[1]], after[-1])
     state = int(stored["n_collinear"]), int(stored["n_iter"]), bool(stored["converged"])
     shrunk = Shrunk(amount, scatter, stored["location"], stored["eigenvalues_before"], *state)
-    fitted = ShrunkScatter(
-        estimator, sample, _Formed(shrunk), plan, shrunk, stored.get("row_weights")
-    )
+    weights = stored.get("row_weights")
+    used = sample if weights is None else reweighted(sample, weights)
+    fitted = ShrunkScatter(estimator, used, _Formed(shrunk), plan, shrunk, sample, weights)
     vars(fitted)["spread"] = Spread(*stored["held_out_law"].tolist())
     if "held_out_distances" in stored:
         vars(fitted)["held_out"] = stored["held_out_distances"]
@@ -251,3 +261,16 @@ def shrunk_fits(fitted: FittedScatter) -> list[ShrunkScatter]:
     """Return the fit if it is shrunk, or the shrunk fits that it pools, or none."""
     parts = getattr(fitted, "imputations", ()) or (fitted,)
     return [part for part in parts if isinstance(part, ShrunkScatter)]
+
+
+def held_out_cutoffs(fitted: FittedScatter, alpha: float, new: bool) -> Array | float:
+    """Return the `cutoffs` of a shrunk fit, or of one that pools some."""
+    fits = shrunk_fits(fitted)
+    bounds = [fit.spread.cutoff(fit.law, alpha) for fit in fits]
+    if new:
+        return float(np.mean(bounds))
+    # A fitted row is flagged if it would be as a new one, so its cutoff falls as its distance did.
+    distance = fitted.distances(fitted.points("outliers() without data").x)
+    excess = np.mean([fit.held_out / bound for fit, bound in zip(fits, bounds, strict=True)], 0)
+    usable = (excess > 0) & (distance > 0) & np.isfinite(distance)
+    return np.where(usable, distance / np.where(usable, excess, 1), np.mean(bounds))

@@ -24,7 +24,7 @@ def wide_independence(
     """The blocks of columns are independent."""
     sizes = np.array([len(block) for block in positions])
     df = int(sizes.sum() ** 2 - sizes @ sizes) // 2
-    if shrunk_fits(fitted) != [fitted]:
+    if (fits := shrunk_fits(fitted)) != [fitted]:
         raise ValueError(
             "A shrunk fit tests independence by permuting the rows, which imputed cells rule out. "
             "Use missing='drop'."
@@ -35,7 +35,7 @@ def wide_independence(
 
     def resampler() -> Resampler:
         # All the rows, since a resistant fit's weights would tie the blocks together.
-        rows = written_out(fitted.rows.select(np.concatenate(positions))).chunk
+        rows = written_out(fits[0].given.rows.select(np.concatenate(positions))).chunk
         share = rows.masses() / rows.masses().sum()
         z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
         (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
