@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ginicov import GiniCov
 from ginicov._arguments import as_count
 from ginicov._laws import LawLike
+from ginicov._models.estimators import GiniCov
 from ginicov._typing import Amount, Missing
 
 try:
     from skfolio.moments import BaseCovariance
 except ImportError as error:
-    raise ImportError("ginicov.skfolio needs skfolio, which the extra `skfolio` installs.") from error
+    raise ImportError(
+        "ginicov.skfolio needs skfolio, which the extra `skfolio` installs."
+    ) from error
 
 from ginicov.sklearn._fitting import TakesGaps, run_options, training_frame
 
@@ -78,7 +80,9 @@ class GiniCovariance(TakesGaps, BaseCovariance):
         weights = None
         if sample_weight is not None:
             if np.shape(sample_weight) != (len(returns),):
-                raise ValueError(f"sample_weight must have one value for each of {len(returns)} rows.")
+                raise ValueError(
+                    f"sample_weight must have one value for each of {len(returns)} rows."
+                )
             weights = pd.Series(np.asarray(sample_weight))
         if self.window_size is not None:
             size = as_count(self.window_size, "window_size", minimum=2)

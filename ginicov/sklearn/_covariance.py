@@ -30,7 +30,7 @@ class _Covariance(EmpiricalCovariance):
         self.covariance_ = fit.padded(cov, least)
         # Distances through a whitener keep twice the digits when columns are nearly collinear.
         self._whitener = None
-        if len(cov) > _WHITENED_UP_TO and results.model.affine or not fit.used.all():
+        if (len(cov) > _WHITENED_UP_TO and results.model.affine) or not fit.used.all():
             self.precision_ = fit.padded(results.precision, 1 / least)
         else:
             self._whitener = whitener(results)
@@ -122,7 +122,7 @@ class GiniCovariance(TakesGaps, _Covariance):
 class GiniEnvelope(OutlierMixin, GiniCovariance):
     """Outlier detection by distance in the Gini metric, as ``EllipticEnvelope`` does it.
 
-    Set ``resistant=True`` if the training rows may hold gross outliers, which would hide each other.
+    Set ``resistant=True`` if the training rows may hold gross outliers, which mask each other.
 
     Parameters
     ----------
@@ -206,7 +206,9 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         """Return minus the squared distances, scaled up for a row with gaps to suit the cutoff."""
         x = new_rows(self, X)
         observed = (~np.isnan(x)).sum(axis=1).clip(min=1)
-        ratio = special.chdtri(x.shape[1], self._level) / special.chdtri(np.arange(1, x.shape[1] + 1), self._level)
+        ratio = special.chdtri(x.shape[1], self._level) / special.chdtri(
+            np.arange(1, x.shape[1] + 1), self._level
+        )
         return -self._distances(x) * ratio[observed - 1]
 
     def decision_function(self, X: Any) -> Array:

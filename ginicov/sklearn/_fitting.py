@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ginicov import GiniCov, ScatterResults
 from ginicov._arguments import as_count
 from ginicov._engine.runner import default_workers
 from ginicov._exceptions import SingularDataError, warn
+from ginicov._models.estimators import GiniCov
+from ginicov._results.scatter import ScatterResults
 from ginicov._typing import Array
 
 

@@ -82,7 +82,9 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         if count is None:
             count = rank
         elif isinstance(count, float | np.floating) and 0 < count < 1:
-            count = min(int(np.searchsorted(pca.explained_variance_ratio.cumsum(), count)) + 1, rank)
+            count = min(
+                int(np.searchsorted(pca.explained_variance_ratio.cumsum(), count)) + 1, rank
+            )
         elif as_count(count, "n_components") > (most := max(rank, min(results.nobs, d))):
             raise ValueError(f"n_components must be at most {most} for these data, not {count}.")
         self.n_components_ = self._n_features_out = count = int(count)
