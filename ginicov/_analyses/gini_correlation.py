@@ -19,6 +19,7 @@ from ginicov._data import name_list
 from ginicov._engine import Chunk, one_blas_thread
 from ginicov._engine.chunk import Totals
 from ginicov._exceptions import InferenceWarning, warn
+from ginicov._inference.dependence import Dependence
 from ginicov._inference.outcome import TestResult, hotelling_test
 from ginicov._typing import Array
 
@@ -57,11 +58,12 @@ class GiniRanks:
     rows: Chunk
     totals: Totals
     columns: pd.Index
+    dependence: Dependence | None
     sums: Array  # over all pairs
     chance: Array  # the standard deviation of `corr`, for independent columns
 
     @classmethod
-    def of(cls, rows: Chunk, columns: pd.Index) -> "GiniRanks":
+    def of(cls, rows: Chunk, columns: pd.Index, dependence: Dependence | None) -> "GiniRanks":
         """Estimate, by one sort a column and one product of matrices."""
         masses, totals = rows.masses(), Totals.of(rows)
         x = np.subtract(rows.x, np.median(rows.x[:: len(rows.x) // 1000 + 1], axis=0), order="F")
@@ -82,7 +84,7 @@ class GiniRanks:
             sums = x.T @ ranks
         spread = np.einsum("i,ij,ij->j", masses, x, x) / totals.mass
         chance = np.sqrt(totals.square * np.outer(spread, rank_spread)) / sums.diagonal()[:, None]
-        return cls(x, unit, rows, totals, columns, sums, chance)
+        return cls(x, unit, rows, totals, columns, dependence, sums, chance)
 
     @property
     def cov(self) -> Array:
@@ -98,12 +100,12 @@ class GiniRanks:
     @property
     def error_kind(self) -> str:
         """How the standard errors are found."""
-        return "jackknife"
+        return "jackknife" if self.dependence is None else self.dependence.kind
 
     @property
     def freedom(self) -> float:
         """The degrees of freedom of the standard errors."""
-        return self.totals.effective - 1
+        return self.totals.effective - 1 if self.dependence is None else self.dependence.df
 
     def _shares(self, order: _Order, which: slice) -> Array:
         """Return what leaves `sums[which, j]` with each row, where `order` is column j's."""
@@ -144,7 +146,14 @@ class GiniRanks:
 
         def variance(moves: Array) -> Array:
             moves = moves - np.einsum("i,ij->j", counts, moves) / n
-            return np.einsum("i,ij,ij->j", counts, moves, moves) * (n - 1) / n
+            if self.dependence is None:
+                return np.einsum("i,ij,ij->j", counts, moves, moves) * (n - 1) / n
+            sums, coefficients = self.dependence.sums(moves * counts[:, None])
+            if ((total := np.einsum("i,ij,ij->j", coefficients, sums, sums)) < -1e-20).any():
+                raise ValueError(
+                    "The two-way clusters give a negative variance. Give one column of groups."
+                )
+            return total.clip(min=0)
 
         return variance
 

@@ -75,6 +75,9 @@ class GiniCov(ScatterModel):
             shrinkage=shrinkage,
         )
 
+    def _own_options(self) -> dict[str, Any]:
+        return {"affine": self._affine}
+
     def _choose(self, law: EllipticalLaw) -> Estimator:
         return Gini(law) if self._affine else PlainGini(law)
 

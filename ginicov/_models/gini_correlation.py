@@ -1,11 +1,15 @@
 """The model of Schechtman and Yitzhaki's Gini correlations."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from ginicov._analyses.gini_correlation import GiniRanks
 from ginicov._data import caller_context, formula_table, make_table
-from ginicov._engine import Chunk
+from ginicov._engine import Chunk, MemoryRows
 from ginicov._engine.rows import is_dask
+from ginicov._estimators import Covariance
+from ginicov._laws import Normal
+from ginicov._models.dependence import read_cov_type
 from ginicov._results.gini_correlation import GiniCorrelationResults
 
 
@@ -66,11 +70,26 @@ class GiniCorrelation:
     def __repr__(self) -> str:
         return "<GiniCorrelation: {} rows, {} columns>".format(*self._table.values.shape)
 
-    def fit(self) -> GiniCorrelationResults:
-        """Estimate the matrices."""
+    def fit(
+        self, *, cov_type: str = "robust", cov_kwds: Mapping[str, Any] | None = None
+    ) -> GiniCorrelationResults:
+        """Estimate the matrices.
+
+        Parameters
+        ----------
+        cov_type : {"robust", "cluster", "HAC"}
+            The jackknife's standard errors, for independent rows, clusters or time order.
+        cov_kwds : dict, optional
+            See `ScatterModel.fit`.
+        """
         table = self._table
         rows = Chunk.of(table.values, table.weights, table.freq)
-        return GiniCorrelationResults(GiniRanks.of(rows, table.columns), table)
+        # Any estimator that has an influence function takes the same kinds of dependence.
+        like = Covariance(Normal())
+        kind, dependence = read_cov_type(cov_type, cov_kwds, table, MemoryRows(rows), like)
+        if kind == "elliptical":
+            raise ValueError("GiniCorrelation has no elliptical errors. Use cov_type='robust'.")
+        return GiniCorrelationResults(GiniRanks.of(rows, table.columns, dependence), table)
 
 
 def _check_inputs(data: Any, missing: str) -> None:

@@ -14,12 +14,13 @@ from ginicov._data import Table, as_location, caller_context, formula_table, mak
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
-from ginicov._inference.fitted import Plan
-from ginicov._inference.treated import fit_treated
+from ginicov._inference.dependence import Dependence
+from ginicov._inference.fitted import FittedScatter, Plan
+from ginicov._inference.treated import Treatment, fit_treated
 from ginicov._laws import EllipticalLaw, LawLike, as_law
 from ginicov._models.dependence import read_cov_type
 from ginicov._models.options import read_treatment
-from ginicov._output.subject import Subject
+from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
 from ginicov._typing import Amount, Missing, Seed
@@ -90,11 +91,16 @@ class ScatterModel(ABC):
         else:
             table = self._table = tabulate(data.source, **both_weights)
             self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
+        self._missing, self._named = missing, _column_names(both_weights)
         self._location = None if location is None else as_location(location, self.columns)
 
     @abstractmethod
     def _choose(self, law: EllipticalLaw) -> Estimator:
         """Return the estimator that the arguments describe."""
+
+    def _own_options(self) -> dict[str, Any]:
+        """Return the arguments that only this class takes."""
+        return {}
 
     @classmethod
     def from_formula(cls: type[Model], formula: str, data: Any, **options: Any) -> Model:
@@ -210,7 +216,19 @@ class ScatterModel(ABC):
         sample = Sample(self._rows, partial(getattr, table, "columns"), options, self._location)
         plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400, dependence)
         fitted = fit_treated(estimator, sample, plan, treatment)
-        return ScatterResults(Subject(fitted, table, type(self).__name__, treatment), self)
+        named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
+        return self._results(fitted, treatment, dependence, named)
+
+    def _results(
+        self,
+        fitted: FittedScatter,
+        treatment: Treatment,
+        dependence: Dependence | None,
+        named: dict[str, Any],
+    ) -> ScatterResults:
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ginicov."))
+        call = Call(ours.__name__, self._own_options(), self._missing, treatment, dependence, named)
+        return ScatterResults(Subject(fitted, self._table, call), self)
 
     def _check_options(self, pairs: Request, n_bootstrap: int | None) -> None:
         name, estimator = type(self).__name__, self._estimator
@@ -221,6 +239,11 @@ class ScatterModel(ABC):
             as_count(n_bootstrap, "n_bootstrap", minimum=2)
             if not estimator.bootstraps(self._rows.d):
                 raise ValueError(f"{name} uses no bootstrap, so leave out n_bootstrap.")
+
+
+def _column_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments that name a column, where they might have held its values."""
+    return {name: value for name, value in arguments.items() if isinstance(value, str)}
 
 
 class _Source(NamedTuple):

@@ -43,6 +43,9 @@ class SignCov(ScatterModel):
         self._symmetrized = as_flag(symmetrized, "symmetrized")
         super().__init__(data, **options)
 
+    def _own_options(self) -> dict[str, Any]:
+        return {"symmetrized": self._symmetrized}
+
     def _choose(self, law: EllipticalLaw) -> Estimator:
         return SymmetrizedSign(law) if self._symmetrized else Sign(law)
 
@@ -101,6 +104,9 @@ class ModifiedRankCov(RankCov):
         if scale == "qn" and self._table.weights is not None:
             raise ValueError("scale='qn' takes no weights. Use freq_weights, or scale='mad'.")
 
+    def _own_options(self) -> dict[str, Any]:
+        return {"scale": self._scale}
+
     def _choose(self, law: EllipticalLaw) -> Estimator:
         return ModifiedRank(law, self._scale)
 
@@ -139,6 +145,9 @@ class ZonoidCov(ScatterModel):
     def __init__(self, data: Any, *, n_sets: int | None = None, **options: Any) -> None:
         self._n_sets = None if n_sets is None else as_count(n_sets, "n_sets")
         super().__init__(data, **options)
+
+    def _own_options(self) -> dict[str, Any]:
+        return {"n_sets": self._n_sets}
 
     def _choose(self, law: EllipticalLaw) -> Estimator:
         return Zonoid(law, self._n_sets)

@@ -1,12 +1,25 @@
 """What the output describes."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ginicov._data import Table
+from ginicov._inference.dependence import Dependence
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.treated import Treatment
+
+
+class Call(NamedTuple):
+    """How a fit was asked for."""
+
+    model: str  # the name of the public class
+    options: Mapping[str, Any]  # those that only this class takes, such as `affine`
+    missing: str
+    treatment: Treatment
+    dependence: Dependence | None  # among all the table's rows
+    named: Mapping[str, Any]  # `weights`, `freq_weights` and `groups`, if given as column names
 
 
 class Subject(NamedTuple):
@@ -14,8 +27,7 @@ class Subject(NamedTuple):
 
     fitted: FittedScatter
     table: Table
-    model: str  # the class's name
-    treatment: Treatment = Treatment()
+    call: Call
 
     @property
     def columns(self) -> pd.Index:

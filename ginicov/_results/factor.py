@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from ginicov._analyses.factor.model import Factors
+from ginicov._analyses.factor.number import goodness_of_fit
+from ginicov._inference.outcome import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis
 
@@ -67,8 +69,23 @@ class FactorResults(Analysis):
         """
         return self._scores(data, self._factors.weights(method))
 
+    def test_fit(self) -> TestResult:
+        """Test that so many factors are enough. It needs ``method="ml"`` and an affine estimator.
+
+        The p-value rests on the fit's standard errors, not on normal theory.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> res = gcov.GiniCov(statecrime.load_pandas().data).fit()
+        >>> res.factor(2, method="ml").test_fit().df
+        8
+        """
+        return goodness_of_fit(self._fitted, self._factors)
+
     def summary(self) -> "Summary":
-        """Return the loadings, the communalities and any correlations of the factors."""
+        """Return the loadings and communalities, and any factor correlations and test of fit."""
         from ginicov._output.summaries import factor
 
         return factor.summarize(self._subject, self._factors)

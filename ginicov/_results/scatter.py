@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._analyses.factor.model import factors
+from ginicov._analyses.factor.number import parallel_analysis
 from ginicov._analyses.outliers import outliers
 from ginicov._arguments import as_fraction
 from ginicov._inference import independence, wald
@@ -517,6 +518,37 @@ class ScatterResults:
         """
         found = factors(self._fitted, n_factors, rotation, method, normalize, maxiter)
         return FactorResults(self._subject, found)
+
+    def parallel_analysis(
+        self, alpha: float = 0.05, n_resamples: int = 99, rng: Seed = 0
+    ) -> pd.DataFrame:
+        """Compare the correlations' eigenvalues with chance, to see how many factors to keep.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance of keeping a factor if the columns are uncorrelated.
+        n_resamples : int
+            Refits of the rows, with random signs on their centred cells.
+        rng : int, numpy.random.Generator or None
+
+        Returns
+        -------
+        DataFrame
+            For factor 1, 2, ...: `eigenvalue`, `cutoff` and `keep`, whose sum is the answer.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from sklearn.datasets import load_wine
+        >>> int(gcov.GiniCov(load_wine().data).fit().parallel_analysis()["keep"].sum())
+        3
+        """
+        call = self._subject.call
+        found = parallel_analysis(
+            self._fitted, call.treatment, call.dependence, alpha, n_resamples, rng
+        )
+        return pd.DataFrame(found._asdict(), pd.RangeIndex(1, len(found.keep) + 1, name="factor"))
 
     # Output
 

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from sklearn.datasets import load_wine
 
 import ginicov as gcov
+from benchmarks.calibration.factors import draw, rejections, right_counts, simple
 from ginicov._analyses.factor.rotation import OBLIQUE, ORTHOGONAL
 from ginicov.theory import StudentT
 from tests.analyses.samples import sample
@@ -100,6 +101,39 @@ def test_loadings_are_recovered_under_heavy_tails(affine):
     assert_allclose(found.loadings["F1"], loadings, atol=0.06)
 
 
+def test_the_test_of_fit_is_the_likelihood_ratios_for_normal_data():
+    x = draw("normal", 20_000, simple(8, 2), np.random.default_rng(0))
+    found = gcov.SampleCov(x).fit().factor(2, "promax", method="ml")
+    model = found.loadings @ found.factor_corr @ found.loadings.T + np.diag(found.uniqueness)
+    values = np.linalg.eigvals(np.linalg.solve(model, np.corrcoef(x.T))).real
+    test = found.test_fit()
+    assert test.df == 13
+    assert test.statistic == pytest.approx(20_000 * (values - np.log(values) - 1).sum(), rel=0.03)
+    assert f"{test.pvalue:.3f}" in found.summary().as_text()
+
+
+def test_the_test_of_fit_has_level_and_power_under_heavy_tails():
+    assert rejections("t(4)", 150, 6, 1, 1, 100) < 0.11
+    assert rejections("t(4)", 150, 6, 2, 1, 20) > 0.8
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_parallel_analysis_counts_the_factors_under_heavy_tails(count):
+    assert right_counts("t(4)", 100, 8, count, 30) > 0.8
+
+
+def test_parallel_analysis_takes_copies_in_a_cluster_for_one_row():
+    x, groups = np.random.default_rng(0).standard_normal((30, 6)), np.arange(30).repeat(10)
+    model = gcov.GiniCov(x[groups])
+    assert model.fit().parallel_analysis(n_resamples=19)["keep"].any()
+    clustered = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    assert_allclose(
+        clustered.parallel_analysis(n_resamples=19)["cutoff"],
+        gcov.GiniCov(x).fit().parallel_analysis(n_resamples=19)["cutoff"],
+        atol=0.01,
+    )
+
+
 def test_more_columns_than_rows():
     rng = np.random.default_rng(0)
     common = rng.standard_normal((20, 1))
@@ -121,6 +155,12 @@ def test_bad_arguments():
         results.factor(7)
     with pytest.raises(ValueError, match="lower n_factors"):
         gcov.SampleCov(np.vstack([np.eye(4), -np.eye(4)])).fit().factor(2)
+    with pytest.raises(ValueError, match="Use method='ml'"):
+        results.factor(2).test_fit()
+    with pytest.raises(ValueError, match="nothing to test"):
+        gcov.GiniCov(DATA.iloc[:, :3]).fit().factor(1, method="ml").test_fit()
+    with pytest.raises(ValueError, match="needs n_resamples=999 or more"):
+        results.parallel_analysis(alpha=0.001)
     with pytest.raises(ValueError, match="rotation must be"):
         results.factor(2, "best")
     with pytest.raises(ValueError, match="method must be 'pa' or 'ml'"):

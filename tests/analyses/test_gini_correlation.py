@@ -83,6 +83,14 @@ def test_intervals_cover(kind):
     assert coverage(kind, 200, 0.6, samples=300)[0] > 0.92
 
 
+def test_clusters_of_copies_have_the_errors_of_the_rows_copied():
+    x = draw("exponential", 400, 0.5, np.random.default_rng(0))
+    model, groups = gcov.GiniCorrelation(x.repeat(5, axis=0)), np.arange(400).repeat(5)
+    found = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    assert found.df_inference == 399
+    assert_allclose(found.std_errors(), gcov.GiniCorrelation(x).fit().std_errors(), rtol=0.03)
+
+
 def test_sparse_independent_columns_give_few_false_findings():
     assert coverage("5% ones", 200, 0, samples=300)[0] > 0.925
 

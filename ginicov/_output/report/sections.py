@@ -116,7 +116,7 @@ def method(evidence: Evidence) -> Section:
     """Say how the estimates were made, and with what."""
     section, fitted = Section("Method and versions"), evidence.fitted
     equation = fitted.equation
-    text = f"The estimator is the {fitted.name} ({evidence.subject.model})."
+    text = f"The estimator is the {fitted.name} ({evidence.subject.call.model})."
     if fitted.estimator.solves and equation.power:
         what = "differences between two rows" if equation.pairwise else "centred rows"
         length = "squared length" if equation.power == 2 else "length"

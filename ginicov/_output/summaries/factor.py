@@ -4,10 +4,11 @@ import pandas as pd
 
 from ginicov._analyses.factor.extraction import LEAST_ML_UNIQUENESS
 from ginicov._analyses.factor.model import Factors, freedom
+from ginicov._analyses.factor.number import goodness_of_fit
 from ginicov._analyses.factor.rotation import OBLIQUE
 from ginicov._data import name_list
 from ginicov._output.subject import Subject, component_labels
-from ginicov._output.summaries.parts import add_variables, start
+from ginicov._output.summaries.parts import add_tests, add_variables, check_quick, optional, start
 from ginicov._output.tables import Summary
 
 
@@ -26,6 +27,12 @@ def summarize(subject: Subject, factors: Factors) -> Summary:
         add_variables(
             summary, "Correlations of the factors", pd.DataFrame(factors.phi, labels, labels)
         )
+    if likelihood:
+        with optional(summary, "The figures of the test of fit"):
+            check_quick(subject, "test_fit()")
+            test = goodness_of_fit(subject.fitted, factors)
+            row = {"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}
+            add_tests(summary, "Test of fit", pd.DataFrame(row, [f"H0: {test.null}"]))
     if not factors.converged:
         summary.add_text("The communalities did not converge. Raise maxiter.")
     if freedom(d, count) < 0:

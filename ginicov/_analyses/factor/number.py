@@ -1,0 +1,117 @@
+"""How many factors there are: the test of a model's fit, and parallel analysis."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._analyses.base import check_affine, column_scales
+from ginicov._analyses.factor.model import Factors, freedom
+from ginicov._arguments import as_count, as_fraction, as_seed
+from ginicov._engine import Chunk, MemoryRows, Settings
+from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
+from ginicov._inference.fitted import FittedScatter, Plan
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.quadratic import quadratic_test
+from ginicov._inference.treated import Treatment, fit_treated
+from ginicov._linalg import correlation, outer_triangles, pack
+from ginicov._typing import Array, Seed
+
+_PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
+
+
+def goodness_of_fit(fitted: FittedScatter, factors: Factors) -> TestResult:
+    """Test that the estimator's matrix has the factor structure.
+
+    With B' Psi B = I and B' L = 0, the model says that B' R B is a combination of the outer
+    products of B's rows. What is left over has the degrees of freedom of the likelihood ratio, and
+    for normal data its limit, but its spread is taken from the fit's own variation.
+    """
+    (d, count), purpose = factors.loadings.shape, "test_fit()"
+    if factors.method != "ml":
+        raise ValueError(f"{purpose} needs the maximum likelihood factors. Use method='ml'.")
+    check_affine(fitted, purpose)
+    if (df := freedom(d, count)) == 0:
+        raise ValueError(
+            f"{count} factors have as many parameters as {d} columns have correlations, so there "
+            "is nothing to test."
+        )
+    roots = np.sqrt(1 - factors.communality)[:, None]
+    rest = np.linalg.svd(factors.loadings / roots)[0][:, count:]
+    lengths = np.sqrt(2 - pack(np.eye(d - count)))  # make a triangle as long as its matrix
+    axes, sizes, _ = np.linalg.svd((outer_triangles(rest) * lengths).T, full_matrices=False)
+    axes, basis = axes[:, sizes > 1e-8], rest / roots / factors.scale[:, None]
+
+    def residual(matrices: Array) -> Array:
+        parts = pack(basis.T @ matrices @ basis) * lengths
+        return parts - parts @ axes @ axes.T
+
+    null = f"the matrix has {count} common factor{'s' * (count > 1)}"
+    gaps = residual(fitted.cov)
+    return quadratic_test(fitted.variation, gaps, residual, null, df=df, weighted=True)
+
+
+class Parallel(NamedTuple):
+    """The correlations' eigenvalues, what chance gives, and the leading ones that exceed it."""
+
+    eigenvalue: Array
+    cutoff: Array
+    keep: NDArray[np.bool_]
+
+
+def parallel_analysis(
+    fitted: FittedScatter,
+    treatment: Treatment,
+    dependence: Dependence | None,
+    alpha: float,
+    n_resamples: int,
+    rng: Seed,
+) -> Parallel:
+    """Refit with random signs on the centred cells.
+
+    That removes the correlations. Unlike normal draws or permutations it keeps each row's size,
+    which spreads the eigenvalues of heavy-tailed data.
+    """
+    alpha, count = as_fraction(alpha, "alpha"), as_count(n_resamples, "n_resamples")
+    if not (beyond := math.floor(alpha * (count + 1) + 1e-9)):
+        raise ValueError(f"alpha={alpha:g} needs n_resamples={math.ceil(1 / alpha) - 1} or more.")
+    column_scales(fitted, "parallel_analysis()")
+    points, seed = fitted.points("parallel_analysis()"), as_seed(rng)
+    rows, units = points.repeated(), _units(dependence, points)
+    centred, plan = rows.x - fitted.location, Plan(Settings(1, False))
+    options = fitted.sample.options._replace(
+        tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(centred), _LEAST_PARTNERS)
+    )
+
+    def flipped(number: int) -> list[Array]:
+        shape = units.max() + 1, centred.shape[1]
+        signs = np.random.default_rng([seed, number]).choice([-1.0, 1.0], shape)
+        chunk = rows._replace(x=fitted.location + centred * signs[units])
+        sample = replace(fitted.sample, rows=MemoryRows(chunk), options=options)
+        return [_eigenvalues(fit_treated(fitted.estimator, sample, plan, treatment))]
+
+    with fitted.settings.runner("Parallel analysis") as runner:
+        cutoff = np.sort(runner.reduce(flipped, range(count)), axis=0)[-beyond]
+    values = _eigenvalues(fitted)
+    return Parallel(values, cutoff, np.logical_and.accumulate(values > cutoff + 1e-9))
+
+
+def _eigenvalues(fitted: FittedScatter) -> Array:
+    return np.linalg.eigvalsh(correlation(fitted.consistent_cov))[::-1].clip(min=0)
+
+
+def _units(dependence: Dependence | None, points: Chunk) -> NDArray[np.intp]:
+    """Number the written-out rows so that those which must share their signs are alike."""
+    repeats = points.repeats()
+    if isinstance(dependence, TimeOrder):
+        return (repeats * (dependence.df / len(repeats))).astype(np.intp)
+    if isinstance(dependence, Clusters):
+        if len(dependence.codes) > 1:
+            raise ValueError(
+                "parallel_analysis() flips the signs of whole clusters, which two-way clusters "
+                "do not allow. Give one column of groups."
+            )
+        return dependence.codes[0][repeats]
+    return np.arange(len(repeats))
