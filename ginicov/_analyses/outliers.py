@@ -64,13 +64,20 @@ def _row_cutoffs(
     totals = fitted.rows.totals
     if alpha < _LEAST_ALPHA:
         raise ValueError(f"alpha must be at least {_LEAST_ALPHA:g}, not {alpha!r}.")
+    if (own := getattr(fitted, "cutoffs", None)) and (found := own(alpha, new)) is not None:
+        return found
     if (n := min(totals.effective, totals.stored)) < d + 2 - 1e-9:
         raise ValueError(
             f"Cutoffs for distances in {d} dimensions need at least {d + 2} rows, and there are "
             f"in effect {n:.4g}. {remedy}"
         )
     bound = cutoff(fitted, d, alpha, new)
-    if new or (weights := fitted.points("").weight) is None:
+    if new:
+        return bound
+    weights, resistant = fitted.points("").weight, fitted.row_weights
+    if resistant is not None:
+        weights = resistant if weights is None else weights * resistant
+    if weights is None:
         return bound
     # A row draws the fit towards itself in proportion to its weight. With none it is a new row.
     pull = np.minimum(weights * (totals.mass / totals.square), 2)

@@ -1,0 +1,93 @@
+"""The distances over which a row's weight falls, and what that takes off a scale.
+
+The weight is 1 up to the reference law's 99% quantile of the squared distance D and 0 from its
+99.99% quantile. In between it is 1 - t^2 (3 - 2 t), with t linear in D.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ginicov._laws import EllipticalLaw, gini_constant, radius_moment, radius_quantile
+from ginicov._solve import Equation
+from ginicov._typing import Array
+
+START, END = 0.99, 0.9999
+# The middle distance sets the scale, but may take only this much off that of the moments. Without
+# a limit, skewed or tied rows would be peeled away layer by layer.
+LEAST_SCALE = 0.8
+
+
+class Window(NamedTuple):
+    """The `table` and `floor` of the kernel `settle`."""
+
+    table: Array
+    floor: float
+
+
+def fall(t: Array) -> Array:
+    """Return the weight at the share t of the way through the window."""
+    t = t.clip(0, 1)
+    return 1 - t * t * (3 - 2 * t)
+
+
+def slope(weights: Array, ratio: float) -> Array:
+    """Return -dw / d log D, for a window whose end is `ratio` times its start."""
+    t = 0.5 - np.sin(np.arcsin(2 * weights - 1) / 3)
+    return 6 * t * (1 - t) * (t + 1 / (ratio - 1))
+
+
+@lru_cache(maxsize=256)
+def window(law: EllipticalLaw, d: int) -> Window:
+    """Return the window at each subset size k. There a normal row's D is d F(d, k - 1 - d)."""
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    r, mass = _kept_radii(law, d)
+    levels = np.array([*(0.5 + nodes / 10) * mass.sum(), START, END])
+    inverse = 2 * np.linspace(0, 1, 33) ** 2  # of the denominator's degrees of freedom
+    ratios = np.ones((len(inverse), len(levels)))
+    ratios[1:] = d * special.fdtri(d, 1 / inverse[1:, None], levels) / special.chdtri(d, 1 - levels)
+    quantiles = (ratios * radius_quantile(law, d, levels) ** 2).T
+    table = np.vstack([inverse, np.log([weights @ quantiles[:3] / 2, *quantiles[3:]])])
+    return Window(table, LEAST_SCALE * d * mass.sum() / (mass @ r**2))
+
+
+@lru_cache(maxsize=256)
+def consistency(law: EllipticalLaw, d: int, equation: Equation) -> float:
+    """Return the factor on an estimate's root that makes up for the weights, at the law."""
+    r, mass = _kept_radii(law, d)
+    kept, share = mass.sum(), mass / mass.sum()
+    if equation.power == 2:  # the median distance sets the scale
+        return radius_quantile(law, d, 0.5) / radius_quantile(law, d, kept / 2)
+    if not equation.pairwise:
+        order = 2 - equation.power
+        return float(radius_moment(law, d, order) / (share @ r**order)) ** (1 / order)
+    # The mean distance between the spheres of two radii. The rule's error at equal radii, where
+    # it has a kink in one dimension, is below 1e-4.
+    squares = np.add.outer(r**2, r**2)
+    cosines, chances = _angles(d)
+    lengths = np.sqrt(squares[..., None] - 2 * np.outer(r, r)[..., None] * cosines) @ chances
+    return gini_constant(law, d) / float(share @ lengths @ share)
+
+
+def _angles(d: int) -> tuple[Array, Array]:
+    """Return a quadrature rule for the cosine between two random directions."""
+    if d == 1:
+        return np.array([-1.0, 1.0]), np.full(2, 0.5)
+    nodes, weights = special.roots_legendre(24)
+    angles = np.pi / 2 + nodes * min(np.pi / 2, 6 / d**0.5)
+    weights = weights * np.sin(angles) ** (d - 2)
+    return np.cos(angles), weights / weights.sum()
+
+
+@lru_cache(maxsize=256)
+def _kept_radii(law: EllipticalLaw, d: int) -> tuple[Array, Array]:
+    """Return a quadrature rule for the law's radius, times the weight."""
+    nodes, weights = special.roots_legendre(24)
+    edges = special.logit([1e-9, 0.02, 0.5, START, END])
+    half = np.diff(edges)[:, None] / 2
+    levels = special.expit(edges[:-1, None] + half * (1 + nodes)).ravel()
+    r = radius_quantile(law, d, levels)
+    low, high = radius_quantile(law, d, np.array([START, END])) ** 2
+    return r, (half * weights).ravel() * levels * (1 - levels) * fall((r**2 - low) / (high - low))
