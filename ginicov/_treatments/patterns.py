@@ -41,7 +41,6 @@ class Patterns:
 
     def __init__(self, gaps: Mask) -> None:
         self.gaps = gaps
-        self.seen = gaps.shape[1] - gaps.sum(axis=1)
         self.groups = list(_groups(gaps))
 
     def scatters(self, precision: Array) -> list[Array]:
@@ -78,12 +77,15 @@ class Patterns:
             values[group.rows] = np.linalg.slogdet(scatter[0])[1][group.pattern]
         return values
 
-    def scatter_about(self, centred: Array, scatters: list[Array], noise: Array) -> None:
-        """Add spherical `noise` to the gaps, after giving it their conditional scatter."""
-        flat, noise = centred.reshape(len(centred), -1), noise.reshape(len(centred), -1)
+    def scatter_about(
+        self, centred: Array, scatters: list[Array], spread: Array, rng: np.random.Generator
+    ) -> None:
+        """Add normal noise to the gaps, with their conditional scatter times the rows' spread^2."""
+        flat = centred.reshape(len(centred), -1)
         for group, scatter in zip(self.groups, scatters, strict=True):
             roots = np.linalg.cholesky((scatter + scatter.swapaxes(-1, -2)) / 2)
-            flat[:, group.cells] += group.times(roots, noise.take(group.cells, axis=1))
+            noise = rng.standard_normal((len(flat), *group.cells.shape))
+            flat[:, group.cells] += group.times(roots, noise * spread[:, group.rows, None])
 
 
 def conditional_means(centred: Array, factor: Array, whitener: Array) -> Array:
