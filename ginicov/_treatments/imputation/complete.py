@@ -47,12 +47,6 @@ class Imputer:
     mass: Array
     wide: bool
 
-    def completed(self, values: Array) -> Array:
-        """Return the table with one draw in its gaps."""
-        table = self.x.copy()
-        table[self._gaps] = values
-        return table
-
     def draw(self, count: int, seed: list[int], runner: Runner) -> Array:
         """Return `count` draws of all the gaps, each in row-major order."""
         gaps, varying = self._gaps, self._varying
@@ -63,10 +57,10 @@ class Imputer:
         return values
 
     def steered_by(self, weigh: Callable[[Array], Array], seed: int, runner: Runner) -> "Imputer":
-        """Return the model of the rows that `weigh` keeps of a completed table."""
+        """Return the model of the rows that `weigh` keeps, given a draw of the gaps."""
         imputer = self
         for step in range(_STEERING_ROUNDS):
-            weights = weigh(self.completed(imputer.draw(1, [seed, 1 + step], runner)[0]))
+            weights = weigh(imputer.draw(1, [seed, 1 + step], runner)[0])
             # A column's values must not all vanish with the outliers.
             imputer = replace(self, mass=self.mass * np.maximum(weights, 1e-300))
         return imputer
@@ -75,8 +69,13 @@ class Imputer:
         """Tell which columns are collinear, or nearly so."""
         thin = np.zeros(len(self._varying), bool)
         if self._gaps[:, self._varying].any() and not self.wide:
-            thin[self._varying] = self._student[1].thin_columns()
+            thin[self._varying] = self.law.thin_columns()
         return thin
+
+    @property
+    def law(self) -> Student:
+        """The t law, on the scales that it has chosen for the columns."""
+        return self._student[1]
 
     @cached_property
     def _gaps(self) -> Mask:

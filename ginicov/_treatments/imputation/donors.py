@@ -67,7 +67,10 @@ def _match(
         order = givers[values[givers].argsort()]
         total = np.concatenate([[0], weights[table, order].cumsum()])
         places = values[order].searchsorted(values[takers])
-        low, high = total[np.maximum(places - reach, 0)], total[np.minimum(places + reach, len(order))]
+        low, high = (
+            total[np.maximum(places - reach, 0)],
+            total[np.minimum(places + reach, len(order))],
+        )
         at = total.searchsorted(low + (high - low) * rng.random(len(takers)), "right") - 1
         donors[table] = order[np.minimum(at, len(order) - 1)]
     return donors

@@ -64,10 +64,7 @@ class Student:
         d, n = self.y.shape[1], self.mass.sum()
         law, step, rate = Laws(np.zeros((1, d)), np.eye(d)[None], 4.0), math.inf, 0.0
         for count in range(_MOST_STEPS):
-            precision = law.precision()
-            scatters = self.patterns.scatters(precision)
-            centred = self.patterns.expect(self.y, law.centre, precision, scatters)
-            distances = law.distances(centred, self.smooth)
+            precision, scatters, centred, distances = self._expect(law)
             if 0 < count <= _CHOOSING:
                 law = law._replace(degrees=best_degrees(distances[0], self._seen, self.mass))
             weights = self.mass * (law.degrees + self._seen) / (law.degrees + distances)
@@ -91,15 +88,25 @@ class Student:
         values, vectors = np.linalg.eigh(correlation(self._fit[0].scatter[0]))
         return np.linalg.norm(vectors[:, values < 1e-8], axis=1) > 1e-3
 
+    def _expect(self, laws: Laws) -> tuple[Array, list[Array], Array, Array]:
+        """Return the precisions, the gaps' scatters, the filled rows and their distances."""
+        precision = laws.precision()
+        scatters = self.patterns.scatters(precision)
+        centred = self.patterns.expect(self.y, laws.centre, precision, scatters)
+        return precision, scatters, centred, laws.distances(centred, self.smooth)
+
+    def expected(self) -> tuple[Array, Array, Array]:
+        """Return the fitted scatter, and each row's expected deviation and u."""
+        law = self._fit[0]
+        *_, centred, distances = self._expect(law)
+        return law.scatter[0], centred[0], (law.degrees + self._seen) / (law.degrees + distances[0])
+
     def likelihood(self) -> float:
         """Return the log likelihood of the observed cells, but for a constant."""
         law = self._fit[0]
-        precision = law.precision()
-        scatters = self.patterns.scatters(precision)
-        centred = self.patterns.expect(self.y, law.centre, precision, scatters)
+        _, scatters, _, distances = self._expect(law)
         dets = np.linalg.slogdet(law.scatter[0])[1] - self.patterns.log_dets(scatters)
-        distances = law.distances(centred, self.smooth)[0]
-        kernel = _kernels(distances, self._seen, self.mass, np.array([law.degrees]))
+        kernel = _kernels(distances[0], self._seen, self.mass, np.array([law.degrees]))
         return float(kernel[0] - self.mass @ dets / 2)
 
     def draw(self, rng: np.random.Generator, count: int, steps: int) -> tuple[Laws, Array]:
@@ -112,11 +119,9 @@ class Student:
         laws = Laws(centre.repeat(count, axis=0), scatter.repeat(count, axis=0), degrees)
         shape = (count, len(self.y))
         while True:
-            precision = laws.precision()
-            scatters = self.patterns.scatters(precision)
-            centred = self.patterns.expect(self.y, laws.centre, precision, scatters)
+            precision, scatters, centred, distances = self._expect(laws)
             u = 2 * rng.standard_gamma((degrees + self._seen) / 2, shape)
-            u /= degrees + laws.distances(centred, self.smooth)
+            u /= degrees + distances
             self.patterns.scatter_about(centred, scatters, u**-0.5, rng)
             if (steps := steps - 1) < 0:
                 return laws, centred
