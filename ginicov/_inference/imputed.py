@@ -13,6 +13,7 @@ from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
 from ginicov._solve import Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.imputation import Imputer, check_pairs
+from ginicov._treatments.resistant import resistant_weights
 from ginicov._treatments.shrinkage import trimming_weights
 from ginicov._typing import Array
 
@@ -108,7 +109,7 @@ class Tables:
         sample = self.completed(values, 0)
         if shrunk:
             return trimming_weights(estimator.law, sample, runner)
-        raise NotImplementedError
+        return resistant_weights(sample, estimator.law).weights
 
     def _check_rank(self, imputer: Imputer, runner: Runner) -> None:
         """Refuse collinear columns, which the noise in the imputed cells would hide."""

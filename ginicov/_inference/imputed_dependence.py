@@ -12,6 +12,7 @@ import numpy as np
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.imputed import Tables
 from ginicov._inference.influences import Influences
+from ginicov._inference.resistant import ResistantScatter
 from ginicov._inference.variation import Stored, blocks
 from ginicov._linalg import outer_triangles, pack, polar, square_root, triangle, unpack
 from ginicov._treatments.imputation import Imputer
@@ -42,7 +43,7 @@ def dependent_variation(pooled: FittedScatter, tables: Tables) -> Influences:
         aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
         left, _, right = np.linalg.svd(aligned)
         factor, inverse = (root @ (left @ right).T for root in pooled.roots)
-        direct = sum(fit.sandwich.influence() / count for fit in fits)
+        direct = sum(_influence(fit) / count for fit in fits)
         white = [pack(inverse.T @ unpack(direct[part]) @ inverse) for part in blocks(len(z), d)]
         of_centre = z * (u * mass / rows.masses() * (rows.masses().sum() / (mass @ u)))[:, None]
         total = np.linalg.solve(np.eye(len(step)) - step, np.c_[of_centre, np.vstack(white)].T)
@@ -61,6 +62,10 @@ def dependent_variation(pooled: FittedScatter, tables: Tables) -> Influences:
         noise,
         lambda packed: factor @ unpack(packed) @ factor.T,
     )
+
+
+def _influence(fit: FittedScatter) -> Array:
+    return fit.influence() if isinstance(fit, ResistantScatter) else fit.sandwich.influence()
 
 
 def _derivative(z: Array, u: Array, share: Array, gaps: Mask, whitener: Array) -> Array:
