@@ -9,7 +9,6 @@ import numpy as np
 from ginicov._data import name_list
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
-from ginicov._exceptions import DataWarning, warn
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
@@ -21,6 +20,7 @@ from ginicov._treatments.shrinkage import (
     reweighted,
     shrink,
     trimming_weights,
+    warn_of_columns,
 )
 from ginicov._typing import Amount, Array, Arrays
 
@@ -47,10 +47,15 @@ def fit_shrunk(
         )
     if (n := sample.rows.totals.nobs) < LEAST_ROWS:
         raise ValueError(f"Shrinkage needs at least {LEAST_ROWS} rows, and there are {n}.")
+    if (effective := sample.rows.totals.effective) < 2:
+        raise ValueError(
+            f"The weights are so unequal that there are in effect {effective:.2f} rows, and "
+            "shrinkage has none to hold out."
+        )
     weights = _resistant_weights(estimator, sample, plan) if resistant else None
     used = sample if weights is None else reweighted(sample, weights)
     shrunk = _run(estimator, used, plan, amount)
-    _warn_of_stale_columns(used)
+    warn_of_columns(used)
     return ShrunkScatter(estimator, used, _Formed(shrunk), plan, shrunk, sample, weights)
 
 
@@ -70,26 +75,6 @@ def _run(estimator: Estimator, sample: Sample, plan: Plan, amount: Amount) -> Sh
             "float64. Rescale the data."
         )
     return shrunk
-
-
-def _warn_of_stale_columns(sample: Sample) -> None:
-    """Name the columns in which at most a tenth of the rows, and at most 10, differ from the rest.
-
-    An estimate that follows each column's units cannot tell their variance from a small one.
-    """
-    rows = sample.rows.whole("")
-    counts = rows.counts()
-    # Such a value is the median of the rows, or if some are repeated, that of the most frequent.
-    candidates = np.median(rows.x, axis=0), rows.x[counts.argmax()]
-    others = np.minimum(*(counts @ (rows.x != value) for value in candidates))
-    if (stale := others <= min(counts.sum() / 10, 10)).any():
-        warn(
-            f"Nearly every row has the same value in {name_list(sample.labels()[stale])}. The "
-            f"variance there rests on at most {others[stale].max():.0f} of the "
-            f"{counts.sum():.0f} rows and may be far too small, which precision, distances and a "
-            "minimum-variance portfolio would magnify. Drop such columns if they are stale.",
-            DataWarning,
-        )
 
 
 class _Formed(Estimate):
@@ -149,7 +134,7 @@ class ShrunkScatter(FittedScatter):
 
     def distances(self, x: Array) -> Array:
         """Return squared Mahalanobis distances."""
-        return self.shrunk.distances(x)
+        return self.shrunk.distances(self.filled(x))
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:

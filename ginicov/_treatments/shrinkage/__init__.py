@@ -1,5 +1,6 @@
 """Shrinkage: a positive definite scatter matrix for any number of rows and columns."""
 
+from ginicov._treatments.shrinkage.columns import warn_of_columns
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk, shrink
 from ginicov._treatments.shrinkage.held_out import (
     Spread,
@@ -22,4 +23,5 @@ __all__ = [
     "reweighted",
     "shrink",
     "trimming_weights",
+    "warn_of_columns",
 ]

@@ -23,7 +23,7 @@ from ginicov._treatments.shrinkage.span import NULL, Problem, Span, descending
 from ginicov._treatments.shrinkage.spiked import Spiked
 from ginicov._typing import Amount, Array
 
-_MOST_ROUGH_PASSES = 12
+_COLLAPSED = 1e-4  # a column's scale, over the others'
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Shrunk:
 class _Step(NamedTuple):
     """One pass: M in the span's coordinates, and the shrunk matrix that follows from it."""
 
-    source: Span  # in units of `Distinct.scale`, as is `shape`
+    source: Span  # in the columns' starting units, as is `shape`
     average: Array  # M
     shape: Spiked
     scores: Array  # takes z to the coordinates on `shape.axes`
@@ -85,29 +85,39 @@ def shrink(
             f"{name_list(sample.labels()[flat])}. Drop the constant columns."
         )
     problem = Problem(equation, sample, distinct)
-    span = problem.span(problem.offsets() / distinct.scale)
+    # The span mixes the columns, so a gross cell must not dwarf the others where M feels its size.
+    offsets = problem.offsets()
+    units = distinct.scale if equation.power == 2 else np.average(np.abs(offsets), 0, distinct.mass)
+    span = problem.span(offsets / units)
     count, settled = 0, equation.power == 0
     if amount == "auto":
         rounds = 3 if len(span.basis) <= 64 else 1
         splits = list(distinct.splits(sample.options.seed, rounds=rounds))
         # The pairs' weights need be no more exact than the sample is, so a few folds will do.
         few = splits[: max(len(splits) // 3, 1)]
-        while not settled and count < min(maxiter - 1, _MOST_ROUGH_PASSES):
-            moved = _step(problem, span, amount, few, runner).span()
+        scale = None
+        while not settled and count < maxiter - 1:
+            step, count = _step(problem, span, amount, few, runner), count + 1
+            moved = step.span()
             settled = _change(span, moved, distinct.mass) < 0.5 / rows.totals.effective**0.5
-            span, count = moved, count + 1
+            if equation.power == 2:  # a tied column's scale may be on its way to zero
+                settled &= scale is not None and _relative(step.shape.scale / scale).min() > 0.9
+            span, scale = moved, step.shape.scale
         step, count = _step(problem, span, amount, splits, runner), count + 1
-        settled |= count > _MOST_ROUGH_PASSES
     else:
         step, count = _step(problem, span, amount, [], runner), 1
         while not settled and count < maxiter:
             step, count = _step(problem, step.span(), amount, [], runner), count + 1
             settled = step.residual() <= tol
-    shape = step.shape.with_deviations(step.shape.scale * distinct.scale)
+    shape = step.shape.with_deviations(step.shape.scale * units)
     location, located = _locate(problem, shape, runner)
-    factor = _consistency(problem, step, law, shape, location)
+    factor = _consistency(problem, step, law, shape, location, units)
     scatter = replace(shape, scale=shape.scale * factor**0.5)
     return Shrunk(amount, scatter, location, step.before, step.floored, count, settled and located)
+
+
+def _relative(values: Array) -> Array:
+    return values / np.median(values)
 
 
 def _change(before: Span, after: Span, mass: Array) -> float:
@@ -139,8 +149,8 @@ def _step(
             f"The rows span {d - null.sum()} of the {d} dimensions, and a shrinkage of {amount:g} "
             "is too little to fill the others. Use shrinkage='auto'."
         )
-    # Collinear columns leave nothing to measure. As n grows their correlation should near 1.
-    after[null] = max(after[~null][-1] * min(d / n, 1), NULL * after[0])
+    # Collinear columns leave nothing to measure, but about 1 in n new rows may break their rule.
+    after[null] = max(min(after[~null][-1], 1) / n, NULL * after[0])
     shape = Spiked(scale, vectors if frame is None else frame @ vectors, after[:m], after[-1])
     return _Step(span, average, shape, turn.T @ vectors, before, int(null.sum()))
 
@@ -151,7 +161,11 @@ def _check_scale(problem: Problem, scale: Array) -> None:
             f"A gross outlier puts the {problem.equation.name} matrix outside the range of "
             "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
         )
-    if problem.equation.power == 2 and (lost := scale < 1e-8 * scale.max()).any():
+    if problem.equation.power < 2 or not (lost := _relative(scale) < _COLLAPSED).any():
+        return
+    x = problem.distinct.x
+    lost[lost] = [len(np.unique(column)) < len(x) for column in x.T[lost]]
+    if lost.any():
         raise ValueError(
             "Duembgen's equation has no solution: too large a share of the rows are tied in "
             f"{name_list(problem.sample.labels()[lost])}. GiniCov has one on such data."
@@ -204,13 +218,14 @@ def _locate(problem: Problem, shape: Spiked, runner: Runner) -> tuple[Array, boo
 
 
 def _consistency(
-    problem: Problem, step: _Step, law: EllipticalLaw, shape: Spiked, location: Array
+    problem: Problem, step: _Step, law: EllipticalLaw, shape: Spiked, location: Array, units: Array
 ) -> float:
     """Return the multiple of `shape` that estimates the scatter matrix at the reference law."""
     distinct, sample, power = problem.distinct, problem.sample, problem.equation.power
     d, totals = sample.rows.d, sample.rows.totals
     if power == 0:
         return d / radius_moment(law, d, 2) / (2 if problem.origin is None else 1)
+    d -= step.floored
     if power == 1:
         # At the reference law M = c S / (d k) and ave |D| = k c, for any multiple k of the metric.
         return float(d * np.trace(step.average) / gini_constant(law, d) ** 2)
@@ -222,7 +237,7 @@ def _consistency(
             "Use GiniCov, which allows ties."
         )
     # Fitted rows are nearer than new ones. So is M, whose trace in the metric tells how much.
-    basis = shape.whiten(step.source.basis * distinct.scale)
+    basis = shape.whiten(step.source.basis * units)
     nearer = np.einsum("ij,ij->", step.average @ basis, basis) / d
     if sample.location is None:
         nearer *= 2 * totals.pairs / totals.mass**2
