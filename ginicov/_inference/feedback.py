@@ -115,7 +115,7 @@ def _scores(equation: Equation, fit: Estimate, x: Array, kept: MemoryRows) -> Ar
     identity = pack(np.eye(kept.d))
     if equation.pairwise:
         others = kept.thin(_PARTNERS)
-        terms = Term(MOMENTS, fit.metric, equation.power).over(Chunk(x), others)
+        terms = Term(MOMENTS, fit.metric, equation.power).over(others, Chunk(x))
         terms /= others.masses().sum()
     else:
         r, u = polar(fit.metric(x))
