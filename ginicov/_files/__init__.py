@@ -1,6 +1,8 @@
-"""Data files as people save them. Messages name the flags of the ``ginicov`` command."""
+"""Data files as people save them. Advice names the arguments of `read`."""
 
+from ginicov._files.columns import Contents
+from ginicov._files.contents import read_file
+from ginicov._files.frame import read
 from ginicov._files.options import FileOptions
-from ginicov._files.read import Contents, read_file
 
-__all__ = ["Contents", "FileOptions", "read_file"]
+__all__ = ["Contents", "FileOptions", "read", "read_file"]

@@ -2,15 +2,14 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from ginicov._data.labels import quoted
-from ginicov._files.cells import is_number, is_text, trim
-from ginicov._files.layout import HEAD_ROWS, Row
+from ginicov._files.cells import Row, is_number, is_text, trim
+from ginicov._files.header import HEAD_ROWS
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -23,8 +22,10 @@ _BYTE_ORDER_MARKS = {
 _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _HEAD_CHARACTERS = 1 << 20
+_MOST_RETRIES = 20
 _NOT_A_TABLE = (
-    "The file is not CSV, TSV, xlsx, Parquet or Stata data. If it is text, pass --encoding."
+    "The file is not CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS data. If it is text, name its "
+    "encoding with encoding=."
 )
 
 
@@ -34,7 +35,7 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = raw.decode(known or "utf-8")
     except LookupError:
-        raise ValueError(f"--encoding: {encoding!r} is not a known text encoding.") from None
+        raise ValueError(f"encoding: {encoding!r} is not a known text encoding.") from None
     except UnicodeDecodeError as error:
         text = raw.decode("cp1252", errors="replace")
         if "\0" in text and not known:
@@ -44,18 +45,18 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         if known or "\ufffd" in text or not raw[: error.start].isascii():
             raise ValueError(
                 f"Line {line} is not valid {known or 'UTF-8'}. Correct that line, or name the "
-                "file's encoding with --encoding, such as cp1252, cp1251 or shift_jis."
+                "file's encoding with encoding=, such as cp1252, cp1251 or shift_jis."
             ) from None
         # Digits are the same in all code pages, so a wrong choice can only spoil names.
         word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text[max(error.start - 20, 0) :])
         notes.append(
             f"The file is not UTF-8 and was read as Windows-1252. If {quoted(word and word[0])} "
-            f"on line {line} looks wrong, pass --encoding."
+            f"on line {line} looks wrong, name the code page with encoding=."
         )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"Line {line} has a NUL character. {_NOT_A_TABLE}")
-    return text.lstrip("\ufeff").replace("\r\n", "\n")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -74,38 +75,100 @@ def find_separator(text: str, separator: str | None) -> tuple[str, str]:
     """Return the text without Excel's ``sep=;`` line, and the separator."""
     if declared := _SEPARATOR_LINE.match(text):
         text, separator = text[declared.end() :], separator or declared[1]
-    return text, separator or _best_separator(text[:_HEAD_CHARACTERS])
+    end = min(first_lines(text, 4 * HEAD_ROWS), _HEAD_CHARACTERS)
+    return text, separator or _best_separator(text[:end])
 
 
-def split(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
-    """Yield the rows that are not blank. Unless `strict`, bad quoting is no error."""
-    # The strict reader allows nothing after a closing quote, not even padding.
-    padding = " " if separator == "\t" else " \t"
-    if '" ' in text or '"\t' in text:
-        end = re.escape(separator)
-        text = re.sub(rf'"[{padding}]+(?=[{end}\r\n]|\Z)', '"', text)
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    clean = str.strip if text.isascii() and "\x1a" not in text else trim
-    line = 1
-    try:
-        for cells in reader:
+def first_lines(text: str, count: int) -> int:
+    """Return where the first `count` lines end."""
+    end = 0
+    for _ in range(count):
+        end = text.find("\n", end) + 1
+        if end == 0:
+            return len(text)
+    return end
+
+
+class Splitter:
+    """Splits lines into cells.
+
+    A file that does not quote may still hold quotation marks, as in ``"5 inch`` or ``7" pipe``.
+    They are plain characters in a line that has the table's number of cells if they are.
+    """
+
+    def __init__(self, text: str, separator: str) -> None:
+        self.separator = separator
+        head = text[: min(first_lines(text, HEAD_ROWS), _HEAD_CHARACTERS)].split("\n")
+        widths = Counter(len(self._literal(line)) for line in reversed(head) if line)
+        self.width = max(widths, key=lambda width: (widths[width], width), default=0)
+        # The strict reader allows nothing after a closing quote, not even padding.
+        padding = " " if separator == "\t" else " \t"
+        self._padded = re.compile(rf'"[{padding}]+(?=[{re.escape(separator)}\n]|\Z)')
+
+    def rows(self, text: str, first: int = 1, *, strict: bool = True) -> Iterator[Row]:
+        """Yield the rows that are not blank. Unless `strict`, bad quoting is no error."""
+        if '" ' in text or '"\t' in text:
+            text = self._padded.sub('"', text)
+        # The limit is the whole process's, and only guards against an unclosed quote.
+        if '"' in text and len(text) > csv.field_size_limit():
+            csv.field_size_limit(min(len(text), 2**31 - 1))
+        clean = str.strip if text.isascii() and "\x1a" not in text else trim
+        lines, at, apart, retries = text.split("\n"), 0, False, 0
+        while at < len(lines):
+            line, used = lines[at], 1
+            if '"' not in line:
+                cells = self._literal(line)
+            elif found := self._quoted(lines, at):
+                cells, used = found
+            else:
+                # Each such line has cost a search to the end of the text.
+                cells, retries = self._literal(line), retries + 1
+                is_prose = len(cells) < self.width and not any(map(is_number, cells))
+                if not strict and retries > _MOST_RETRIES:
+                    return
+                if strict and (retries > _MOST_RETRIES or not (is_prose or self._fits(cells))):
+                    raise ValueError(
+                        f"Line {first + at} has a quotation mark that is not closed where its "
+                        f"cell ends. Correct it, or pass separator= if that is not "
+                        f"{self.separator!r}."
+                    )
             if any(cells := list(map(clean, cells))):
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise ValueError(
-                f"Line {line} has a quotation mark that is not closed where its cell ends "
-                f"({error}). Correct it, or pass --separator if that is not {separator!r}."
-            ) from None
+                yield Row(first + at, cells, apart, line.startswith('"'))
+            apart, at = not any(cells), at + used
+
+    def _literal(self, line: str) -> list[str]:
+        cells = line.split(self.separator)
+        return list(filter(None, cells)) if self.separator == " " else cells
+
+    def _fits(self, cells: Sequence[str]) -> bool:
+        return len(cells) == self.width > 1
+
+    def _quoted(self, lines: list[str], at: int) -> tuple[list[str], int] | None:
+        """Return the cells of the record that starts at `at`, and its number of lines."""
+        if alone := self._parse(iter([lines[at].rstrip(" ")])):
+            return alone
+        cells = self._literal(lines[at])
+        # An inch mark further down would close the quote, and swallow the rows between.
+        below = self._literal(next(filter(None, lines[at + 1 : at + 4]), ""))
+        if self._fits(cells) and self._fits(below):
+            numbers = [j for j, cell in enumerate(cells) if is_number(cell.strip())]
+            if numbers and not any(is_text(below[j].strip()) for j in numbers):
+                return cells, 1
+        return self._parse(f"{lines[k]}\n" for k in range(at, len(lines)))
+
+    def _parse(self, lines: Iterator[str]) -> tuple[list[str], int] | None:
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            return next(reader), reader.line_num
+        except csv.Error:
+            return None
 
 
 def _best_separator(head: str) -> str:
     """Choose the separator that splits most lines and leaves the most cells as numbers."""
 
     def sample(separator: str) -> list[Row]:
-        return list(islice(split(head, separator, strict=False), HEAD_ROWS))
+        return list(islice(Splitter(head, separator).rows(head, strict=False), HEAD_ROWS))
 
     def share_of_numbers(separator: str) -> float:
         rows = sample(separator)

@@ -1,166 +1,171 @@
 """Where the table is among the rows of a text file or a sheet."""
 
+from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
-from ginicov._data.labels import counted, quoted
-from ginicov._files.cells import Cell, as_text, is_number, is_text
-
-# The rows that are searched for the header and the separator.
-HEAD_ROWS = 100
-
-
-class Row(NamedTuple):
-    """Trimmed cells, with their line in the file, counted from 1."""
-
-    line: int
-    cells: Sequence[Cell]
+from ginicov._data.labels import counted, name_list
+from ginicov._files.cells import Cell, Row, as_text, is_number, is_text
+from ginicov._files.header import (
+    HEAD_ROWS,
+    Header,
+    cells_at,
+    is_names,
+    note_skipped,
+    number_columns,
+    read_header,
+)
 
 
 class Grid(NamedTuple):
-    """A table's columns, their names (empty where there is none) and each row's line."""
+    """A table's columns, their names (empty where there is none) and each row's line.
+
+    `end` is the first line below the table that is not blank, if there is one.
+    """
 
     names: list[str]
     columns: list[Sequence[Cell]]
     lines: list[int]
+    end: int | None = None
+    has_sequel: bool = False
 
 
 def find_table(rows: list[Row], header: int | None, notes: list[str]) -> Grid:
-    """Return the table without the titles above it and the remarks in and below it."""
+    """Return the first table, without the titles above it and the remarks in and below it."""
     if not rows:
         raise ValueError("The file is empty.")
-    start, has_names = _find_header(rows[:HEAD_ROWS]) if header is None else _at(rows, header)
-    first = rows[start]
-    if header is None:
-        _note_skipped(rows[:start], "above the table", notes)
-        if not has_names:
-            notes.append("Found no header, so the columns are x0, x1, ... (see --header).")
-        elif not any(map(is_text, first.cells)):
-            notes.append(f"Took the numbers on line {first.line} as the header (see --header).")
-    if has_names:
-        names = [" ".join(as_text(cell).splitlines()) for cell in first.cells]
+    head = read_header(rows, header, notes)
+    if repeated := [name for name, count in Counter(head.names).items() if name and count > 1]:
+        raise ValueError(
+            f"The header has {name_list(repeated)} more than once. Rename the columns, or pass "
+            "header= if the header is on another line."
+        )
+    rows = rows[head.start :]
+    if not rows:
+        raise ValueError(f"The file has no rows below its header on line {head.row.line}.")
+    # In a double-spaced file, a blank line sets nothing apart.
+    if len(rows) > 2 and all(row.apart for row in rows[1:HEAD_ROWS]):
+        lines = [head.row.line, *(row.line for row in rows)]
+        gap = min(b - a for a, b in zip(lines[1:HEAD_ROWS], lines[2:], strict=False))
+        rows = [r._replace(apart=r.line - a > gap) for a, r in zip(lines, rows, strict=False)]
+
+    edges = _Edges(head, rows)
+    sequel = edges.next_table()
+    end = edges.end(len(rows) if sequel is None else sequel)
+    body = edges.without_remarks(rows[:end], notes)
+    if sequel is None:
+        note_skipped(rows[end:], "below the table", notes)
     else:
-        names = [f"x{j}" if j < _extent(rows[start:]) else "" for j in range(len(first.cells))]
-    body = _without_remarks(rows[start + has_names :], len(names), notes)
-    if not body:
-        raise ValueError(f"The file has no rows below its header on line {first.line}.")
-    if _lacks_name_for_labels(names, body):
-        names.insert(0, "")
-
-    width = len(names)
-    least = max((j + 1 for j, name in enumerate(names) if name), default=0)
-    records = []
-    for line, cells in body:
-        if len(cells) != width:
-            if len(cells) < least or any(cell != "" for cell in cells[width:]):
-                raise ValueError(
-                    f"Line {line} has {counted(len(cells), 'cell')}, but line {first.line} has "
-                    f"{len(first.cells)}. Correct it (a cell that holds the separator needs "
-                    "quotes), or pass --separator or --header."
-                )
-            cells = [*cells, *[""] * width][:width]
-        records.append(cells)
-    columns = list(zip(*records, strict=True))
-    used = [j for j, name in enumerate(names) if name or any(cell != "" for cell in columns[j])]
-    return Grid([names[j] for j in used], [columns[j] for j in used], [row.line for row in body])
-
-
-def _extent(rows: list[Row]) -> int:
-    """Return the number of columns up to the last that has a value near the top."""
-    return max(j + 1 for row in rows[:HEAD_ROWS] for j, c in enumerate(row.cells) if c != "")
-
-
-def _filled(row: Row) -> int:
-    return len(row.cells) - row.cells.count("")
-
-
-def _at(rows: list[Row], header: int) -> tuple[int, bool]:
-    if header == 0:
-        return 0, False
-    for position, row in enumerate(rows):
-        if row.line == header:
-            return position, True
-    raise ValueError(f"--header: line {header} is blank or beyond the end of the file.")
-
-
-def _find_header(rows: list[Row]) -> tuple[int, bool]:
-    """Return the position of the table's first row, and whether that row holds names."""
-    # The name above the row labels is often empty, so the first cell always counts.
-    sizes = [_filled(row) + (row.cells[0] == "") for row in rows]
-    fullest = sizes.index(max(sizes))
-    wide = [k for k in range(fullest + 1) if 2 * sizes[k] > sizes[fullest]]
-    for k in reversed(wide):
-        is_names = any(map(is_text, rows[k].cells)) and not any(map(is_number, rows[k].cells))
-        if is_names and not any(_is_numbers(rows[above]) for above in wide if above < k):
-            return k, True
-
-    # No row is all names: some names are numbers, such as years, or there is no header.
-    for k in wide:
-        if k + 1 < len(rows) and _has_name_above_numbers(rows[k], rows[k + 1 :]):
-            return k, True
-    row = rows[wide[0]]
-    numbers = [as_text(cell) for cell in row.cells if is_number(cell)]
-    if not all(text.isdecimal() for text in numbers):
-        return wide[0], False
-    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
-    if steps == {1} and (int(numbers[0]) >= 1800 or row.cells[0] == ""):
-        return wide[0], True
-    raise ValueError(
-        f"Line {row.line} could be the header or data. Pass --header {row.line} if it holds the "
-        "names of the columns, or --header 0 if there are none."
-    )
-
-
-def _is_numbers(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells)) > _filled(row)
-
-
-def _has_name_above_numbers(row: Row, below: list[Row]) -> bool:
-    """Tell whether a row has text over a column of numbers, and no number but whole ones."""
-    if not all(as_text(cell).isdecimal() for cell in row.cells if is_number(cell)):
-        return False
-    return any(
-        is_text(cell) and all(j < len(r.cells) and not is_text(r.cells[j]) for r in below[:5])
-        for j, cell in enumerate(row.cells)
-    )
-
-
-def _without_remarks(body: list[Row], width: int, notes: list[str]) -> list[Row]:
-    """Leave out comment lines, and lines of one text that are set apart below the table."""
-    if width == 1:
-        return body
-
-    def is_remark(row: Row) -> bool:
-        return _filled(row) == 1 and is_text(next(cell for cell in row.cells if cell != ""))
-
-    end = len(body)
-    while end > 1 and is_remark(body[end - 1]):
-        end -= 1
-    # A full-width line right below the table is a row with a label and no values.
-    while end < len(body) and len(body[end].cells) > 1 and body[end].line == body[end - 1].line + 1:
-        end += 1
-    comments = [r for r in body[:end] if len(r.cells) < width and str(r.cells[0]).startswith("#")]
-    _note_skipped(comments, "of comment", notes)
-    _note_skipped(body[end:], "below the table", notes)
-    lines = {row.line for row in comments}
-    return [row for row in body[:end] if row.line not in lines]
-
-
-def _note_skipped(rows: list[Row], where: str, notes: list[str]) -> None:
-    if rows:
-        text = " ".join(as_text(cell) for cell in rows[0].cells if cell != "")
         notes.append(
-            f"Skipped {counted(len(rows), 'line')} {where}, "
-            f"from line {rows[0].line}: {quoted(text)}."
+            f"The file has more than one table. Read the one that ends on line "
+            f"{rows[end].line - 1 - rows[end].apart}. For the next, pass "
+            f"header={rows[sequel].line}."
+        )
+    if not body:
+        raise ValueError(f"The file has no rows below its header on line {head.row.line}.")
+    columns = list(zip(*map(edges.fitted, body), strict=True))
+    below = rows[end].line if end < len(rows) else None
+    return Grid(head.names, list(columns), [row.line for row in body], below, sequel is not None)
+
+
+class _Edges:
+    """Tells the rows of a table from what else is below its header."""
+
+    def __init__(self, head: Header, rows: list[Row]) -> None:
+        self.head, self.rows = head, rows
+        self.width = len(head.names)
+        self.least = max((j + 1 for j, name in enumerate(head.names) if name), default=0)
+        # Only rows down to the first blank line are sure to be of this table.
+        gap = next((k for k, row in enumerate(rows[:20]) if k > 1 and row.apart), 20)
+        self.numbers = number_columns(rows[:gap])
+
+    def fits(self, row: Row) -> bool:
+        return len(row.cells) >= self.least and not any(c != "" for c in row.cells[self.width :])
+
+    def fitted(self, row: Row) -> Sequence[Cell]:
+        """Return exactly one cell for each column."""
+        if len(row.cells) == self.width:
+            return row.cells
+        if not self.fits(row):
+            first = self.head.row
+            raise ValueError(
+                f"Line {row.line} has {counted(len(row.cells), 'cell')}, but line {first.line} has "
+                f"{len(first.cells)}. Correct it (a cell that holds the separator needs quotes), "
+                "or pass separator= or header=."
+            )
+        return [*row.cells, *[""] * self.width][: self.width]
+
+    def is_line_of_text(self, row: Row) -> bool:
+        if self.least < 2 or row.filled != 1:
+            return False
+        return is_text(next(cell for cell in row.cells if cell != ""))
+
+    def next_table(self) -> int | None:
+        """Return the position of another header, below a blank line or a title."""
+        rows = self.rows
+        for k in range(1, len(rows) - 1):
+            is_opening = rows[k].apart or self.is_line_of_text(rows[k - 1])
+            if is_opening and self._is_header(rows[k], rows[k + 1 : k + 4]):
+                return k
+        return None
+
+    def _is_header(self, row: Row, below: list[Row]) -> bool:
+        if row.filled < min(2, self.least) or below[0].apart > row.apart:
+            return False
+        own = cells_at(row, self.numbers)
+        corner = self.head.row.cells[0]
+        if row.cells[0] == corner and is_text(corner) and self.head.names[0] != "x0":
+            is_other = True
+        elif self.fits(row):
+            is_other = any(map(is_text, own)) and not any(map(is_number, own))
+            is_other &= self.least > 1 and 2 * sum(map(is_text, own)) > len(own)
+        else:
+            is_other = is_names(row) or (is_text(row.cells[0]) and not self.fits(below[0]))
+        return is_other and any(
+            len(other.cells) >= len(row.cells) > 0 and any(map(is_number, other.cells))
+            for other in below
         )
 
+    def end(self, stop: int) -> int:
+        """Return where the table ends, above `stop` and any notes on its source."""
+        rows, end = self.rows, stop
+        while end > 1 and self._may_be_remark(rows[end - 1]):
+            end -= 1
+        # Right below the table, a line of full width is a row with no values or faulty ones,
+        # and a shorter one with a number is a row that was cut off.
+        while end < stop and not rows[end].apart:
+            row = rows[end]
+            is_prose = any(is_text(cell) and " " in str(cell) for cell in row.cells[:1])
+            if self.fits(row):
+                if row.filled == 1 and is_prose and ":" in str(row.cells[0]):
+                    break
+            elif is_prose or not any(map(is_number, row.cells)):
+                if is_names(row) or ":" in str(row.cells[0]):
+                    break
+            end += 1
+        return end
 
-def _lacks_name_for_labels(names: list[str], body: list[Row]) -> bool:
-    """Recognise R's write.table, whose header has no cell above the row names."""
-    if any(len(row.cells) != len(names) + 1 for row in body):
-        return False
-    labels = [row.cells[0] for row in body]
-    numbered = labels == [str(k + 1) for k in range(len(body))]
-    is_labels = numbered or (len(set(labels)) == len(body) and all(map(is_text, labels)))
-    return is_labels and any(row.cells[-1] != "" for row in body)
+    def _may_be_remark(self, row: Row) -> bool:
+        if self.least < 2:
+            return False
+        if self.is_line_of_text(row):
+            return True
+        if not self.fits(row):
+            return is_text(next(cell for cell in row.cells if cell != ""))
+        own = cells_at(row, self.numbers)
+        return any(map(is_text, own)) and not any(map(is_number, own))
+
+    def without_remarks(self, rows: list[Row], notes: list[str]) -> list[Row]:
+        """Leave out comments, headings, and the header where it comes again."""
+        header = list(self.head.row.cells) if is_names(self.head.row) else None
+        again = [row for row in rows if row.cells == header and self.numbers]
+        remarks = [
+            row
+            for row in rows
+            if len(row.cells) < self.least
+            and (as_text(row.cells[0]).startswith("#") or self.is_line_of_text(row))
+        ]
+        note_skipped(remarks, "of comment", notes)
+        note_skipped(again, "with the header again", notes)
+        lines = {row.line for row in remarks + again}
+        return [row for row in rows if row.line not in lines]

@@ -1,0 +1,55 @@
+"""The ``ginicov`` command."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ginicov._cli.advice import in_flags
+from ginicov._cli.arguments import make_parser as _parser
+from ginicov._cli.arguments import parse
+from ginicov._terminal import printable
+
+__all__ = ["_parser", "main"]
+
+# What a shell reports for a process ended by SIGINT or SIGPIPE: 128 plus the signal's number.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal cannot show must not cost the whole result.
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = parse(words)
+    try:
+        # Only now, since it loads pandas.
+        from ginicov._cli.run import run
+
+        output, remarks = run(args, ["ginicov", *words])
+        for kind, remark in remarks:
+            _tell(kind, remark)
+        print(printable(output), flush=True)
+    except KeyboardInterrupt:
+        _tell("error", "interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more on exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ValueError, TypeError) as error:
+        _tell("error", in_flags(str(error)))
+        return 1
+    except OSError as error:
+        _tell("error", str(error))
+        return 1
+    except Exception as error:
+        _tell("error", f"{type(error).__name__}: {error}")
+        return 1
+    return 0
+
+
+def _tell(kind: str, message: str) -> None:
+    print(printable(f"ginicov: {kind}: {' '.join(message.splitlines())}"), file=sys.stderr)

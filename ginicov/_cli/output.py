@@ -1,0 +1,79 @@
+"""The results as text or JSON."""
+
+import argparse
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ginicov._cli.advice import in_flags
+from ginicov._output.writing import write_atomically
+
+_JSON_FORMAT = 1
+
+
+def summary(results: Any, heading: str = "") -> str:
+    """Return the summary, with the advice below it in flags."""
+    found = results.summary()
+    found.title = heading + found.title
+    found.extra_txt = [
+        note if note.startswith("Formula:") else in_flags(note) for note in found.extra_txt
+    ]
+    return str(found)
+
+
+def summaries(by: str, groups: Mapping[str, Any]) -> str:
+    """Return each group's summary."""
+    return "\n\n".join(summary(results, f"{by} = {label}: ") for label, results in groups.items())
+
+
+def write_page(path: Path, page: str) -> None:
+    """Write the report, or leave the file as it was."""
+    write_atomically(path, page.encode("utf-8", "backslashreplace"))
+
+
+def fields(args: argparse.Namespace, results: Any, groups: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of ``--json`` that come from the fits."""
+    found = {"format": _JSON_FORMAT} | _estimates(args, results)
+    found |= {
+        "estimator": args.estimator,
+        "resistant": args.resistant,
+        "shrinkage": args.shrinkage,
+        "cov_type": "cluster" if args.cluster else "HAC" if args.hac else "robust",
+    }
+    if groups:
+        found["by"] = args.by
+        found["groups"] = {label: _estimates(args, fit) for label, fit in groups.items()}
+    return found
+
+
+def _estimates(args: argparse.Namespace, results: Any) -> dict[str, Any]:
+    found = {
+        "columns": [str(label) for label in results.cov.columns],
+        "nobs": int(results.nobs),
+        "n_dropped": int(results.n_dropped),
+        "cov": results.cov.to_numpy().tolist(),
+        "corr": results.corr.to_numpy().tolist(),
+        "location": results.location.tolist(),
+        "converged": bool(results.converged),
+        "n_set_aside": int(results.n_set_aside),
+        "n_imputed": int(results.n_imputed),
+    }
+    # They cost a pass over the pairs, so they wait for a flag that is about them.
+    if args.cluster or args.hac:
+        found["std_errors"] = {of: _cells(results.std_errors(of=of)) for of in ("cov", "corr")}
+        found["df_inference"] = float(results.df_inference)
+    return found
+
+
+def _cells(frame: pd.DataFrame) -> list[list[float | None]]:
+    values = frame.to_numpy()
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def as_json(found: Mapping[str, Any]) -> str:
+    """Return strict JSON."""
+    return json.dumps(found, allow_nan=False)

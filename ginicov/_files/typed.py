@@ -1,0 +1,123 @@
+"""Files that store each column's type: Parquet, Stata, SPSS and SAS."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ginicov._data.convert import non_numeric_kind
+from ginicov._data.labels import name_list, quoted
+from ginicov._files.cells import Written, as_cell
+from ginicov._files.columns import Body
+from ginicov._files.source import reading
+
+_READSTAT = {
+    "SPSS": "read_sav",
+    "SPSS portable": "read_por",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
+Labels = Mapping[str, Mapping[Any, str]]
+
+
+def read_typed(source: bytes | Path, kind: str, encoding: str | None = None) -> Body:
+    """Read the bytes of a file, or a Parquet folder."""
+    labels: Labels = {}
+    with reading(kind):
+        if isinstance(source, Path):
+            frame = pd.read_parquet(source.absolute())
+        elif kind == "Parquet":
+            frame = pd.read_parquet(io.BytesIO(source))
+        elif kind == "Stata":
+            frame, labels = _read_stata(source)
+        else:
+            frame, labels = _read_stat(source, kind, encoding)
+    if frame.shape[1] == 0 or len(frame) == 0:
+        raise ValueError("The file has no rows or no columns.")
+
+    body = Body(frame.index, [], {})
+    _take_index(frame, body)
+    for key, column in frame.items():
+        name = str(key)
+        body.names.append(name)
+        if name in labels:
+            column = _with_labels(column, labels[name], body.cautions)
+        body.columns[name] = _stored(column)
+    if len(body.columns) < len(body.names):
+        twice = {name for name in body.names if body.names.count(name) > 1}
+        raise ValueError(f"The file has {name_list(sorted(twice))} more than once. Rename one.")
+    return body
+
+
+def _stored(column: pd.Series) -> Any:
+    """Return a column as it is, or as cells if it is text, which may spell numbers."""
+    if (non_numeric_kind(column) or "").startswith("text"):
+        return Written([as_cell(value) for value in column.to_numpy(dtype=object)])
+    return column.array
+
+
+def _take_index(frame: pd.DataFrame, body: Body) -> None:
+    """Let a named index label the rows, and make its levels available as columns."""
+    index = frame.index
+    # Dask stores an index without a name under this one.
+    named = [name for name in index.names if name not in (None, "__null_dask_index__")]
+    if not named and index.dtype.kind in "iu":
+        is_default = index.name is not None or index.equals(pd.RangeIndex(len(index)))
+        body.rows = pd.RangeIndex(1, len(index) + 1, name="row") if is_default else index
+        return
+    body.is_labelled = True
+    for name in named:
+        if str(name) not in map(str, frame.columns):
+            body.names.append(str(name))
+            body.levels.append(str(name))
+            body.columns[str(name)] = index.get_level_values(name).array
+
+
+def _read_stata(raw: bytes) -> tuple[pd.DataFrame, Labels]:
+    # pandas refuses a label that is used twice, and makes a partly labelled number categorical.
+    with (
+        warnings.catch_warnings(),
+        pd.read_stata(io.BytesIO(raw), convert_categoricals=False, iterator=True) as reader,
+    ):
+        warnings.simplefilter("ignore", UnicodeWarning)
+        warnings.simplefilter("ignore", RuntimeWarning)
+        frame, sets = reader.read(), reader.value_labels()
+        # No public method tells which set of labels a variable has. Most bear its name.
+        chosen = zip(frame.columns, getattr(reader, "_lbllist", frame.columns), strict=True)
+    return frame, {name: sets[key] for name, key in chosen if key in sets}
+
+
+def _read_stat(raw: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
+    # Not pandas for SAS either: it reads the zeros of a transport file as 5e-79.
+    import pyreadstat
+
+    options = {} if encoding is None else {"encoding": encoding}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data")
+        path.write_bytes(raw)
+        frame, meta = getattr(pyreadstat, _READSTAT[kind])(str(path), **options)
+    return frame, meta.variable_value_labels
+
+
+def _with_labels(
+    column: pd.Series, labels: Mapping[Any, str], cautions: dict[str, str]
+) -> pd.Series:
+    """Return categories if every value has a label, and otherwise the numbers."""
+    values = column.dropna().unique()
+    named = sorted(value for value in values if value in labels)
+    if len(named) == len(values) > 0:
+        levels = list(dict.fromkeys(labels[value] for value in named))
+        return pd.Series(pd.Categorical(column.map(dict(labels)), levels))
+    if named and isinstance(named[0], np.number | int | float):
+        shown = ", ".join(f"{value:.15g} is {quoted(labels[value])}" for value in named[:4])
+        cautions[str(column.name)] = (
+            f"Read {quoted(column.name)} as numbers, though some have labels: {shown}"
+            f"{', ...' if len(named) > 4 else ''}. If a value means missing, pass it as in "
+            f"na={named[-1]:.15g}, which applies to all columns."
+        )
+    return column
