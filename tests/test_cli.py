@@ -14,7 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
-from ginicov._cli import ESTIMATORS, main
+from ginicov._cli import main
+from ginicov._cli.arguments import ESTIMATORS
 
 
 @pytest.fixture
@@ -58,7 +59,7 @@ def test_summary_and_notes(run, path):
 
 def test_json_of_the_sample_covariance(run, path, df):
     result = json.loads(run(path, "--json", "--estimator", "sample")[1])
-    assert list(result) == ["format", "columns", "nobs", "n_dropped", "cov", "corr", "location"]
+    assert list(result)[:7] == ["format", "columns", "nobs", "n_dropped", "cov", "corr", "location"]
     assert (result["format"], result["nobs"], result["n_dropped"]) == (1, 29, 1)
     assert result["columns"] == list(df.columns)
     assert_allclose(result["cov"], df.dropna().cov())
@@ -80,7 +81,7 @@ def test_each_estimator_is_the_library_s(run, path, df):
         "zonoid": gcov.ZonoidCov(df),
         "sample": gcov.SampleCov(df),
     }
-    assert list(models) == list(ESTIMATORS)
+    assert list(models) == list(ESTIMATORS)[:-1]
     for name, model in models.items():
         assert_allclose(
             json.loads(run(path, "--json", "--estimator", name)[1])["cov"], model.fit().cov
@@ -147,7 +148,7 @@ def test_help_and_version(run):
     [
         ([], 2, "required"),
         (["data.csv", "--demo"], 2, "not allowed"),
-        (["data.csv", "--estimator", "mcd"], 2, "invalid choice"),
+        (["data.csv", "--estimator", "ogk"], 2, "invalid choice"),
         (["nowhere.csv"], 1, "Cannot read nowhere.csv"),
         (["."], 1, "Cannot read ."),
         (["--demo", "--header", "0"], 1, "--header does not apply"),

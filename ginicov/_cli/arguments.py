@@ -1,6 +1,7 @@
 """The command's flags. Nothing here loads NumPy or pandas, so that --help is quick."""
 
 import argparse
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -50,6 +51,10 @@ def _character(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
 def _amount(text: str) -> str | float:
     with suppress(ValueError):
         if text == "auto" or 0 <= float(text) <= 1:
@@ -69,7 +74,12 @@ def make_parser() -> argparse.ArgumentParser:
     )
     repeatable: dict[str, Any] = {"action": "append", "default": []}
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("file", nargs="?", metavar="FILE", help="CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS; - reads stdin")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS; - reads stdin",
+    )
     add("--demo", action="store_true", help="use crime figures of the US states in 2009")
     parser.add_argument("--version", action="version", version=f"ginicov {__version__}")
 
@@ -102,8 +112,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--hac", action="store_true", help="rows in time order")
 
     add = parser.add_argument_group("output").add_argument
-    add("--html", metavar="OUT", type=Path, help="also write a report to this file")
-    add("--save", metavar="OUT", type=Path, help="also save the fit, for ginicov.load")
+    add("--html", metavar="OUT", type=_path, help="also write a report to this file")
+    add("--save", metavar="OUT", type=_path, help="also save the fit, for ginicov.load")
     add("--json", action="store_true", help="print JSON instead of the summary")
 
     add = parser.add_argument_group(

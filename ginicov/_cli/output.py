@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._cli.advice import in_flags
-from ginicov._output.writing import write_atomically
+from ginicov._output.writing import write
 
 _JSON_FORMAT = 1
 
@@ -32,7 +32,7 @@ def summaries(by: str, groups: Mapping[str, Any]) -> str:
 
 def write_page(path: Path, page: str) -> None:
     """Write the report, or leave the file as it was."""
-    write_atomically(path, page.encode("utf-8", "backslashreplace"))
+    write(path, lambda file: file.write(page.encode("utf-8", "backslashreplace")))
 
 
 def fields(args: argparse.Namespace, results: Any, groups: Mapping[str, Any]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace, command: list[str]) -> tuple[str, list[tuple[s
             text = output.summaries(args.by, groups) if groups else output.summary(results)
         if args.html is not None:
             # Nothing is written until the page, which is the likelier to fail, is ready.
-            page = results.report(title=title, notes=notes, command=command)
+            page = results.report(title=title, notes=notes)
         if args.save is not None:
             results.save(args.save)
             written.append(f"Saved the fit to {args.save}.")
@@ -74,7 +74,7 @@ def _check_destinations(args: argparse.Namespace) -> None:
             raise ValueError(f"{flag}: {path} is a folder. Give the name of a file.")
         if not path.parent.is_dir():
             raise ValueError(f"{flag}: the folder {path.parent} does not exist.")
-        if not os.access(path.parent, os.W_OK):
+        if not path.exists() and not os.access(path.parent, os.W_OK):
             raise ValueError(f"{flag}: you may not write in the folder {path.parent}.")
         if path.exists() and os.path.exists(args.file or "") and path.samefile(args.file):
             raise ValueError(f"{flag}: {path} is the data file. Choose another name.")

@@ -118,7 +118,9 @@ def settle(body: Body, options: FileOptions, notes: list[str]) -> Contents:
             data[name] = numbers.pop(name)[kept]
         else:
             forced.add(name)
-            values = text_values(column.cells, options.na) if isinstance(column, Written) else column
+            values = (
+                text_values(column.cells, options.na) if isinstance(column, Written) else column
+            )
             data[name] = values[kept]
     variables = [name for name in body.names if name not in forced and name not in problems]
     empty = [name for name in variables if np.isnan(data[name]).all()]

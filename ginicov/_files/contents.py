@@ -18,7 +18,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions | None = None) 
     options = options or FileOptions()
     notes: list[str] = []
     try:
-        return settle(_read_body(os.fspath(path), options, notes), options, notes)
+        return settle(_read_body(os.path.expanduser(path), options, notes), options, notes)
     except MemoryError:
         raise ValueError(
             "The file does not fit in memory, or is damaged and claims a size that it has not."

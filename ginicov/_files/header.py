@@ -42,7 +42,9 @@ def read_header(rows: list[Row], header: int | None, notes: list[str]) -> Header
     if used_rows != [first]:
         lines = " and ".join(str(row.line) for row in used_rows)
         notes.append(f"Line {first.line} repeats names, so they are taken from line {lines}.")
-    note_skipped([row for row in more if row not in used_rows], "between the names and the numbers", notes)
+    note_skipped(
+        [row for row in more if row not in used_rows], "between the names and the numbers", notes
+    )
     if _lacks_first_name(first, below[len(more) :], notes):
         names.insert(0, "")
     return Header(first, names, at + 1 + len(more))

@@ -1,7 +1,9 @@
 """Where the table is among the rows of a text file or a sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ginicov._data.labels import counted, name_list
@@ -15,6 +17,9 @@ from ginicov._files.header import (
     number_columns,
     read_header,
 )
+
+# As in "Source: a survey" or "* provisional".
+_CAPTION = re.compile(r"[^\d:]+(: |\N{FULLWIDTH COLON})|[*#\N{DAGGER}]")
 
 
 class Grid(NamedTuple):
@@ -45,9 +50,9 @@ def find_table(rows: list[Row], header: int | None, notes: list[str]) -> Grid:
         raise ValueError(f"The file has no rows below its header on line {head.row.line}.")
     # In a double-spaced file, a blank line sets nothing apart.
     if len(rows) > 2 and all(row.apart for row in rows[1:HEAD_ROWS]):
-        lines = [head.row.line, *(row.line for row in rows)]
-        gap = min(b - a for a, b in zip(lines[1:HEAD_ROWS], lines[2:], strict=False))
-        rows = [r._replace(apart=r.line - a > gap) for a, r in zip(lines, rows, strict=False)]
+        steps = [below.line - row.line for row, below in pairwise([head.row, *rows])]
+        usual = min(steps[1:HEAD_ROWS])
+        rows = [row._replace(apart=step > usual) for row, step in zip(rows, steps, strict=True)]
 
     edges = _Edges(head, rows)
     sequel = edges.next_table()
@@ -131,19 +136,14 @@ class _Edges:
         rows, end = self.rows, stop
         while end > 1 and self._may_be_remark(rows[end - 1]):
             end -= 1
-        # Right below the table, a line of full width is a row with no values or faulty ones,
-        # and a shorter one with a number is a row that was cut off.
-        while end < stop and not rows[end].apart:
-            row = rows[end]
-            is_prose = any(is_text(cell) and " " in str(cell) for cell in row.cells[:1])
-            if self.fits(row):
-                if row.filled == 1 and is_prose and ":" in str(row.cells[0]):
-                    break
-            elif is_prose or not any(map(is_number, row.cells)):
-                if is_names(row) or ":" in str(row.cells[0]):
-                    break
+        while end < stop and not rows[end].apart and not self._is_plainly_remark(rows[end]):
             end += 1
         return end
+
+    def _is_plainly_remark(self, row: Row) -> bool:
+        """Tell a remark right below the table from a row that is empty, faulty or cut off."""
+        is_captioned = bool(_CAPTION.match(as_text(row.cells[0])))
+        return is_captioned or (not self.fits(row) and is_names(row))
 
     def _may_be_remark(self, row: Row) -> bool:
         if self.least < 2:

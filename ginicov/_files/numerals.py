@@ -111,7 +111,9 @@ class Column:
         strays = min(
             (
                 [row for row, text in zip(self.rows, self.texts, strict=True) if not fits(text)]
-                for fits in (number_test(mark, group_marks(mark, self.thousands)) for mark in self.decimals)
+                for fits in (
+                    number_test(mark, group_marks(mark, self.thousands)) for mark in self.decimals
+                )
             ),
             key=len,
         )

@@ -264,7 +264,10 @@ class _Search:
                 adds_up = agrees[i, k] & (x[i] != 0) & (x[i] != body.high) & (x[i] != body.low)
                 if adds_up.any() and (size.max() >= _LEAST_BODY or self.labels.says_total(row)):
                     scores[k] = evidence[adds_up].sum() + 1 - min(1.0, 4 / filled[i]) * others
-                    if self.labels.says_total(row) and np.abs(miss[i, k] / x[i])[adds_up].min() < 1e-3:
+                    if (
+                        self.labels.says_total(row)
+                        and np.abs(miss[i, k] / x[i])[adds_up].min() < 1e-3
+                    ):
                         scores[k] = max(scores[k], 1.5)
             if scores and (score := max(scores.values())) > 0 and size.max() > 1:
                 kinds[row] = _KINDS[max(scores, key=scores.__getitem__)]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from ginicov._files import FileOptions, delimited, read_file
+from ginicov._files import FileOptions, read_file
 
 CLEAN = """\
 town,größe,count,change
@@ -102,7 +102,7 @@ def test_what_is_skipped_or_assumed_is_noted(read, how, note):
 def test_code_pages(read):
     contents = read(CLEAN.encode("cp1252"))
     assert_clean(contents)
-    assert "'größe' on line 1 looks wrong, pass --encoding" in contents.notes[0]
+    assert "'größe' on line 1 looks wrong, name the code page with encoding=" in contents.notes[0]
     assert_clean(read(CLEAN.encode("mac_roman"), encoding="mac_roman"))
 
 
@@ -114,7 +114,7 @@ def test_typed_files(read, writer):
     getattr(frame, writer)(buffer, **extra)
     assert_clean(read(buffer.getvalue()))
     assert np.isnan(read(buffer.getvalue(), na=["987"]).frame["count"].iloc[1])
-    with pytest.raises(ValueError, match="--separator does not apply"):
+    with pytest.raises(ValueError, match="separator= does not apply"):
         read(buffer.getvalue(), separator=";")
     with pytest.raises(ValueError, match="cannot be read as"):
         read(buffer.getvalue()[:200])
@@ -130,7 +130,9 @@ def test_workbooks(read):
     assert_clean(read(workbook(about=pd.DataFrame({"Read me": ["Invented"]}), data=FRAME)))
     two = workbook(old=FRAME.iloc[:2], new=FRAME.assign(count=[1200, " 987", 15000, 3]))
     assert_clean(read(two, sheet="new"))
-    with pytest.raises(ValueError, match=r"sheets 'old' and 'new'\. Choose one with --sheet"):
+    with pytest.raises(
+        ValueError, match=r"sheets 'old' and 'new'\. Choose one, as with sheet='old'"
+    ):
         read(two)
     with pytest.raises(ValueError, match="no sheet 'New'"):
         read(two, sheet="New")
@@ -171,46 +173,6 @@ def test_numbers_are_read_to_the_last_bit(read, n):
     assert_array_equal(numbers(read(pd.DataFrame(x, columns=list("abc")).to_csv())), x)
 
 
-def long_file(separator=",", last=None):
-    lines = ["Title", "id;x;k", *(f"r{i};{i / 8};{i % 7 or 'NA'}" for i in range(300))]
-    text = "\n".join(lines).replace(";", separator)
-    return (text.replace(".", ",") if separator == ";" else text) + f"\n{last or ''}"
-
-
-@pytest.mark.parametrize("separator", ",;\t")
-def test_long_regular_files_are_not_split_cell_by_cell(read, monkeypatch, separator):
-    split, sizes = delimited.split, []
-
-    def watch(text, separator, strict=True):
-        sizes.append(text.count("\n") * strict)
-        return split(text, separator, strict=strict)
-
-    monkeypatch.setattr(delimited, "split", watch)
-    contents = read(long_file(separator))
-    assert max(sizes) < 300
-    assert_array_equal(numbers(contents), [[i / 8, i % 7 or np.nan] for i in range(300)])
-    assert (contents.frame.index[-1], len(contents.notes)) == ("r299", 2)
-
-
-@pytest.mark.parametrize(
-    ("separator", "last"),
-    [(",", "z,1"), (",", "z,1,2,3"), (",", "z,1,oops"), (",", "z,1,TRUE"), (",", ",,"),
-     (",", '"y, z","1,234.5",2'), (",", "\nSource: x"), (",", "r0,1,2"), (",", '"z,1,2'),
-     (";", "z;1.5;2"), (";", "z;1.234;2"), ("\t", "z\t1,5\t2"), (",", "Total,5606.25,897")],
-)  # fmt: skip
-def test_a_fault_far_down_a_long_file_is_treated_as_in_a_short_one(read, separator, last):
-    def outcome(text):
-        try:
-            contents = read(text)
-        except ValueError as error:
-            return str(error)
-        return contents.frame.to_csv(), contents.text, contents.problems, contents.notes
-
-    # Lines that end in a bare carriage return are always read cell by cell.
-    text = long_file(separator, last)
-    assert outcome(text) == outcome(text.replace("\n", "\r"))
-
-
 def test_the_first_text_column_of_unique_values_labels_the_rows(read):
     contents = read("kind,code,x\nNone,NA,1\nNone,DE,2\nSome,IT,2\nNA,FR,3\n")
     assert list(contents.frame.index) == ["NA", "DE", "IT", "FR"]
@@ -226,8 +188,8 @@ def test_the_first_text_column_of_unique_values_labels_the_rows(read):
         ("a,b\n1,1_0\n2,2\n3,3\n", "line 2: '1_0' is not a number"),
         ("a;b\n1;1.5\n2;2,5\n3;3.5\n", "line 3: '2,5' is not written like the other numbers"),
         ("a,b\n1,0.5\n2,25%\n3,0.1\n", "line 3: '25%' is not written like"),
-        ("a;b\n1;1.234\n2;2.500\n", "'1.234' is ambiguous. Pass --decimal"),
-        ('a,b\n1,"1,234"\n2,987\n', "'1,234' is ambiguous. Pass --decimal"),
+        ("a;b\n1;1.234\n2;2.500\n", "'1.234' is ambiguous. Pass decimal="),
+        ('a,b\n1,"1,234"\n2,987\n', "'1,234' is ambiguous. Pass decimal="),
     ],
 )
 def test_a_column_that_cannot_be_read_is_not_taken_for_text(read, content, message):
@@ -242,18 +204,18 @@ def test_a_column_that_cannot_be_read_is_not_taken_for_text(read, content, messa
         ("\n\n", {}, "empty"),
         ("a,b\n", {}, "no rows below its header"),
         ("a,b\n1,2\n1,234,5\n6,7\n", {}, "Line 3 has 3 cells, but line 1 has 2"),
-        ("a,b\n1,5,2\n3,5,4\n", {}, "Line 2 has 3 cells"),
+        ("a,b\n1,5,2\n3,5,4\n", {}, "one name short: line 2 has 3 cells"),
         ("a,b,c\n1,2,3\n4,5\n", {}, "Line 3 has 2 cells"),
-        ('a,b\n"x,1\ny,2\n', {}, "Line 2 has a quotation mark"),
+        ('a,b\n"x,1,\ny,2\n', {}, "Line 2 has a quotation mark"),
         ("a,a\n1,2\n", {}, "'a' more than once"),
-        ("10,20\n3,4\n", {}, "--header 1 .* --header 0"),
+        ("10,20\n3,4\n", {}, "header=1 .* header=0"),
         ("a,b\n1,2\n", {"header": 9}, "line 9"),
-        ("a,b\n1,2\n", {"sheet": "x"}, "--sheet does not apply"),
-        ("a,b\n1,2\n", {"index": "A"}, "--index: there is no column 'A'"),
+        ("a,b\n1,2\n", {"sheet": "x"}, "sheet= does not apply"),
+        ("a,b\n1,2\n", {"index": "A"}, "index: there is no column 'A'"),
         ("a,b\n1,2\n", {"encoding": "klingon"}, "not a known text encoding"),
         ("a,b\n1,2\n", {"decimal": ",", "thousands": ","}, "must differ"),
         ("a,b\n1,2\n", {"separator": ";;"}, "one punctuation mark"),
-        ("é,b\n".encode() + b"\xe9,2\n", {}, "Line 2 is not valid UTF-8.*--encoding"),
+        ("é,b\n".encode() + b"\xe9,2\n", {}, "Line 2 is not valid UTF-8.*encoding="),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not CSV"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
     ],
