@@ -12,18 +12,20 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast"]
 CHECKED = os.environ.get("GINICOV_BOUNDSCHECK") == "1"
 
-# Each ginicov/_things.pyx is a module, and includes the files in ginicov/_thing_parts.
-PARTS = sorted(path.as_posix() for path in Path("ginicov").glob("*_parts/*"))
-modules = [
-    Extension(
-        f"ginicov.{source.stem}", [source.as_posix()], depends=PARTS, extra_compile_args=FLAGS
-    )
-    for source in sorted(Path("ginicov").glob("*.pyx"))
-]
+
+def module(source: Path) -> Extension:
+    """Each ginicov/_things.pyx is a module, whose other files are in ginicov/_thing_parts."""
+    parts = sorted(path.as_posix() for path in source.parent.glob(f"{source.stem[:-1]}_parts/*"))
+    sources = [source.as_posix(), *(part for part in parts if part.endswith(".c"))]
+    return Extension(f"ginicov.{source.stem}", sources, depends=parts, extra_compile_args=FLAGS)
+
+
+modules = [module(source) for source in sorted(Path("ginicov").glob("*.pyx"))]
 directives = {
     "language_level": 3,
     "boundscheck": CHECKED,
     "initializedcheck": CHECKED,
+    "auto_pickle": False,
     "wraparound": False,
     "cdivision": True,
 }

@@ -11,6 +11,11 @@ def split(n: int, most: int, least: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
+def is_one_block(n: int, width: int) -> bool:
+    """Tell whether all the pairs of n rows are too little work to share among threads."""
+    return n <= 512 and width <= 64
+
+
 def block_rows(width: int) -> int:
     """The most right rows for one kernel call: their sums should stay in the L2 cache."""
     return min(2048, max(512, 24576 // width), max(16, 2**22 // width))

@@ -8,19 +8,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
+from ginicov._engine.blocks import block_rows, is_one_block, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.cyclic import CyclicPairs
-from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
+from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor, direct_passes
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import MOMENTS, RANKS, Metric
+from ginicov._kernels import MOMENTS, RANKS, Metric, Passes
 from ginicov._linalg import row_lengths
 from ginicov._typing import Array
 
 
 def total_between(term: Term, left: Chunk, right: Chunk | None, runner: Runner) -> Array:
     """Sum over all pairs between two chunks, or within one if `right` is None."""
-    if right is None and len(left.x) <= 512 and term.width <= 64:
+    if right is None and is_one_block(len(left.x), term.width):
         return runner.reduce(lambda rows: term.over(rows, rows, 1), [left])
     # Small calls also keep the wait for Ctrl-C short. Wide data needs long blocks, since each
     # call spends d^2 on a row.
@@ -45,6 +45,11 @@ class AllPairs(Pairs):
 
     def total(self, term: Term, runner: Runner) -> Array:
         return total_between(term, self.rows, None, runner)
+
+    def passes(self, d: int, runner: Runner) -> Passes:
+        if d > 1 and is_one_block(len(self.rows.x), d):
+            return direct_passes(self.rows, self.totals, runner)
+        return super().passes(d, runner)
 
     def by_row(
         self,

@@ -11,9 +11,10 @@ from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.complete import AllPairs, SortedPairs
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.designs import Design
-from ginicov._engine.pairs import Pairs
+from ginicov._engine.pairs import Pairs, direct_passes
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import Result, Runner
+from ginicov._kernels import Passes
 from ginicov._typing import Array
 
 
@@ -38,6 +39,11 @@ class MemoryRows(Rows):
             return runner.reduce(function, [self.chunk])
         parts = split(n, most, 4096)
         return runner.reduce(function, [self.chunk.take(part) for part in parts], combine)
+
+    def passes(self, runner: Runner) -> Passes:
+        if self.totals.stored <= 4096 and self.d <= 32:
+            return direct_passes(self.chunk, self.totals, runner)
+        return super().passes(runner)
 
     def thin(self, size: int) -> Chunk:
         n = self.totals.stored

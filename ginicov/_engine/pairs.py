@@ -5,10 +5,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ginicov._engine.chunk import Chunk
+from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.runner import Result, Runner
 from ginicov._engine.simd import LEVELS, instruction_set
-from ginicov._kernels import MOMENTS, SCATTER, Metric, pair_sums
+from ginicov._kernels import (
+    MOMENTS,
+    SCATTER,
+    DelegatedPasses,
+    DirectPasses,
+    Metric,
+    Passes,
+    pair_sums,
+)
 from ginicov._typing import Array
 
 SAMPLED = 40_000  # pairs that `Pairs.listed` aims at
@@ -37,6 +45,12 @@ class Term(NamedTuple):
             -len(left.x) if lo is None else lo, len(right.x) if hi is None else hi,
             LEVELS[instruction_set()], self.single,
         )  # fmt: skip
+
+
+def direct_passes(rows: Chunk, totals: Totals, runner: Runner) -> Passes:
+    """Return rows so few that the solvers sum over them, or all their pairs, with no Python."""
+    runner.advance(0, 1)
+    return DirectPasses(rows.x, rows.mass, totals.mass, totals.pairs, LEVELS[instruction_set()])
 
 
 # Takes some rows, their sums over their partners, and their partners' total mass.
@@ -83,3 +97,11 @@ class Pairs(ABC):
     def scatter(self, metric: Metric, power: int, runner: Runner, single: bool = False) -> Array:
         """Return the average of D D' / |D|^power."""
         return self.total(Term(SCATTER, metric, power, single), runner) / self.mass
+
+    def passes(self, d: int, runner: Runner) -> Passes:
+        """Return these pairs of rows with d columns as the compiled solvers take them."""
+
+        def scatter(metric: Metric, power: int, single: bool) -> Array:
+            return self.scatter(metric, power, runner, single)
+
+        return DelegatedPasses(scatter, d, self.mass, self.count)

@@ -12,7 +12,7 @@ from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.designs import Design
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import Metric, row_sums
+from ginicov._kernels import DelegatedPasses, Metric, Passes, row_sums
 from ginicov._typing import Array
 
 
@@ -43,8 +43,7 @@ class RowSums(NamedTuple):
 
 
 def _row_sums(metric: Metric, power: int, floor: float, chunk: Chunk) -> RowSums:
-    *sums, at, tied = row_sums(metric, power, chunk.x, chunk.mass, floor)
-    return RowSums._make([*sums, chunk.x[at].copy(), tied])
+    return RowSums._make(row_sums(metric, power, chunk.x, chunk.mass, floor))
 
 
 class Rows(ABC):
@@ -82,6 +81,14 @@ class Rows(ABC):
     def sums(self, metric: Metric, power: int, runner: Runner, floor: float = 0.0) -> RowSums:
         """Sum about the metric's centre. Rows within `floor` of it count as on it."""
         return self.reduce(partial(_row_sums, metric, power, floor), runner, RowSums.merge)
+
+    def passes(self, runner: Runner) -> Passes:
+        """Return these rows as the compiled solvers take them."""
+
+        def sums(metric: Metric, power: int, floor: float) -> RowSums:
+            return self.sums(metric, power, runner, floor)
+
+        return DelegatedPasses(sums, self.d, self.totals.mass, 0)
 
 
 def is_dask(data: Any) -> bool:

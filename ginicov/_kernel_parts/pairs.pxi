@@ -86,24 +86,35 @@ def pair_sums(
     cdef ptrdiff_t d = metric.frame.d, n = right.shape[0]
     cdef const double *a = _check_rows(metric, left, left_mass)
     cdef const double *b = _check_rows(metric, right, right_mass)
-    cdef Task task
-    cdef bint done
     result = np.zeros(((d, d), (n, d), (n, d * (d + 1) // 2))[kind])
     if n == 0 or left.shape[0] == 0:
         return result
     cdef double[:, ::1] out = result
-    task = Task(
+    cdef Task task = Task(
         &metric.frame, Block(&left[0, 0], a, left.shape[0]), Block(&right[0, 0], b, n),
         0, kind, power, &out[0, 0], NULL,
     )
     with nogil:
-        if single:
-            done = _run(<float *>NULL, &task, path, lo, hi)
-        else:
-            done = _run(<double *>NULL, &task, path, lo, hi)
-    if not done:
-        raise MemoryError
+        _sum_pairs(&task, path, single, lo, hi)
     return result
+
+
+cdef int _sum_pairs(
+    Task *task, const gc_path *path, bint single, ptrdiff_t lo, ptrdiff_t hi
+) except -1 nogil:
+    """Fill `task.out`, which must hold zeros."""
+    if single:
+        return _run(<float *>NULL, task, path, lo, hi)
+    return _run(<double *>NULL, task, path, lo, hi)
+
+
+cdef inline Block _part(
+    const Block *block, ptrdiff_t start, ptrdiff_t stop, ptrdiff_t d
+) noexcept nogil:
+    cdef const double *mass = block.mass
+    if mass != NULL:
+        mass += start
+    return Block(block.x + start * d, mass, stop - start)
 
 
 cdef inline double _mass(const Block *block, ptrdiff_t i) noexcept nogil:
@@ -266,9 +277,9 @@ cdef inline void *_take(char **cursor, size_t size) noexcept nogil:
     return start
 
 
-cdef bint _run(
+cdef int _run(
     real *precision, Task *task, const gc_path *path, ptrdiff_t lo, ptrdiff_t hi
-) noexcept nogil:
+) except -1 nogil:
     cdef ptrdiff_t i, k, d = task.frame.d, width = path.panel
     cdef ptrdiff_t n = (task.right.n + width - 1) // width * width
     cdef ptrdiff_t n_features = d + 1 + (d * (d + 1) // 2 if task.kind == MOMENTS else 0)
@@ -281,7 +292,8 @@ cdef bint _run(
         sizeof(double),
     )
     if memory == NULL:
-        return False
+        with gil:
+            raise MemoryError
     cdef char *cursor = memory
     cdef real *panels = <real *>_take(&cursor, n * (d + 3) * sizeof(real))
     cdef real *left = <real *>_take(&cursor, GC_TILE * (d + 1) * sizeof(real))
@@ -312,4 +324,4 @@ cdef bint _run(
     if task.kind == SCATTER:
         _add_transpose(task.out, d, 1)
     free(memory)
-    return True
+    return 0

@@ -1,75 +1,84 @@
 # Sums over single rows, for the estimators that have a location.
 
+# Over the rows z = r u, |u| = 1, with masses a.
+cdef struct Sums:
+    double *matrix  # sum a r^(2 - power) u u', or zeros if power is negative
+    double *signs  # sum a u
+    double *nearest  # the row with the least r
+    double pull  # sum a / r
+    double spread  # sum a r
+    double least
+    double tied  # the mass of the nearest row and its repeats
+
+
+cdef Sums _sums_at(double *memory, ptrdiff_t d) noexcept nogil:
+    """Lay out sums in d (d + 2) numbers."""
+    return Sums(memory, memory + d * d, memory + d * d + d, 0, 0, 0, 0)
+
+
+cdef void _sum_rows(
+    const Frame *frame, int power, const Block *rows, double floor, double *work, Sums *sums
+) noexcept nogil:
+    """Rows with r <= floor count as r = 0. `work` holds 2 STRIP d numbers."""
+    cdef ptrdiff_t i, k, count, start = 0, d = frame.d
+    cdef double a, r, factor, pull = 0, spread = 0, least = INFINITY, tied = 0
+    cdef const double *nearest = rows.x
+    cdef double *z = work + STRIP * d
+    cdef double *total = sums.signs
+    cdef double *u
+    _clear(sums.matrix, d * d)
+    _clear(total, d)
+    while start < rows.n:
+        count = min(STRIP, rows.n - start)
+        _whiten(frame, rows.x + start * d, count, work, z)
+        for i in range(count):
+            u = z + i * d
+            a = _mass(rows, start + i)
+            r = _normalise(u, d)
+            if r <= floor:
+                r = 0
+            if r < least:
+                least, nearest, tied = r, rows.x + (start + i) * d, a
+            elif r == 0 or (r < 2 * least and _same(rows.x + (start + i) * d, nearest, d)):
+                tied += a
+            if r == 0:
+                _clear(work + i * d, d)
+                continue
+            pull += a / r
+            spread += a * r
+            factor = a if power == 2 else a * r if power == 1 else (
+                a * r * r if power == 0 else a / r
+            )
+            for k in range(d):
+                total[k] += a * u[k]
+                work[i * d + k] = factor * u[k]
+        if power >= 0:
+            _product(work, z, sums.matrix, d, count, d, True, False, 1)
+        start += count
+    _add_transpose(sums.matrix, d, 0.5)
+    _copy(sums.nearest, nearest, d)
+    sums.pull, sums.spread, sums.least, sums.tied = pull, spread, least, tied
+
+
 def row_sums(
     Metric metric not None, int power, const double[:, ::1] x not None, const double[::1] mass,
     double floor,
 ):
-    """Sum over the rows z = r u, |u| = 1, with masses a. Rows with r <= floor count as r = 0.
-
-    Returns sum a r^(2 - power) u u' (zeros if power is negative), sum a u, sum a / r, sum a r,
-    and the nearest row's r, position and mass, its repeats included.
-    """
-    cdef ptrdiff_t i, k, count, start = 0, nearest = 0, d = metric.frame.d, n = x.shape[0]
+    """Return the matrix, signs, pull, spread, least, nearest and tied of `Sums`."""
+    cdef ptrdiff_t d = metric.frame.d
     cdef const double *masses = _check_rows(metric, x, mass)
-    cdef double a, r, factor, pull = 0, spread = 0, least = INFINITY, tied = 0
-    matrix, direction = np.zeros((d, d)), np.zeros(d)
-    cdef double[:, ::1] out = matrix
-    cdef double[::1] signs = direction
-    cdef double[:, ::1] buffers = np.empty((2, STRIP * d))
-    cdef double *z = &buffers[0, 0]
-    cdef double *work = &buffers[1, 0]
-    cdef double *total = &signs[0]
-    cdef double *u
+    if x.shape[0] == 0:
+        raise ValueError("there are no rows")
+    cdef Block rows = Block(&x[0, 0], masses, x.shape[0])
+    cdef Workspace space = Workspace()
+    space.reserve(d * (d + 2 + 2 * STRIP))
+    cdef Sums sums = _sums_at(space.take(d * (d + 2)), d)
     with nogil:
-        while start < n:
-            count = min(STRIP, n - start)
-            _whiten(&metric.frame, &x[start, 0], count, work, z)
-            for i in range(count):
-                u = z + i * d
-                a = 1 if masses == NULL else masses[start + i]
-                r = _normalise(u, d)
-                if r <= floor:
-                    r = 0
-                if r < least:
-                    least, nearest, tied = r, start + i, a
-                elif r == 0 or (r < 2 * least and _same(&x[start + i, 0], &x[nearest, 0], d)):
-                    tied += a
-                if r == 0:
-                    memset(work + i * d, 0, d * sizeof(double))
-                    continue
-                pull += a / r
-                spread += a * r
-                factor = a if power == 2 else a * r if power == 1 else (
-                    a * r * r if power == 0 else a / r
-                )
-                for k in range(d):
-                    total[k] += a * u[k]
-                    work[i * d + k] = factor * u[k]
-            if power >= 0:
-                _product(work, z, &out[0, 0], d, count, d, True, False, 1)
-            start += count
-        _add_transpose(&out[0, 0], d, 0.5)
-    return matrix, direction, pull, spread, least, nearest, tied
-
-
-def newton_step(
-    const double[:, ::1] matrix not None, const double[::1] signs not None, double pull,
-    double share, double longest,
-):
-    """Solve (pull I - share matrix) s = signs. Returns None unless s is shorter than `longest`."""
-    cdef int k, m, info, one = 1, d = signs.shape[0]
-    if not matrix.shape[0] == matrix.shape[1] == d:
-        raise ValueError("matrix and signs do not match")
-    result = np.empty((d + 1, d))
-    cdef double[:, ::1] work = result
-    cdef double *step = &work[d, 0]
-    with nogil:
-        for k in range(d):
-            step[k] = signs[k]
-            for m in range(d):
-                work[k, m] = pull * (k == m) - share * matrix[k, m]
-        dposv("U", &d, &one, &work[0, 0], &d, step, &d, &info)
-    return result[d] if not info and _dot(step, step, d) < longest * longest else None
+        _sum_rows(&metric.frame, power, &rows, floor, space.unused, &sums)
+    return (
+        _matrix(sums.matrix, d), _vector(sums.signs, d), sums.pull, sums.spread, sums.least,
+        _vector(sums.nearest, d), sums.tied,
+    )
 
 
 def row_radii(Metric metric not None, const double[:, ::1] x not None):

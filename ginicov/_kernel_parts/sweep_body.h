@@ -1,4 +1,4 @@
-/* The loops of one sweep, for the instruction set and precision that sweep.h has defined.
+/* The loops of one sweep, for the instruction set and precision that sweep.c has defined.
  *
  * A panel is two vectors of right rows. For each panel, `weigh` finds the weights of ROWS left
  * rows at a time, and `gather` multiplies them into DEPTH features at a time. Both keep their

@@ -10,26 +10,31 @@ cdef enum:
 
 # A mixed step is cut to this length: far from the solution the secants say little.
 cdef double LONGEST_STEP = 3
-# Below this norm a power series is quicker than eigenvalues, and as accurate.
-cdef double SERIES_BELOW = 0.03
 
 
-cdef bint _series(const double *a, double *out, double *work, int d, bint logarithm) noexcept nogil:
-    """out = log(I + a) or exp(a), by Horner's rule. Returns False if a is too large."""
-    cdef double norm = sqrt(_dot(a, a, d * d)), remainder = norm * norm, factorial = 1
+cdef bint _series(
+    const double *a, double *out, double *work, int d, bint logarithm, bint exact
+) noexcept nogil:
+    """out = log(I + a) or exp(a), by Horner's rule. Returns False if eigenvalues are quicker.
+
+    Unless `exact` it keeps four digits of a, which is more than a step gains.
+    """
+    cdef double norm = sqrt(_dot(a, a, d * d)), power = norm * norm, factorial = 1
+    cdef double allowed = 1e-17 if exact else max(1e-17, 1e-4 * norm)
     cdef int k, m, degree = 1
-    if not norm < SERIES_BELOW:
+    if not norm < (0.03 if exact else 0.5):
         return False
-    while remainder > 1e-17:
-        remainder *= norm
+    while power > allowed * (degree + 1) * (1 if logarithm else factorial):
+        power *= norm
         degree += 1
         factorial *= degree
-    memset(out, 0, d * d * sizeof(double))
-    for k in range(degree, -1, -1):
-        if k < degree:
+    _copy(out, a, d * d)
+    _scale(out, d * d, (1.0 if degree % 2 else -1.0) / degree if logarithm else 1 / factorial)
+    for k in range(degree - 1, -1, -1):
+        if k < degree - 1:
             _product(a, out, work, d, d, d, False, False, 0)
-            memcpy(out, work, d * d * sizeof(double))
-            factorial /= k + 1
+            _copy(out, work, d * d)
+        factorial /= k + 1
         for m in range(d):
             if not logarithm:
                 out[m * d + m] += 1 / factorial
@@ -38,115 +43,139 @@ cdef bint _series(const double *a, double *out, double *work, int d, bint logari
     return True
 
 
-@cython.final
-cdef class Update:
+cdef class Update(Workspace):
     """Steps towards M = I, and a zero shift if the location is estimated too.
 
-    `whitener` is T and `factor` is its inverse transpose, so the scatter is factor @ factor.T.
+    The whitener is T and the factor is its inverse transpose, so the scatter is factor @ factor.T.
     `trace` is that of the last pass's matrix. A step from a residual below `enough` is not mixed,
-    because mixing can raise the residual and no later pass would see it.
+    because mixing can raise the residual and no later pass would see it. A method that returns
+    False has met a matrix that is singular or not finite.
     """
 
-    cdef readonly object whitener, factor, centre
     cdef readonly double trace
-    cdef double[:, ::1] _whitener, _factor, steps, changes, square
-    cdef double[::1] _centre, residual, previous, move, values, work
-    cdef int[::1] integers
+    cdef double *_whitener
+    cdef double *_factor  # valid after `invert`
+    cdef double *_centre
+    cdef double *steps
+    cdef double *changes
+    cdef double *square  # three d x d matrices
+    cdef double *residual
+    cdef double *previous
+    cdef double *move
+    cdef double *values
+    cdef double *work
     cdef int d, size, held, newest
-    cdef bint started
-    cdef double gain, enough
+    cdef bint started, inverted
+    cdef double gain, enough, error
 
-    def __init__(self, whitener, factor, centre, double gain, double enough=0):
-        self._whitener = self.whitener = np.array(whitener, order="C")
-        self._factor = self.factor = np.array(factor, order="C")
-        self._centre = self.centre = np.array(centre)
-        self.d = d = self._centre.shape[0]
-        if not self.whitener.shape == self.factor.shape == (d, d):
-            raise ValueError("whitener, factor and centre do not match")
-        self.size = d * d + d  # a matrix, then a shift of the location
-        self.gain, self.enough = gain, enough
-        self.steps = np.empty((MEMORY, self.size))
-        self.changes = np.empty((MEMORY, self.size))
-        self.square = np.empty((3, d * d))
-        self.residual = np.zeros(self.size)
-        self.previous = np.zeros(self.size)
-        self.move = np.zeros(self.size)
-        self.values = np.empty(d)
-        self.work = np.empty(2 * d * d + 40 * d + 1)
-        self.integers = np.empty(5 * d + 3, dtype=np.intc)
+    cdef int prepare(self, ptrdiff_t d, double gain, double enough, ptrdiff_t extra) except -1:
+        """Lay out the arrays, and leave `extra` numbers for a subclass."""
+        cdef ptrdiff_t size = d * d + d  # a matrix, then a shift of the location
+        self.d, self.size, self.gain, self.enough = d, size, gain, enough
+        self.reserve((2 * MEMORY + 3) * size + 5 * d * d + 2 * d + _eigen_work(d) + extra)
+        self._whitener, self._factor = self.take(d * d), self.take(d * d)
+        self._centre, self.values, self.square = self.take(d), self.take(d), self.take(3 * d * d)
+        self.steps, self.changes = self.take(MEMORY * size), self.take(MEMORY * size)
+        self.residual, self.previous, self.move = self.take(size), self.take(size), self.take(size)
+        self.work = self.take(_eigen_work(d))
+        return 0
 
-    def forget(self):
+    @property
+    def whitener(self):
+        return _matrix(self._whitener, self.d)
+
+    @property
+    def factor(self):
+        return _matrix(self._factor, self.d)
+
+    @property
+    def centre(self):
+        return _vector(self._centre, self.d)
+
+    cdef void forget(self) noexcept nogil:
         """Drop the history, when the equation has changed."""
         self.held = self.newest = 0
         self.started = False
 
-    def step(self, const double[:, ::1] matrix not None, const double[::1] shift=None):
-        """Move, given a pass's matrix and location step. Returns max |M - I|, shift included."""
+    cdef bint step(self, const double *matrix, const double *shift) noexcept nogil:
+        """Move, given a pass's matrix and location step. Sets `error` to max |M - I|, |shift|."""
         cdef int k, m, d = self.d
         cdef double trace = 0, error = 0
-        cdef double *excess = &self.square[0, 0]
-        if not matrix.shape[0] == matrix.shape[1] == (d if shift is None else shift.shape[0]) == d:
-            raise ValueError("matrix and shift do not match the iterate")
         for k in range(d):
-            trace += matrix[k, k] / d
-            self.residual[d * d + k] = 0 if shift is None else shift[k]
+            trace += matrix[k * d + k] / d
+            self.residual[d * d + k] = 0 if shift == NULL else shift[k]
             error = max(error, fabs(self.residual[d * d + k]))
         if not 0 < trace < INFINITY:
-            raise FloatingPointError("the pass gave no finite matrix")
-        self.trace = trace * d
+            return False
         for k in range(d):
             for m in range(d):
-                excess[k * d + m] = matrix[k, m] / trace - (k == m)
-                error = max(error, fabs(excess[k * d + m]))
+                self.square[k * d + m] = matrix[k * d + m] / trace - (k == m)
+                error = max(error, fabs(self.square[k * d + m]))
+        self.trace, self.error = trace * d, error
         if error < self.enough:
             self.forget()
-        with nogil:
-            self._take_logarithm()
-            self._choose_move()
-            self._apply_move()
-        return error
+        return self._take_logarithm() and self._choose_move() and self._apply_move()
 
-    cdef int _decompose(self) except -1 nogil:
-        """Replace square[0] by its eigenvectors, in rows, and fill `values`."""
-        cdef int info, n_work = self.work.shape[0], n_integers = self.integers.shape[0]
-        dsyevd(
-            "V", "L", &self.d, &self.square[0, 0], &self.d, &self.values[0], &self.work[0],
-            &n_work, &self.integers[0], &n_integers, &info,
-        )
-        if info:
-            with gil:
-                raise FloatingPointError("the pass gave no finite matrix")
-        return 0
+    cdef void rescale(self, double scale) noexcept nogil:
+        """Multiply the factor by `scale`."""
+        _scale(self._whitener, self.d * self.d, 1 / scale)
+        _scale(self._factor, self.d * self.d, scale)
 
-    cdef void _compose(self, double *out) noexcept nogil:
-        """out = V' diag(values) V, with V from `_decompose`."""
-        cdef int k, m, d = self.d
+    cdef bint invert(self) noexcept nogil:
+        """Bring the factor up to date."""
+        cdef int k, m, info, d = self.d, n_work = 2 * d * d + 40 * d
+        cdef double *copy = self.square
+        if self.inverted:
+            return True
+        # The passes correct only T, so a factor updated on its own would drift from it. LAPACK
+        # sees T', whose columns carry the data's units and so do not affect the pivoting.
+        _copy(copy, self._whitener, d * d)
+        dgetrf(&d, &d, copy, &d, <int *>self.values, &info)
+        if not info:
+            dgetri(&d, copy, &d, <int *>self.values, self.work, &n_work, &info)
         for k in range(d):
             for m in range(d):
-                self.square[1, k * d + m] = self.values[k] * self.square[0, k * d + m]
-        _product(&self.square[0, 0], &self.square[1, 0], out, d, d, d, True, False, 0)
+                self._factor[k * d + m] = copy[m * d + k]
+        self.inverted = not info
+        return self.inverted
 
-    cdef int _take_logarithm(self) except -1 nogil:
-        """Find the residual from square[0] = M - I."""
+    cdef bint _function(self, double *out, bint logarithm) noexcept nogil:
+        """out = log(I + A) or exp(A), for A in the first of `square`."""
+        cdef int k, m, d = self.d
+        cdef double *vectors = self.square
+        cdef double *scaled = self.square + d * d
+        cdef double value
+        # With a gain of 1 the equation is the covariance's, which one exact step solves.
+        if _series(vectors, out, scaled, d, logarithm, self.gain == 1):
+            return True
+        if not _eigen(vectors, d, self.values, self.work):
+            return False
+        for k in range(d):
+            value = self.values[k]
+            # Below 1e-14, rounding decides.
+            value = log(max(1 + value, 1e-14)) if logarithm else exp(value)
+            for m in range(d):
+                scaled[k * d + m] = value * vectors[k * d + m]
+        _product(vectors, scaled, out, d, d, d, True, False, 0)
+        return True
+
+    cdef bint _take_logarithm(self) noexcept nogil:
+        """Find the residual from M - I."""
         cdef int k, d = self.d
         cdef double mean = 0
-        cdef double *out = &self.residual[0]
-        if not _series(&self.square[0, 0], out, &self.square[1, 0], d, True):
-            self._decompose()
-            for k in range(d):
-                self.values[k] = log(max(1 + self.values[k], 1e-14))  # below, rounding decides
-            self._compose(out)
+        if not self._function(self.residual, True):
+            return False
         for k in range(d):
-            mean += out[k * d + k] / d
+            mean += self.residual[k * d + k] / d
         for k in range(d):
-            out[k * d + k] -= mean
-        return 0
+            self.residual[k * d + k] -= mean
+        return True
 
-    cdef int _choose_move(self) except -1 nogil:
+    cdef bint _choose_move(self) noexcept nogil:
         cdef int t, size = self.size
-        cdef double *now = &self.residual[0]
-        cdef double *before = &self.previous[0]
-        cdef double *move = &self.move[0]
+        cdef double *now = self.residual
+        cdef double *before = self.previous
+        cdef double *move = self.move
         cdef double length, longest
         if self.started:
             # The residual is minus the objective's gradient, so this is the trapezoid rule for
@@ -156,83 +185,73 @@ cdef class Update:
             self.newest = (self.newest + 1) % MEMORY if self.held else 0
             self.held = min(self.held + 1, MEMORY)
             for t in range(size):
-                self.steps[self.newest, t] = move[t]
-                self.changes[self.newest, t] = now[t] - before[t]
+                self.steps[self.newest * size + t] = move[t]
+                self.changes[self.newest * size + t] = now[t] - before[t]
         self.started = True
-        memcpy(before, now, size * sizeof(double))
-        for t in range(size):
-            move[t] = self._gain(t) * now[t]
+        _copy(before, now, size)
+        _copy(move, now, size)
+        _scale(move, self.d * self.d, self.gain)
         if self.held:
             self._mix()
         length = sqrt(_dot(move, move, size))
         longest = max(LONGEST_STEP, sqrt(_dot(now, now, size)))
         if length > longest:
-            for t in range(size):
-                move[t] *= longest / length
-        return 0
+            _scale(move, size, longest / length)
+        return True
 
-    cdef inline double _gain(self, int t) noexcept nogil:
-        return self.gain if t < self.d * self.d else 1
-
-    cdef int _retreat(self) except -1 nogil:
+    cdef bint _retreat(self) noexcept nogil:
         cdef int t, d = self.d
         # The shift was made before the matrix moved, so it is undone after.
-        memcpy(&self.residual[0], &self.move[d * d], d * sizeof(double))
+        _copy(self.residual, self.move + d * d, d)
         for t in range(self.size):
             self.move[t] = -self.move[t] if t < d * d else 0
-        self._apply_move()
+        if not self._apply_move():
+            return False
         for t in range(self.size):
             self.move[t] = self.previous[t] - (0 if t < d * d else self.residual[t - d * d])
         self.held, self.started = 0, False
-        return 0
+        return True
 
     cdef void _mix(self) noexcept nogil:
         """Anderson's correction: cancel what the recent changes can of the residual."""
         cdef double[MEMORY * MEMORY] gram
         cdef double[MEMORY] share
-        cdef int a, b, t, info, one = 1, held = self.held, size = self.size
-        cdef double *trial = &self.work[0]
+        cdef int a, b, t, held = self.held, size = self.size, cells = self.d * self.d
+        cdef double *trial = self.work
+        cdef const double *step
+        cdef const double *change
         for a in range(held):
-            share[a] = _dot(&self.changes[a, 0], &self.residual[0], size)
+            share[a] = _dot(self.changes + a * size, self.residual, size)
             for b in range(a + 1):
-                gram[a * held + b] = _dot(&self.changes[a, 0], &self.changes[b, 0], size)
+                gram[a * held + b] = _dot(self.changes + a * size, self.changes + b * size, size)
             gram[a * held + a] *= 1 + 1e-10
-        dposv("U", &held, &one, gram, &held, share, &held, &info)
-        if not info:
-            memcpy(trial, &self.move[0], size * sizeof(double))
+        if _solve_positive(gram, share, held):
+            _copy(trial, self.move, size)
             for a in range(held):
-                for t in range(size):
-                    trial[t] -= share[a] * (self.steps[a, t] + self._gain(t) * self.changes[a, t])
-            if _dot(trial, &self.residual[0], size) > 0:
-                memcpy(&self.move[0], trial, size * sizeof(double))
+                step, change = self.steps + a * size, self.changes + a * size
+                for t in range(cells):
+                    trial[t] -= share[a] * (step[t] + self.gain * change[t])
+                for t in range(cells, size):
+                    trial[t] -= share[a] * (step[t] + change[t])
+            if _dot(trial, self.residual, size) > 0:
+                _copy(self.move, trial, size)
                 return
         self.held = 0
 
-    cdef int _apply_move(self) except -1 nogil:
-        cdef int k, m, info, d = self.d, n_work = self.work.shape[0]
-        cdef double *copy = &self.square[1, 0]
-        cdef double *root = &self.square[2, 0]
-        for k in range(d):
-            self._centre[k] += _dot(&self._factor[k, 0], &self.move[d * d], d)
-        for k in range(d * d):
-            self.square[0, k] = -self.move[k] / 2
-        if not _series(&self.square[0, 0], root, copy, d, False):
-            self._decompose()
+    cdef bint _apply_move(self) noexcept nogil:
+        cdef int k, d = self.d
+        cdef double *shift = self.move + d * d
+        cdef double *root = self.square + 2 * d * d
+        if _length(shift, d) != 0:
+            if not self.invert():
+                return False
             for k in range(d):
-                self.values[k] = exp(self.values[k])
-            self._compose(root)
-        _product(&self._whitener[0, 0], root, copy, d, d, d, False, False, 0)
-        memcpy(&self._whitener[0, 0], copy, d * d * sizeof(double))
-
-        # The passes correct only T, so a factor updated on its own would drift from it. LAPACK
-        # sees T', whose columns carry the data's units and so do not affect the pivoting.
-        dgetrf(&d, &d, copy, &d, &self.integers[0], &info)
-        if not info:
-            dgetri(&d, copy, &d, &self.integers[0], &self.work[0], &n_work, &info)
-        if info:
-            with gil:
-                raise FloatingPointError("the iterate is singular")
-        for k in range(d):
-            for m in range(d):
-                self._factor[k, m] = copy[m * d + k]
-        return 0
+                self._centre[k] += _dot(self._factor + k * d, shift, d)
+        for k in range(d * d):
+            self.square[k] = -self.move[k] / 2
+        if not self._function(root, False):
+            return False
+        _product(self._whitener, root, self.square, d, d, d, False, False, 0)
+        _copy(self._whitener, self.square, d * d)
+        self.inverted = False
+        return True

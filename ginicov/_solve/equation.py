@@ -12,6 +12,8 @@ from ginicov._engine import Design, Pairs, Request, Rows
 from ginicov._kernels import Metric
 from ginicov._typing import Array
 
+MOST_PASSES = 2**62  # the kernels count in 64 bits
+
 
 class Equation(NamedTuple):
     """S is proportional to the average of y y' / (y' S^-1 y)^(power / 2).

@@ -6,29 +6,18 @@ from typing import NoReturn
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._kernels import Metric, Update
+from ginicov._kernels import COLLAPSED, Metric, Solver
 from ginicov._linalg import row_lengths, unit_trace
 from ginicov._solve.equation import Equation, Sample
 from ginicov._solve.start import Start
 from ginicov._typing import Array
-
-# At this ratio between a whitener's axes, rounding decides the next pass.
-COLLAPSED = 1e11
-
-
-def stretch(equation: Equation, start: Start, update: Update) -> float:
-    """Return how near the iterate is to a singular matrix."""
-    if equation.power == 2:
-        return float(np.linalg.cond(start.factor.T @ update.whitener))
-    # An outlier in one column only changes that column's unit, which does no harm.
-    return float(np.linalg.cond(update.whitener / np.abs(update.whitener).max(axis=1)[:, None]))
 
 
 def check_existence(
     equation: Equation,
     sample: Sample,
     start: Start,
-    update: Update,
+    found: Solver,
     matrix: Callable[[Metric], Array],
     stalled: bool,
 ) -> None:
@@ -40,20 +29,20 @@ def check_existence(
     solution, but a gross outlier can put it beyond float64.
     """
     limit = (1e3 if equation.power == 2 else 1e7) if stalled else COLLAPSED
-    collapsed = stretch(equation, start, update) > limit
+    collapsed = found.stretch(start.factor) > limit
     if equation.power < 2 or sample.rows.d == 1:
         if collapsed:
             refuse(equation, sample, start)
         return
-    _, stretches, axes = np.linalg.svd(start.factor.T @ update.whitener)
+    _, stretches, axes = np.linalg.svd(start.factor.T @ found.whitener)
     flat = axes[: np.diff(np.log(stretches.clip(min=1e-300))).argmin() + 1].T
     if not collapsed:
         projector = flat @ flat.T
-        further = update.whitener @ (np.eye(len(axes)) + 3 * projector)
-        response = unit_trace(matrix(Metric(update.centre, further)))
+        further = found.whitener @ (np.eye(len(axes)) + 3 * projector)
+        response = unit_trace(matrix(Metric(found.centre, further)))
         if (response * projector).sum() > flat.shape[1] + 1e-4:
             return
-    refuse(equation, sample, start, update.whitener @ flat)
+    refuse(equation, sample, start, found.whitener @ flat)
 
 
 def refuse(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
 from ginicov._exceptions import SingularDataError
-from ginicov._kernels import Metric, centre_and_scale, principal_axes
+from ginicov._kernels import Metric, centre_and_scale, principal_axes, quick_start
 from ginicov._solve.equation import Sample
 from ginicov._typing import Array
 
@@ -47,6 +47,8 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
             f"than columns. {_WAY_OUT}"
         )
     pilot = rows.thin(max(_PILOT_ROWS, 4 * d)).x
+    if (quick := quick_start(pilot)) is not None:
+        return Start._make(quick)
     partial_view = len(pilot) < rows.totals.stored
     centre, scale = _centre_and_scale(pilot)
     if partial_view and not scale.all():

@@ -4,11 +4,14 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm, logm
 
 from ginicov._kernels import (
+    DelegatedPasses,
+    DirectPasses,
+    Median,
     Metric,
-    Update,
+    Solver,
     centre_and_scale,
-    newton_step,
     principal_axes,
+    quick_start,
     row_radii,
     row_sums,
 )
@@ -28,8 +31,9 @@ def test_row_sums(n, power):
     assert_allclose(metric(x), z, atol=1e-14)
     assert_allclose(matrix, weighted_products(z, power, mass), rtol=1e-11)
     assert_allclose(direction, mass @ signs(z), rtol=1e-11)
-    expected = [mass @ (1 / r), mass @ r, r[0], 0, mass[list({0, n - 1})].sum()]
-    assert_allclose([pull, spread, least, nearest, tied], expected)
+    expected = [mass @ (1 / r), mass @ r, r[0], mass[list({0, n - 1})].sum()]
+    assert_allclose([pull, spread, least, tied], expected)
+    assert nearest.tolist() == x[0].tolist()
     assert_allclose(row_radii(metric, x), r, rtol=1e-11)
 
 
@@ -38,50 +42,85 @@ def test_radii_whose_squares_are_out_of_range():
     assert_allclose(row_radii(Metric(np.zeros(2), 1.0), x), [0, 5e-200, 5e200], rtol=1e-15)
 
 
+def steps(matrix, d, power, count, tol=1e-300):
+    """Run the solver from I for `count` passes, each of which gives `matrix(whitener)`."""
+    solver = Solver(d, power, True, False, tol, count)
+    passes = DelegatedPasses(lambda metric, *_: matrix(metric.transform), d, 1, 1)
+    solver.solve(passes, np.eye(d), np.eye(d), np.zeros(d))
+    return solver
+
+
 def test_the_first_step_is_a_power_of_the_matrix():
     matrix = np.array([[2.0, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 0.6]])
-    update = Update(np.eye(3), np.eye(3), np.zeros(3), 1.25)
-    assert update.step(matrix, np.array([0.1, 0, 0])) == pytest.approx(2 / 1.2 - 1)
-    assert update.trace == pytest.approx(3.6)
+    solver = steps(lambda _: matrix, 3, 1, 1)
+    assert solver.bound == pytest.approx(2 * (2 / 1.2 - 1))
+    assert solver.trace == pytest.approx(3.6)
     expected = expm(1.25 * logm(matrix / np.linalg.det(matrix) ** (1 / 3)))
-    assert_allclose(update.factor @ update.factor.T, expected, atol=1e-12)
-    assert_allclose(update.factor.T @ update.whitener, np.eye(3), atol=1e-12)
-    assert_allclose(update.centre, [0.1, 0, 0])
+    assert_allclose(solver.factor @ solver.factor.T, expected, atol=1e-12)
+    assert_allclose(solver.factor.T @ solver.whitener, np.eye(3), atol=1e-12)
 
 
-@pytest.mark.parametrize("size", [0, 1e-9, 1e-4, 0.029, 0.031, 0.047, 0.049, 0.5])
-def test_steps_on_both_sides_of_the_switch_to_a_series(size):
+@pytest.mark.parametrize("size", [0, 1e-9, 1e-4, 0.029, 0.031, 0.059, 0.061, 0.45, 0.55, 0.9])
+@pytest.mark.parametrize(("power", "gain"), [(0, 1), (1, 1.25)])
+def test_steps_on_both_sides_of_the_switch_to_a_series(size, power, gain):
     residual = np.array([[1.0, 2, 0], [2, -3, 1], [0, 1, 2]])
     residual *= size / np.linalg.norm(residual)
-    update = Update(np.eye(3), np.eye(3), np.zeros(3), 1.25)
-    update.step(7 * expm(residual))
-    assert_allclose(update.whitener, expm(-1.25 * residual / 2), rtol=0, atol=2e-15)
+    solver = steps(lambda _: 7 * expm(residual), 3, power, 1)
+    allowed = 2e-15 + power * 2e-4 * size  # only the covariance's step is to be exact
+    assert_allclose(solver.whitener, expm(-gain * residual / 2), rtol=0, atol=allowed)
 
 
 def test_a_step_from_a_small_enough_residual_is_not_mixed():
-    first, second = np.diag([1.02, 0.98]), np.array([[1.001, 0.002], [0.002, 0.999]])
-    update = Update(np.eye(2), np.eye(2), np.zeros(2), 1.0, 0.01)
-    update.step(first)
-    update.step(second)
-    roots = [expm(-logm(m / np.linalg.det(m) ** 0.5) / 2) for m in (first, second)]
-    assert_allclose(update.whitener, roots[0] @ roots[1], atol=1e-14)
-
-
-def test_newton_step():
-    matrix, direction = np.array([[2.0, 1], [1, 3]]), np.array([1.0, -2])
-    expected = np.linalg.solve(5 * np.eye(2) - 0.9 * matrix, direction)
-    length = np.linalg.norm(expected)
-    assert_allclose(newton_step(matrix, direction, 5, 0.9, 1.01 * length), expected)
-    assert newton_step(matrix, direction, 5, 0.9, 0.99 * length) is None
-    assert newton_step(matrix, direction, 2, 0.9, np.inf) is None  # not positive definite
+    matrices = [np.diag([1.02, 0.98]), np.array([[1.001, 0.002], [0.002, 0.999]])]
+    roots = [expm(-logm(m / np.linalg.det(m) ** 0.5) / 2) for m in matrices]
+    solver = steps(lambda _: matrices.pop(0), 2, 0, 2, tol=0.02)
+    assert_allclose(solver.whitener, roots[0] @ roots[1], atol=1e-14)
 
 
 def test_a_step_that_overshoots_is_replaced_by_the_plain_one():
-    target = np.diag([1.5, 1 / 1.5])
-    update = Update(np.eye(2), np.eye(2), np.zeros(2), 4.0)
-    for _ in range(2):
-        update.step(np.ascontiguousarray(update.whitener.T @ target @ update.whitener))
-    assert_allclose(update.factor @ update.factor.T, target, atol=1e-12)
+    target = np.diag([1.7, 1 / 1.7])
+
+    def steep(whitener):  # with the gain of 2, a step goes three times too far
+        return np.diag(np.diag(whitener.T @ target @ whitener) ** 1.5)
+
+    solver = steps(steep, 2, 2, 2)
+    assert_allclose(solver.factor @ solver.factor.T, target**1.5, atol=1e-12)
+
+
+@pytest.mark.parametrize("bad", [0, np.inf, np.nan])
+def test_a_pass_without_a_finite_matrix_is_an_error(bad):
+    with pytest.raises(FloatingPointError):
+        steps(lambda _: np.full((2, 2), bad), 2, 1, 5)
+
+
+@pytest.mark.parametrize("d", [2, 12, 13, 301])
+def test_the_median_balances_the_signs_whoever_makes_the_passes(d):
+    x, metric = np.random.default_rng(d).lognormal(size=(40, d)), Metric(np.zeros(d), 0.5)
+    delegated = DelegatedPasses(
+        lambda at, power, floor: row_sums(at, power, x, None, floor), d, 40, 0
+    )
+    found = [
+        Median(d).find(passes, metric, None, 1e-11, 99)
+        for passes in (DirectPasses(x, None, 40, 0, 0), delegated)
+    ]
+    assert found[0][0].tolist() == found[1][0].tolist()
+    assert found[0][2]
+    assert_allclose(signs(x - found[0][0]).mean(axis=0), 0, atol=1e-10)
+
+
+def test_the_quick_start_is_that_of_the_principal_axes_or_none():
+    rng = np.random.default_rng(0)
+    x = rng.standard_cauchy((60, 4)) @ rng.normal(size=(4, 4)) * [1, 1e-80, 1e80, 5]
+    centre, scale, _ = centre_and_scale(x)
+    lengths, axes, _, inner = principal_axes(x, centre, scale)
+    whitener, factor, middle = quick_start(x)
+    turn = whitener.T @ (axes * lengths * scale[:, None])
+    assert_allclose(turn @ turn.T, np.eye(4), atol=1e-10)
+    assert_allclose(whitener.T @ factor, np.eye(4), atol=1e-10)
+    assert_allclose(middle, inner, rtol=1e-12)
+    for last in (7, x[:, 0] + 1e-7 * x[:, 3], 1e15 + rng.normal(size=60)):
+        assert quick_start(np.column_stack([x[:, :3], last + np.zeros(60)])) is None
+    assert quick_start(x[:4]) is None
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 100])
