@@ -18,13 +18,14 @@ from ginicov._typing import Array
 FAR = 1e4
 
 
-def standardised(sample: Sample) -> Array:
+def standardised(sample: Sample) -> tuple[Array, Metric]:
     """Return the rows in coordinates where their bulk is roughly spherical, and of size 1."""
     rows, start = sample.rows.whole("A resistant fit"), affine_start(sample, SERIAL)
     few = sample.rows.thin(512)
     r = row_lengths(Metric(start.centre, start.whitener)(few.x))
     size = weighted_quantile(r[r > 0], few.masses()[r > 0]) if r.any() else 1.0
-    return Metric(start.centre, start.whitener * (sample.rows.d**0.5 / size))(rows.x)
+    metric = Metric(start.centre, start.whitener * (sample.rows.d**0.5 / size))
+    return metric(rows.x), metric
 
 
 def pulled_in(z: Array, radius: float) -> Array:
@@ -56,6 +57,16 @@ def subsample(rows: Chunk, size: int, rng: np.random.Generator) -> Chunk:
         picks = np.searchsorted(ends, units, side="right")
     x, _, weight = rows if picks is None else rows.take(picks)
     return in_rows(Chunk(x, weight, weight))
+
+
+def weighted(rows: Chunk, weights: Array) -> Chunk:
+    """Return the rows whose weight is not zero, with that multiplied into their own."""
+    if weights.min() == 1:
+        return rows
+    kept = np.flatnonzero(weights)
+    rows, weights = rows.take(kept), weights[kept]
+    own = rows.weights() * weights
+    return Chunk(rows.x, own if rows.mass is rows.weight else rows.masses() * weights, own)
 
 
 def cloud_of(rows: Chunk, known: bool = False) -> Cloud:

@@ -1,10 +1,10 @@
 """Row weights that fall to zero for outliers and for groups of them. The method is ours."""
 
+from ginicov._estimators.subsets import weighted
 from ginicov._treatments.resistant.weights import (
     Weighting,
     resistant_weights,
     row_weights,
-    weighted,
 )
 
 __all__ = ["Weighting", "resistant_weights", "row_weights", "weighted"]

@@ -17,6 +17,7 @@ from ginicov._estimators.subsets import (
     pulled_in,
     standardised,
     subsample,
+    weighted,
     whitening,
     with_rows,
 )
@@ -57,23 +58,13 @@ def row_weights(rows: Chunk, law: EllipticalLaw | None = None, seed: int = 0) ->
     return resistant_weights(sample, law or Normal()).weights
 
 
-def weighted(rows: Chunk, weights: Array) -> Chunk:
-    """Return the rows whose weight is not zero, with that multiplied into their own."""
-    if weights.min() == 1:
-        return rows
-    kept = np.flatnonzero(weights)
-    rows, weights = rows.take(kept), weights[kept]
-    own = rows.weights() * weights
-    return Chunk(rows.x, own if rows.mass is rows.weight else rows.masses() * weights, own)
-
-
 def resistant_weights(sample: Sample, law: EllipticalLaw) -> Weighting:
     """Return a weight from 0 to 1 for each stored row. A known location plays no part."""
     rows = sample.rows.whole("resistant=True")
     with one_blas_thread():
         tied = ties.tied_columns(_few(rows, np.random.default_rng(sample.options.seed)))
         if not tied.any():
-            return _weigh(sample, rows._replace(x=standardised(sample)), law, tied)[0]
+            return _weigh(sample, rows._replace(x=standardised(sample)[0]), law, tied)[0]
         affine_start(sample, SERIAL)  # refuses constant and collinear columns
         found = _weigh_beside_ties(sample, law, tied)
         try:
@@ -91,7 +82,7 @@ def _weigh_beside_ties(sample: Sample, law: EllipticalLaw, tied: NDArray[np.bool
         return Weighting(weights, tied)
     rows = rows.take(np.flatnonzero(usable))
     part = with_rows(sample, rows._replace(x=rows.x.take(free, axis=1)), free)
-    found, z = _weigh(part, rows._replace(x=standardised(part)), law, tied)
+    found, z = _weigh(part, rows._replace(x=standardised(part)[0]), law, tied)
     if (moved := ties.recentred(z, rows.x[:, tied], rows, found.weights)) is not None:
         found = _weigh(part, rows._replace(x=moved), law, tied)[0]
     weights[usable] = found.weights

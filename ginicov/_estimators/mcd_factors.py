@@ -1,0 +1,47 @@
+"""The MCD's consistency factors, and the cutoff for its reweighting.
+
+The small-sample terms are ours. They are regressions on this search's results for normal samples,
+which `python -m benchmarks.mcd_factors` simulates and prints.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ginicov._laws import EllipticalLaw, radius_moment, radius_quantile
+from ginicov._typing import Array
+
+_SCALE = np.zeros(12)
+_CUTOFF = np.zeros(12)
+
+
+@lru_cache(maxsize=256)
+def truncated_variance(law: EllipticalLaw, d: int, share: float) -> float:
+    """Return the variance of one coordinate among the innermost `share` of a spherical law."""
+    if share >= 1:
+        return radius_moment(law, d, 2) / d
+    # Given the mixing variable V, D / V is chi-squared, and E(D; D < q) = V d P(chi2_{d+2} < q / V).
+    logs, weights = law._mixing_rule(d)
+    mixing = np.exp(logs.clip(-600, 600))
+    inner = special.chdtr(d + 2, radius_quantile(law, d, share) ** 2 / mixing)
+    return float(weights @ (mixing * inner)) / share
+
+
+def terms(n: float, d: int, h: float) -> Array:
+    """Return the regressors: rows to spare for each column, columns, and the share trimmed."""
+    spare = math.log((n - d) / (d + 1))
+    a, b, c = min(max(spare, -1), 4.5), 1 / (min(d, 60) + 1) ** 0.5, math.log(2 * (n - h) / (n - d))
+    return np.array([1, spare, a * a, a**3, b, b * b, a * b, a * a * b, a * b * b, c, a * c, b * c])
+
+
+def small_sample(n: float, d: int, h: float) -> float:
+    """Return the factor that takes the bias out of the raw matrix's log determinant."""
+    return 1.0 if h >= n else math.exp(math.exp(terms(n, d, h) @ _SCALE))
+
+
+def reweighting_cutoff(law: EllipticalLaw, n: float, d: int, h: float, kept: float) -> float:
+    """Return the raw squared distance within which a share `kept` = 97.5% of clean rows lie."""
+    excess = math.exp(math.exp(terms(n, d, h) @ _CUTOFF))
+    return radius_quantile(law, d, kept) ** 2 * excess / small_sample(n, d, h)

@@ -1,0 +1,81 @@
+"""The model of the minimum covariance determinant."""
+
+from numbers import Real
+from typing import Any
+
+from ginicov._arguments import as_flag
+from ginicov._estimators import Estimator
+from ginicov._estimators.mcd import MCD
+from ginicov._laws import EllipticalLaw, LawLike
+from ginicov._models.model import ScatterModel
+from ginicov._typing import Missing
+
+
+class MCDCov(ScatterModel):
+    r"""Rousseeuw's minimum covariance determinant.
+
+    The raw estimate is the mean and covariance of the :math:`h` rows whose covariance has the
+    least determinant. The reweighted one is that of the rows whose raw distance is within the
+    97.5% quantile. Both are scaled to be consistent at the reference law, and that quantile allows
+    for the sample's size. The results have `support`, the raw subset, and `row_weights`.
+
+    It has no standard errors or tests, and is 20 to 40% less efficient than
+    ``GiniCov(data, resistant=True)``, which has them.
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        A row for each observation and a numeric column for each variable.
+    support_fraction : float, optional
+        :math:`h / n`, from 0.5 to 1. The default, and the least :math:`h`, is
+        :math:`\lfloor (n + d + 1) / 2 \rfloor`, which resists the most outliers.
+    reweight : bool
+        If False, the raw estimate.
+    reference, location, weights, freq_weights, missing
+        See `ScatterModel`.
+
+    Examples
+    --------
+    >>> import ginicov as gcov
+    >>> from statsmodels.datasets import stackloss
+    >>> res = gcov.MCDCov(stackloss.load_pandas().data).fit()
+    >>> int(res.support.sum())
+    13
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        support_fraction: float | None = None,
+        reweight: bool = True,
+        reference: LawLike = "normal",
+        location: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: Missing = "drop",
+    ) -> None:
+        self._support_fraction = _fraction(support_fraction)
+        self._reweight = as_flag(reweight, "reweight")
+        super().__init__(
+            data,
+            reference=reference,
+            location=location,
+            weights=weights,
+            freq_weights=freq_weights,
+            missing=missing,
+        )
+
+    def _choose(self, law: EllipticalLaw) -> Estimator:
+        return MCD(law, self._support_fraction, self._reweight)
+
+
+def _fraction(value: object) -> float | None:
+    if value is None:
+        return None
+    wanted = f"support_fraction must be a number from 0.5 to 1, or None, not {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(wanted)
+    if not 0.5 <= float(value) <= 1:
+        raise ValueError(wanted)
+    return float(value)
