@@ -19,15 +19,18 @@ def for_observed(
     """
     bounds = np.full(len(x), bound)
     sizes = np.minimum((~np.isnan(x)).sum(axis=1), d)
-    if not (fewer := np.unique(sizes[sizes < d]).tolist()):
+    totals, known = fitted.rows.totals, fitted.sample.location is not None
+    # To a new row, a pooled fit is about as good as the rows that have a given pair of columns.
+    imputed = getattr(fitted, "n_imputed", 0) / (totals.nobs * fitted.rows.d) if new else 0
+    if not imputed and (sizes == d).all():
         return bounds
-    whole = marginal_limit(fitted.law, d, d, alpha)
-    # A shrunk fit's cutoffs follow the scale of its own distances, which a margin shares.
-    shrunk = getattr(fitted, "spread", None) is not None
-    for p in fewer:
-        ratio, limit = bounds[sizes == p] / whole, marginal_limit(fitted.law, d, p, alpha)
-        if not shrunk:
-            before, after = (classical_excess(fitted, k, alpha, new) for k in (d, p))
-            ratio = math.exp(after) * (ratio / math.exp(before)) ** (p / d)
-        bounds[sizes == p] = limit * ratio
+    n, whole = totals.effective, marginal_limit(fitted.law, d, d, alpha)
+    useful = max(n * (1 - imputed) ** 2, min(n, d + 2))
+    for p in np.unique(sizes if imputed else sizes[sizes < d]).tolist():
+        ratio = bounds[sizes == p] / whole
+        # A shrunk fit's cutoffs follow the scale of its own distances, which a margin shares.
+        if getattr(fitted, "spread", None) is None:
+            rest = ratio / math.exp(classical_excess(n, d, alpha, new, known))
+            ratio = rest ** (p / d) * math.exp(classical_excess(useful, p, alpha, new, known))
+        bounds[sizes == p] = ratio * marginal_limit(fitted.law, d, p, alpha)
     return bounds

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._estimators import Estimator
+from ginicov._estimators.mcd import MCD
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._inference.imputed import IncompleteRows, Tables
 from ginicov._inference.imputed_dependence import dependent_variation
@@ -53,6 +54,7 @@ def fit_pooled(
         )
     tables = Tables.of(sample)
     if stored is None:
+        resistant = resistant or isinstance(estimator, MCD)
         draws = tables.draw(estimator, n_imputations, plan.settings, resistant, shrunk)
     else:
         draws = stored["imputed"]
