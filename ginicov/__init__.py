@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from ginicov import theory
     from ginicov._engine import instruction_set
     from ginicov._exceptions import ConvergenceWarning, DataWarning, InferenceWarning
+    from ginicov._files import read
     from ginicov._inference.outcome import TestResult
     from ginicov._models.cca import GiniCCA
     from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
@@ -28,6 +29,7 @@ if _TYPE_CHECKING:
     from ginicov._models.gini_correlation import GiniCorrelation
     from ginicov._models.groups import test_equal_shape
     from ginicov._models.manova import GiniMANOVA
+    from ginicov._models.mcd import MCDCov
     from ginicov._models.model import ScatterModel
     from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
     from ginicov._results.cca import CCAResults
@@ -43,6 +45,7 @@ if _TYPE_CHECKING:
 _NAMES = {
     "_engine": "instruction_set",
     "_exceptions": "ConvergenceWarning DataWarning InferenceWarning",
+    "_files": "read",
     "_inference.outcome": "TestResult",
     "_models.cca": "GiniCCA",
     "_models.estimators": "DuembgenCov GiniCov KotzCov SampleCov TylerCov",
@@ -50,6 +53,7 @@ _NAMES = {
     "_models.gini_correlation": "GiniCorrelation",
     "_models.groups": "test_equal_shape",
     "_models.manova": "GiniMANOVA",
+    "_models.mcd": "MCDCov",
     "_models.model": "ScatterModel",
     "_models.spatial": "ModifiedRankCov RankCov SignCov ZonoidCov",
     "_results.cca": "CCAResults",
@@ -78,6 +82,7 @@ __all__ = [
     "InferenceWarning",
     "KotzCov",
     "MANOVAResults",
+    "MCDCov",
     "ModifiedRankCov",
     "PCAResults",
     "RankCov",
@@ -92,6 +97,7 @@ __all__ = [
     "gini_cov",
     "gini_mean_difference",
     "instruction_set",
+    "read",
     "spatial_median",
     "spatial_rank",
     "spatial_sign",

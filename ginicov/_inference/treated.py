@@ -4,7 +4,9 @@ from functools import partial
 from typing import NamedTuple
 
 from ginicov._estimators import Estimator
+from ginicov._estimators.mcd import MCD
 from ginicov._inference.fitted import FittedScatter, Plan, fit_scatter
+from ginicov._inference.mcd import fit_mcd
 from ginicov._inference.pooled import fit_pooled
 from ginicov._inference.resistant import fit_resistant
 from ginicov._inference.shrunk import fit_shrunk
@@ -35,6 +37,8 @@ def fit_treated(
         return fit_pooled(estimator, sample, plan, complete, n_imputations, stored, **options)
     if shrinkage is not None:
         return fit_shrunk(estimator, sample, plan, shrinkage, stored, resistant=resistant)
+    if isinstance(estimator, MCD):
+        return fit_mcd(estimator, sample, plan, stored)
     if resistant:
         return fit_resistant(estimator, sample, plan, stored)
     return fit_scatter(estimator, sample, plan, stored)
