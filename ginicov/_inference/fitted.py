@@ -104,6 +104,11 @@ class FittedScatter:
         return self.sample.rows
 
     @property
+    def given(self) -> Sample:
+        """The user's rows, of which `sample` may hold only some."""
+        return self.sample
+
+    @property
     def settings(self) -> Settings:
         """The caller's `workers` and `progress`."""
         return self.plan.settings
@@ -247,6 +252,10 @@ class FittedScatter:
                 "GiniCov, DuembgenCov, KotzCov, TylerCov and SampleCov have one."
             )
         return Sandwich(self.equation, self.sample, self.estimate, self.settings)
+
+    def influence(self) -> Array:
+        """Return each of `points`' influence on the lower triangle of `cov`."""
+        return self.sandwich.influence()
 
     @property
     def error_kind(self) -> str:
