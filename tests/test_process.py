@@ -76,6 +76,21 @@ print(os.wait()[1], np.float64(1e-310) / 2 * 1e300 > 0)
     assert python(code).stdout.split() == ["[]", "0", "True"]
 
 
+def test_a_fit_after_the_main_thread_has_ended():
+    code = """
+import atexit, threading, numpy as np, ginicov as gcov
+samples = [np.random.default_rng(0).normal(size=shape) for shape in [(2000, 3), (20, 260)]]
+def fits():
+    return [gcov.GiniCov(x, affine=False).fit(workers=2).cov for x in samples]
+def compare():
+    print(all(a.equals(b) for a, b in zip(early, fits())))
+early = fits()
+threading.Thread(target=lambda: (threading.main_thread().join(), compare())).start()
+atexit.register(compare)
+"""
+    assert python(code).stdout.split() == ["True", "True"]
+
+
 def test_fits_from_several_threads():
     samples = [skewed(1200, 3, seed) for seed in range(6)]
 

@@ -1,5 +1,6 @@
 """From a frame, an array, a formula or Dask to a validated table of float64."""
 
+from ginicov._data.codes import MissingCode, find_missing_codes
 from ginicov._data.convert import as_location
 from ginicov._data.formula import (
     Design,
@@ -16,11 +17,13 @@ from ginicov._data.table import Table, make_table, split_groups
 
 __all__ = [
     "Design",
+    "MissingCode",
     "Table",
     "Term",
     "as_location",
     "caller_context",
     "column_positions",
+    "find_missing_codes",
     "formula_table",
     "make_table",
     "model_table",

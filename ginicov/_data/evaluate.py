@@ -13,24 +13,19 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
-from ginicov._data.convert import MAX_COLUMNS, as_floats, non_numeric_kind
+from ginicov._data.codes import MissingCode, find_missing_codes
+from ginicov._data.convert import as_floats, non_numeric_kind
 from ginicov._data.labels import quoted, unknown_column
+from ginicov._data.operators import Operators
 from ginicov._data.selection import Mask, Selection, Source
-from ginicov._data.syntax import Syntax, alias, aliases_in, restore
+from ginicov._data.syntax import Syntax, alias, aliases_in, is_plain, restore
 
 # A term: the code of each of its factors. The intercept has none.
 Product = tuple[str, ...]
-
-
-def too_wide(count: int, cause: str = "") -> ValueError:
-    """Return the error for a formula that gives too many columns."""
-    return ValueError(
-        f"The formula gives at least {count:,} columns, and the limit is {MAX_COLUMNS:,}.{cause} "
-        "Use fewer terms or levels."
-    )
 
 
 def input_positions(terms: Iterable[Product]) -> list[int]:
@@ -39,19 +34,30 @@ def input_positions(terms: Iterable[Product]) -> list[int]:
     return list(dict.fromkeys(position for position, _ in found))
 
 
-def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> list[Product]:
-    """Parse one side of a formula, in which ``.`` stands for the columns at `dot`."""
+def parse(side: str, frame: pd.DataFrame, dot: Iterable[int]) -> tuple[list[Product], list[str]]:
+    """Return the terms of one side of a formula, and warnings of what looks like arithmetic.
+
+    ``.`` stands for the columns at `dot`.
+    """
+
+    def is_factor(code: str) -> bool:
+        if not is_plain((code,)):
+            return code.startswith("C(")
+        return non_numeric_kind(frame.iloc[:, input_positions([(code,)])[0]]) is not None
+
+    columns = frame.columns
     available = {"__formulaic_variables_available__": [alias(position) for position in dot]}
     try:
-        bare = [token.token for token in tokenize(side) if token.kind.value == "name"]
-        terms = Formula(side, _context=available)
+        tokens = list(tokenize(side))
+        operators = Operators(columns, is_factor, any(token.token == "." for token in tokens))
+        terms = Formula(side, _parser=DefaultFormulaParser(operators), _context=available)
     except (FormulaicError, SyntaxError) as error:
         reason = restore(str(error).partition("\n")[0], columns)
         raise ValueError(
             f"The formula part {restore(side, columns)!r} cannot be parsed: {reason} "
             "Put backticks around names that have spaces or symbols."
         ) from None
-    for name in bare:
+    for name in (token.token for token in tokens if token.kind.value == "name"):
         if name != "." and not aliases_in(name):
             raise unknown_column(name, columns, "formula")
         if aliases_in(name) and "." in name:
@@ -59,10 +65,10 @@ def parse(side: str, columns: pd.Index, dot: Iterable[int]) -> list[Product]:
     if not isinstance(terms, SimpleFormula):
         raise ValueError("A formula cannot have parts separated by '|'. Join variables with '+'.")
     for term in terms:
-        # formulaic would scale 2:x but still call it x.
         if len(term.factors) > 1 and any(f.eval_method.value == "literal" for f in term.factors):
             raise ValueError(f"formula: put the product {restore(term, columns)} in I(), with *.")
-    return [() if str(term) == "1" else tuple(f.expr for f in term.factors) for term in terms]
+    products = [() if str(term) == "1" else tuple(f.expr for f in term.factors) for term in terms]
+    return products, operators.doubts
 
 
 class Names(dict[str, Any]):
@@ -154,6 +160,18 @@ class Inputs:
     def gaps_in(self, code: object) -> Mask | None:
         """Return the rows that lack an input of `code`, if there are any."""
         return _union(self.gaps, code) if self.gaps else None
+
+    def missing_codes(self) -> tuple[MissingCode, ...]:
+        """Return the codes among the columns that are read as numbers."""
+        numbers = {
+            name: position
+            for name, (position, raw) in aliases_in(list(self.frame)).items()
+            if not raw and self.frame[name].dtype == np.float64
+        }
+        if not numbers:
+            return ()
+        values = np.array([self.frame[name].to_numpy() for name in numbers]).T
+        return find_missing_codes(values, self.columns[list(numbers.values())])
 
     def row_name(self, position: Any) -> str:
         """Name one of the rows kept in a message."""

@@ -17,8 +17,9 @@ from formulaic.transforms import TRANSFORMS, C
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from ginicov._data.convert import MAX_COLUMNS, frame_values
-from ginicov._data.evaluate import Inputs, Names, Product, too_wide
+from ginicov._data.evaluate import Inputs, Names, Product
 from ginicov._data.labels import counted, name_list, quoted
+from ginicov._data.operators import too_wide
 from ginicov._data.syntax import aliases_in, label_of, restore
 from ginicov._data.table import all_finite
 from ginicov._typing import Array

@@ -1,5 +1,6 @@
 """Tables from formulas."""
 
+import re
 import sys
 from collections import ChainMap
 from collections.abc import Collection, Hashable, Mapping
@@ -107,7 +108,8 @@ def formula_inputs(formula: str, columns: pd.Index, skip: Collection[Hashable] =
     from ginicov._data.evaluate import input_positions, parse
 
     dot = (j for j, label in enumerate(columns) if label not in skip)
-    return columns[input_positions(parse(scan(formula, columns).right, columns, dot))]
+    terms = parse(scan(formula, columns).right, pd.DataFrame(columns=columns), dot)[0]
+    return columns[input_positions(terms)]
 
 
 class _Problem:
@@ -125,6 +127,7 @@ class _Problem:
         freq_weights: Any = None,
         missing: str = "drop",
         min_rows: int = 2,
+        imputable: bool = False,
         skip: Collection[Hashable] = (),
     ) -> None:
         # formulaic takes a noticeable time to import, and most fits have no formula.
@@ -142,9 +145,13 @@ class _Problem:
         def parse_side(side: str, other: str) -> Any:
             used = {columns[position] for position, _ in aliases_in(other).values()}
             used |= {*source.taken.values(), *skip}
-            return parse(side, columns, (j for j, label in enumerate(columns) if label not in used))
+            dot = (j for j, label in enumerate(columns) if label not in used)
+            terms, doubts = parse(side, frame, dot)
+            self.doubts += doubts
+            return terms
 
-        self.formula = formula
+        self.formula, self.warns, self.imputable = formula, min_rows > 0, imputable
+        self.doubts: list[str] = []
         self.left = parse_side(syntax.left, syntax.right) if two_sided else []
         self.right = parse_side(syntax.right, syntax.left)
         self.names = Names.used_by(syntax, context, frame)
@@ -177,8 +184,14 @@ class _Problem:
             twice = name_list(columns[columns.duplicated()])
             raise ValueError(f"formula: {twice} is on both sides. Keep it on one.")
         values = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        recipe = FittedFormula(self.formula, inputs.columns, self.names, sides)
-        table = Table(values, inputs.source.labelled, columns, inputs.rows, recipe, self.frame)
+        recipe = FittedFormula(self.formula, inputs.columns, self.names, sides, tuple(self.doubts))
+        # A formula that mentions a code deals with it.
+        mentioned = {float(number) for number in re.findall(r"\b\d+\.?\d*", self.formula)}
+        codes = tuple(code for code in inputs.missing_codes() if abs(code.value) not in mentioned)
+        source = inputs.source
+        table = Table(values, source.labelled, columns, inputs.rows, recipe, self.frame, codes)
+        if self.warns:
+            table.warn(self.imputable, source.known_codes)
         return table, labels
 
 

@@ -63,9 +63,9 @@ def read(
         [facts[k].totals.times(share) for k, share in zip(used, shares, strict=True)],
         len(labels.columns),
     )
-    left_out = dropped, sum(fact.weightless for fact in facts)
+    left_out = rows.totals.stored, dropped, sum(fact.weightless for fact in facts)
     missing = sum((Counter(fact.missing) for fact in facts), Counter[Any]())
-    counts = replace(labels._rows, left_out=left_out, missing_counts=dict(missing))
+    counts = replace(labels._rows, elsewhere=left_out, missing_counts=dict(missing))
     return replace(labels, _rows=counts), rows
 
 

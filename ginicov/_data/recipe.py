@@ -87,6 +87,7 @@ class FittedFormula:
     columns: pd.Index
     names: Names
     sides: tuple[Side, ...]
+    doubts: tuple[str, ...] = ()
 
     @property
     def stateful(self) -> bool:

@@ -1,6 +1,6 @@
 """Which rows take part: weights, groups and missing values."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +21,7 @@ MAX_FREQUENCY = 2.0**53
 class Selection:
     """The rows of the input and what became of them. A mask of None means all are kept.
 
-    `left_out` counts the dropped and the weightless rows of data that are held elsewhere.
+    `elsewhere` counts the kept, the dropped and the weightless rows of data that are not here.
     """
 
     count: int
@@ -33,7 +33,7 @@ class Selection:
     freq: Array | None = None
     weight_scale: float = 1.0
     keeps_gaps: bool = False
-    left_out: tuple[int, int] | None = None
+    elsewhere: tuple[int, int, int] | None = None
 
 
 class Source:
@@ -67,6 +67,11 @@ class Source:
             self.taken[argument] = value
             return self.frame.iloc[:, position]
         return in_line(value, argument, self.index if self.labelled else None, self.count)
+
+    @property
+    def known_codes(self) -> Collection[float]:
+        """The codes for missing values of which `ginicov.read` has warned."""
+        return () if self.frame is None else self.frame.attrs.get("ginicov.codes", ())
 
     def row_name(self, position: Any) -> str:
         """Name a row of the input in a message."""

@@ -1,6 +1,6 @@
 """The validated table that every estimator starts from."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ginicov._data.cautions import heavy_loss, warn_of_codes, warn_of_loss
+from ginicov._data.codes import MissingCode, find_missing_codes
 from ginicov._data.convert import (
     BLOCK_CELLS,
     array_values,
@@ -21,6 +23,7 @@ from ginicov._data.convert import (
 from ginicov._data.labels import column_positions, counted, name_list
 from ginicov._data.lineup import line_up
 from ginicov._data.selection import Mask, Selection, Source, check_missing_option
+from ginicov._exceptions import DataWarning, warn
 from ginicov._typing import Array
 
 
@@ -34,6 +37,10 @@ class Recipe(Protocol):
     @property
     def stateful(self) -> bool:
         """Whether anything was learnt from the data."""
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """A warning for each part that may have been meant as arithmetic."""
 
     def encode(self, data: Any, columns: pd.Index, missing: str) -> "Table":
         """Compute `columns` for new rows."""
@@ -58,6 +65,8 @@ class Table:
     _recipe: Recipe | None = None
     # A formula's data, for `line_up`. No pickle or file holds it.
     _frame: pd.DataFrame | None = None
+    # Given if `values` would not show them: after a formula, or without the rows.
+    _codes: tuple[MissingCode, ...] | None = None
 
     def __post_init__(self) -> None:
         for array in (self.values, self._rows.weights, self._rows.freq, self._rows.kept):
@@ -66,7 +75,8 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because pickle makes arrays writable again.
-        return Table, (self.values, self.labelled, self._columns, self._rows, self._recipe)
+        fields = self.values, self.labelled, self._columns, self._rows, self._recipe
+        return Table, (*fields, None, self._codes)
 
     @cached_property
     def columns(self) -> pd.Index:
@@ -103,23 +113,28 @@ class Table:
         return np.ones(self._rows.count, bool) if self._rows.kept is None else self._rows.kept
 
     @property
+    def n_kept(self) -> int:
+        """The number of rows in use, wherever they are."""
+        return len(self.values) if self._rows.elsewhere is None else self._rows.elsewhere[0]
+
+    @property
     def n_dropped(self) -> int:
         """The number of rows left out for a missing value or weight."""
-        if self._rows.left_out is not None:
-            return self._rows.left_out[0]
+        if self._rows.elsewhere is not None:
+            return self._rows.elsewhere[1]
         return 0 if self._rows.dropped is None else int(np.count_nonzero(self._rows.dropped))
 
     @property
     def n_zero_weight(self) -> int:
         """The number of complete rows left out for a weight of zero."""
-        if self._rows.left_out is not None:
-            return self._rows.left_out[1]
+        if self._rows.elsewhere is not None:
+            return self._rows.elsewhere[2]
         return self._rows.count - len(self.values) - self.n_dropped
 
     @property
     def has_rows(self) -> bool:
         """False if the rows are on Dask, or were left out of a saved file."""
-        return self._rows.left_out is None
+        return self._rows.elsewhere is None
 
     @property
     def keeps_gaps(self) -> bool:
@@ -137,6 +152,29 @@ class Table:
         counts = self._rows.missing_counts
         labels = pd.Index(list(counts), tupleize_cols=False)
         return pd.Series(list(counts.values()), index=labels, dtype=np.int64, name="missing")
+
+    @cached_property
+    def missing_codes(self) -> tuple[MissingCode, ...]:
+        """The far, repeated values of the input, such as -999."""
+        if self._codes is not None:
+            return self._codes
+        return find_missing_codes(self.values, self._columns)
+
+    @property
+    def heavy_loss(self) -> str | None:
+        """A sentence, if over a fifth of the rows were dropped."""
+        if not (dropped := self.n_dropped):
+            return None
+        return heavy_loss(dropped, dropped + self.n_kept, self._rows.missing_counts)
+
+    def warn(self, imputable: bool = False, known_codes: Collection[float] = ()) -> None:
+        """Give a `DataWarning` for the formula's doubts, `missing_codes` and a `heavy_loss`."""
+        for doubt in () if self._recipe is None else self._recipe.doubts:
+            warn(doubt, DataWarning)
+        if self.missing_codes:
+            warn_of_codes(self.missing_codes, self.labelled, known_codes)
+        if sentence := self.heavy_loss:
+            warn_of_loss(sentence, imputable and not self.keeps_gaps)
 
     @property
     def formula(self) -> str | None:
@@ -210,16 +248,17 @@ def make_table(
     freq_weights: Any = None,
     missing: str = "drop",
     min_rows: int = 2,
+    imputable: bool = False,
 ) -> Table:
     """Validate a frame or an array and copy it into a `Table`.
 
     Either kind of weights is an array-like, a Series (aligned with a pandas frame by its index)
-    or the name of a column, which then is no variable. With ``min_rows=0`` the table may be empty.
+    or the name of a column, which then is no variable. With ``min_rows=0`` the table may be empty,
+    and there are no warnings. Those advise ``missing="impute"`` only if the caller is `imputable`.
     """
     if not isinstance(data, Table):
-        return _tabulate(
-            Source(data, weights=weights, freq_weights=freq_weights), missing, min_rows
-        )
+        source = Source(data, weights=weights, freq_weights=freq_weights)
+        return _tabulate(source, missing, min_rows, imputable)
     check_missing_option(missing)
     if weights is not None or freq_weights is not None:
         raise ValueError("Weights cannot be added to a table. Give them with the original data.")
@@ -234,6 +273,7 @@ def split_groups(
     freq_weights: Any = None,
     missing: str = "drop",
     min_rows: int = 2,
+    imputable: bool = False,
 ) -> tuple[Table, NDArray[np.intp], pd.Index]:
     """Return the table, the group number of each of its rows, and the groups' sorted labels.
 
@@ -242,7 +282,7 @@ def split_groups(
     if groups is None:
         raise TypeError("groups must be a column name or one label for each row, not None.")
     source = Source(data, weights=weights, freq_weights=freq_weights, groups=groups)
-    table = _tabulate(source, missing, min_rows)
+    table = _tabulate(source, missing, min_rows, imputable)
     codes, labels = pd.factorize(source.vectors["groups"][table.kept], sort=True)
     return (
         table,
@@ -251,7 +291,7 @@ def split_groups(
     )
 
 
-def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
+def _tabulate(source: Source, missing: str, min_rows: int, imputable: bool) -> Table:
     if source.frame is None:
         values, columns = array_values(source.data), None
     else:
@@ -263,13 +303,14 @@ def _tabulate(source: Source, missing: str, min_rows: int) -> Table:
     holes = _find_holes(values, columns, source)
     empty = None
     if missing == "impute" and len(holes) == values.shape[1]:
-        empty = np.isnan(values).all(axis=1)
+        empty = np.logical_and.reduce(np.isnan(values), axis=1)
     rows = source.select(holes, missing, min_rows, empty)
     if rows.kept is not None:
         _compact(values, rows.kept)
     table = Table(values, source.labelled, columns, rows)
     if min_rows:
         check_observed(table)
+        table.warn(imputable, source.known_codes)
     return table
 
 

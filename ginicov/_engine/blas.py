@@ -7,12 +7,15 @@ thread took it.
 
 import os
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+_WATCH_SECONDS = 0.1
 
 
 @cache
@@ -21,41 +24,78 @@ def _libraries() -> list[Any]:
     return [library for library in found if library.threading_layer == "pthreads"]
 
 
-def _set(counts: list[int]) -> None:
-    for library, count in zip(_libraries(), counts, strict=False):
-        library.set_num_threads(count)
-        # From threadpoolctl 3.8, no other thread can change the setting until this one lets go.
-        if hasattr(library, "clear_controlling_thread"):
-            library.clear_controlling_thread()
+def _set(library: Any, count: int) -> None:
+    # From threadpoolctl 3.8, only the thread that last set the count can change it, until that
+    # thread lets go. So this does nothing while another thread has a limit in force.
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+
+
+def _lift(counts: dict[Any, int]) -> dict[Any, int]:
+    """Put back the counts that we lowered, and return those that another limit still holds down."""
+    for library, count in counts.items():
+        if library.num_threads == 1:
+            _set(library, count)
+    return {library: count for library, count in counts.items() if library.num_threads < count}
 
 
 class _Limit:
-    """The first to enter sets the limit, and the last to leave lifts it."""
+    """The first to enter sets the limit, and the last to leave lifts it.
+
+    A limit that someone else sets in between stays. It takes our 1 for the usual count, and puts
+    that back when it ends, so the true count is owed until then.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
-        self._before: list[int] = []
+        self._lock = threading.Lock()
+        self._holders: set[object] = set()
+        self._lowered: dict[Any, int] = {}
+        self._owed: dict[Any, int] = {}
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        holder = object()
         try:
             with self._lock:
-                self._holders += 1
-                if self._holders == 1:
-                    self._before = [library.num_threads for library in _libraries()]
-                    _set([1] * len(self._before))
+                self._holders.add(holder)
+                if len(self._holders) == 1:
+                    self._lower()
             yield
         finally:
             with self._lock:
-                self._holders -= 1
+                self._holders.discard(holder)
+                if self._lowered and not self._holders:
+                    self._release()
+
+    def _lower(self) -> None:
+        for library in _libraries():
+            if (count := library.num_threads) > 1:
+                self._lowered[library] = count
+                _set(library, 1)
+                if library.num_threads > 1:
+                    del self._lowered[library]
+
+    def _release(self) -> None:
+        watched = bool(self._owed)
+        self._owed, self._lowered = _lift(self._lowered) | self._owed, {}
+        if self._owed and not watched:
+            with suppress(RuntimeError):  # the process is ending
+                threading.Thread(target=self._repay, name="ginicov-blas", daemon=True).start()
+
+    def _repay(self) -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            with self._lock:
                 if not self._holders:
-                    _set(self._before)
+                    self._owed = _lift(self._owed)
+                if not self._owed:
+                    return
 
     def after_fork(self) -> None:
         """Lift the limit of threads that the child does not have."""
-        if self._holders:
-            _set(self._before)
-        self._lock, self._holders = threading.Lock(), 0
+        _lift(self._lowered)
+        self._lock, self._holders, self._lowered, self._owed = threading.Lock(), set(), {}, {}
 
 
 one_blas_thread = _Limit()

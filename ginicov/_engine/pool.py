@@ -1,6 +1,7 @@
 """The one thread pool. Its threads start when first needed."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
@@ -29,6 +30,8 @@ def submit(function: Callable[[], Result]) -> Future[Result]:
     except BaseException as error:
         if isinstance(error, RuntimeError) and pool is not _pool:
             return submit(function)  # another thread has just shut this pool down
+        if isinstance(error, RuntimeError) and str(error).startswith("cannot schedule new"):
+            return _without_pool(function)  # Python closes all pools when the main thread ends
         # A pool that gets Ctrl-C as it starts a thread loses track of it, and the process would
         # wait for it at exit. Shutting the pool down ends that thread too.
         _renew()
@@ -36,3 +39,21 @@ def submit(function: Callable[[], Result]) -> Future[Result]:
         if isinstance(error, RuntimeError) and isinstance(error.__context__, KeyboardInterrupt):
             raise error.__context__ from None  # it struck inside one of the pool's locks
         raise
+
+
+def _without_pool(function: Callable[[], Result]) -> Future[Result]:
+    """Call `function` in a thread of its own, or here if no thread can be started any more."""
+    future: Future[Result] = Future()
+
+    def call() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(function())
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        threading.Thread(target=call, name="ginicov").start()
+    except RuntimeError:
+        call()
+    return future

@@ -1,7 +1,6 @@
 """Run blocks of work on a shared thread pool, and combine them in a fixed order."""
 
 import operator
-import os
 import sys
 import threading
 import time
@@ -13,19 +12,13 @@ from typing import Any, Generic, TypeVar
 
 from ginicov._arguments import as_count
 from ginicov._engine.blas import one_blas_thread
+from ginicov._engine.cpus import default_workers
 from ginicov._engine.pool import MOST_THREADS, submit
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 3.0  # before progress=None shows a bar
-
-
-def default_workers() -> int:
-    """Return the number of CPUs that this process may use, at most ``OMP_NUM_THREADS``."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    return min(cpus or 1, int(limit)) if limit.isdecimal() and int(limit) > 0 else cpus or 1
 
 
 @dataclass(frozen=True)

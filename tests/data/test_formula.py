@@ -2,11 +2,13 @@
 
 import pickle
 
+import formulaic
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from ginicov import DataWarning
 from ginicov._data import caller_context, formula_table, model_table, two_block_table
 
 
@@ -175,7 +177,11 @@ def test_a_log_outside_its_domain_is_an_error(df, value):
         ("~ x y", "cannot be parsed"),
         ("~ I(x +)", "cannot be parsed"),
         ("~ `x", "backtick"),
-        ("~ 2:x", r"product 2:x in I\(\)"),
+        ("~ 2:x", r"as in I\(2 \* x\)"),
+        ("~ y + x / 100", r"as in I\(x / 100\)"),
+        ("~ y + 1 / x", r"as in I\(1 / x\)"),
+        ("~ x ^ 0.5", r"as in I\(x \*\* 0.5\)"),
+        ("~ x ** y", r"as in I\(x \*\* y\)"),
         ("~ x.real", r"write I\(x.real\)"),
         ("~ 1", "no column"),
         ("", "no column"),
@@ -192,6 +198,51 @@ def test_errors_name_the_cause(df, formula, message):
     outside = np.ones(12)  # noqa: F841
     with pytest.raises(ValueError, match=message):
         table(formula, df)
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns", "meant"),
+    [
+        ("x / y", ["x", "x:y"], lambda d: d.x / d.y),
+        ("y ** 2", ["y"], lambda d: d.y**2),
+        ("np.log(x)^2", ["np.log(x)"], lambda d: np.log(d.x) ** 2),
+        ("(x + y) / income", ["x", "y", "x:y:income"], lambda d: (d.x + d.y) / d.income),
+        ("x / y:income", ["x", "x:y:income"], lambda d: d.x / (d.y * d.income)),
+        ("income + x - y", ["income", "x"], lambda d: d.x - d.y),
+    ],
+)
+def test_what_looks_like_arithmetic_warns_and_the_advice_works(df, formula, columns, meant):
+    with pytest.warns(DataWarning, match="In a formula") as caught:
+        assert list(table(formula, df).columns) == columns
+    advice = str(caught[0].message).partition("For arithmetic, write ")[2].removesuffix(".")
+    assert_allclose(table(advice, df).values[:, 0], meant(df))
+
+
+@pytest.mark.parametrize(
+    "side",
+    ["(x + y + income)**2", "(y + x:income + x + g)^3 - x:y", "(x + y)**3", "g / x", "C(g) / x - 1",
+     "x * (y + income) * g", "(x + g):(y + x)", "x %in% g + I(x / y) + {x**2}"],
+)  # fmt: skip
+def test_operators_give_formulaics_terms_without_a_warning(df, side):
+    design = model_table(f"z ~ {side}", df.assign(z=df.x**3), context={})[1]
+    expected = [":".join(f.expr for f in term.factors) for term in formulaic.Formula(side)]
+    assert [term.name for term in design.terms] == [name for name in expected if name != "1"]
+
+
+def test_too_many_columns_are_refused_before_they_are_built(monkeypatch):
+    wide = pd.DataFrame(np.eye(2000))
+    long = pd.DataFrame({"id": np.arange(40_000), "k": np.arange(40_000) % 100, "x": 0.5})
+    assert table("(`0` + `1`) ** 1000", wide).values.shape == (2000, 3)
+    monkeypatch.delattr(formulaic.ModelSpec, "get_model_matrix")
+    for formula, data, cause in [
+        ("(.) ** 3", wide, ""),
+        ("(.):(.):(.)", wide, ""),
+        ("(.) * (.)", wide, ""),
+        ("x + C(id)", long, ". 'C.id.' gives 39,999"),
+        ("C(id % 99):C(k)", long, ""),
+    ]:
+        with pytest.raises(ValueError, match="the limit is 5,000" + cause):
+            table(formula, data)
 
 
 def test_repeated_labels_matter_only_when_used(df):

@@ -9,6 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ginicov._data import formula_table, make_table, model_table, split_groups, two_block_table
 
+# These tables are so small that a row or two is over a fifth.
+pytestmark = pytest.mark.filterwarnings("ignore:.*rows .* were dropped:ginicov.DataWarning")
+
 nan = np.nan
 IMPUTE = {"context": {}, "missing": "impute"}
 

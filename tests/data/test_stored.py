@@ -55,6 +55,8 @@ MIXED = [
     pd.Timedelta("1h"), pd.Period("2024Q1"), pd.Interval(0, 1.5, "both"), np.float32(0.1),
     np.uint8(7), np.datetime64("2020-01"), np.False_,
 ]  # fmt: skip
+TEXT = [object, "string[python]", "string[pyarrow]", "utf8[pyarrow]"]
+NULLABLE = ["Int8", "Float64", "boolean", "int64[pyarrow]", object]
 INDEXES = [
     pd.RangeIndex(10, 2, -2, name=("a", 1)),
     pd.Index([3, 3, -1, 2], name=0),
@@ -62,8 +64,8 @@ INDEXES = [
     pd.Index([0.1, np.nan, np.inf, -0.0], dtype="float32"),
     pd.Index([True, False, True, True]),
     pd.Index(["a", "größe", None, ""]),
-    *(pd.Index(["a", None, "c", "d"], dtype=t) for t in (object, "string[python]", "string[pyarrow]", "utf8[pyarrow]")),
-    *(pd.Index([1, None, 0, 1], dtype=t) for t in ("Int8", "Float64", "boolean", "int64[pyarrow]", object)),
+    *(pd.Index(["a", None, "c", "d"], dtype=t) for t in TEXT),
+    *(pd.Index([1, None, 0, 1], dtype=t) for t in NULLABLE),
     pd.Index([("a", 1), ("a", 2), ("b",), ()], tupleize_cols=False),
     pd.Index(MIXED, dtype=object),
     pd.Index([], dtype=object),
@@ -235,16 +237,27 @@ def test_no_code_runs_without_trust(df, tmp_path, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
-ODD = [None, True, -1, 0, 1, 2**62, 10**30, 0.5, "", "range", "../x", "_ginicov9_", "_ginicov00_", [], [[]], {},
-       {"list": []}, {"decimal": "sNaN"}, {"array": ["int8", [2**40, 0], []]}, [0, 2**62, 1]]  # fmt: skip
+ROUNDS = 25
+ODD = [
+    None, True, -1, 0, 1, 2**62, 10**30, 0.5, "", "range", "../x", "_ginicov9_", "_ginicov00_", [],
+    [[]], {}, {"list": []}, {"decimal": "sNaN"}, {"array": ["int8", [2**40, 0], []]}, [0, 2**62, 1],
+]  # fmt: skip
 
 
 def damage(stored, arrays, draw):
     stored, arrays = copy.deepcopy(stored), dict(arrays)
     if arrays and draw.random() < 0.25:
         array = arrays.pop(name := draw.choice(sorted(arrays)))
-        changes = [array[1:], array[None], array.astype("U3"), np.zeros_like(array), ~array.astype("?"),
-                   np.full_like(array, 100), array[::-1], np.full(array.shape, 2**62)]  # fmt: skip
+        changes = [
+            array[1:],
+            array[None],
+            array.astype("U3"),
+            np.zeros_like(array),
+            ~array.astype("?"),
+            np.full_like(array, 100),
+            array[::-1],
+            np.full(array.shape, 2**62),
+        ]
         if draw.random() < 0.9:
             arrays[name] = draw.choice(changes)
         return stored, arrays
@@ -261,13 +274,13 @@ def damage(stored, arrays, draw):
     return stored, arrays
 
 
-def test_damage_gives_a_table_or_a_value_error(df, rounds=25):
+def test_damage_gives_a_table_or_a_value_error(df):
     tables = [formula_table(f, df, context=globals(), weights="y") for f in [*CODE, "x + y"]]
     tables += [make_table(pd.DataFrame(np.ones((len(k), 2)), index=k), min_rows=0) for k in INDEXES]
     draw, refused = random.Random(0), 0
     for table in tables:
         whole = store_table(table, True)
-        for _ in range(rounds):
+        for _ in range(ROUNDS):
             try:
                 again = restore_table(*damage(*whole, draw), False)
             except ValueError as error:
@@ -281,4 +294,4 @@ def test_damage_gives_a_table_or_a_value_error(df, rounds=25):
                 again.encode(df)
             except (ValueError, TypeError):
                 continue
-    assert refused > len(tables) * rounds / 2
+    assert refused > len(tables) * ROUNDS / 2

@@ -16,6 +16,9 @@ from scipy import sparse
 
 from ginicov._data import make_table, split_groups
 
+# These tables are so small that a row or two is over a fifth.
+pytestmark = pytest.mark.filterwarnings("ignore:.*rows .* were dropped:ginicov.DataWarning")
+
 X = np.array([[1.0, 0, 5], [0, 1, 3], [1, 1, 8], [0, 0, 2], [1, 0, 7]])
 ABC = ["a", "b", "c"]
 

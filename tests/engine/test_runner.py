@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 import ginicov as gcov
-from ginicov._engine import Settings, runner
+from ginicov._engine import Settings, cpus, runner
 from tests.definitions import MODELS, skewed
 
 
@@ -82,6 +82,32 @@ class TestBlas:
             other.submit(second.__exit__).result()
             assert threads() == {2}
 
+    @pytest.mark.parametrize("theirs", [1, 2])
+    def test_a_limit_that_starts_during_a_fit_holds_and_then_ends(self, threads, theirs):
+        blas = ThreadpoolController().select(internal_api="openblas")
+        if theirs == 1 and not hasattr(blas.lib_controllers[0], "clear_controlling_thread"):
+            pytest.skip("before threadpoolctl 3.8 their 1 cannot be told from ours")
+        with blas.limit(limits=3):
+            with Settings(1).runner(""):  # this thread lets go of the setting
+                pass
+            with ThreadPoolExecutor(1) as ours, ThreadPoolExecutor(1) as user:
+                fit = ours.submit(Settings(1).runner("").__enter__).result()
+                limit = user.submit(lambda: blas.limit(limits=theirs).__enter__()).result()
+                ours.submit(fit.__exit__).result()
+                time.sleep(0.25)
+                assert threads() == {theirs}
+                user.submit(limit.__exit__, None, None, None).result()
+            for watcher in [t for t in threading.enumerate() if t.name == "ginicov-blas"]:
+                watcher.join(30)
+            assert threads() == {3}
+
+    def test_a_limit_that_ends_during_a_fit_is_not_put_back(self, threads):
+        blas = ThreadpoolController().select(internal_api="openblas")
+        with blas.limit(limits=1):
+            fit = Settings(1).runner("").__enter__()
+        fit.__exit__()
+        assert threads() == {2}
+
     @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
     @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
     def test_a_forked_child_has_no_limit(self, threads):
@@ -93,9 +119,48 @@ class TestBlas:
 
 def test_default_workers_obey_the_environment(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    monkeypatch.setattr(cpus, "cpu_quota", lambda: None)
     for setting, expected in [("", 4), ("1", 1), ("3,2", 3), ("64", 4), ("many", 4), ("0", 4)]:
         monkeypatch.setenv("OMP_NUM_THREADS", setting)
-        assert runner.default_workers() == expected
+        assert cpus.default_workers() == expected
+
+
+def test_n_jobs_and_workers_obey_affinity_and_quota(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    for quota, usable in [(None, 4), (3, 3), (9, 4)]:
+        monkeypatch.setattr(cpus, "cpu_quota", lambda quota=quota: quota)
+        assert Settings().runner("").workers == usable
+        found = [cpus.workers_for(jobs) for jobs in (None, 7, -1, -2, -9)]
+        assert found == [None, 7, usable, usable - 1, 1]
+    with pytest.raises(ValueError, match="n_jobs"):
+        cpus.workers_for(0)
+
+
+V1, V2 = "cgroup cgroup rw,cpu,cpuacct", "cgroup2 cgroup2 rw"
+PERIOD = {"cpu.cfs_period_us": "100000"}
+
+
+@pytest.mark.parametrize(
+    ("group", "root", "system", "files", "expected"),
+    [
+        ("0::/", "/", V2, {"cpu.max": "150000 100000"}, 2),
+        ("0::/", "/", V2, {"cpu.max": "max 100000"}, None),
+        ("0::/a/b", "/", V2, {"a/b/cpu.max": "max 100000", "a/cpu.max": "20000 100000"}, 1),
+        ("0::/a/b", "/", V2, {"a/b/cpu.max": "300000 100000", "a/cpu.max": "800000 100000"}, 3),
+        ("3:cpu,cpuacct:/docker/1", "/docker/1", V1, {"cpu.cfs_quota_us": "400000"} | PERIOD, 4),
+        ("3:cpu,cpuacct:/", "/", V1, {"cpu.cfs_quota_us": "-1"} | PERIOD, None),
+        ("3:cpuset:/", "/", "cgroup cgroup rw,cpuset", {"cpu.cfs_quota_us": "1"} | PERIOD, None),
+        ("nonsense", "/", V2, {}, None),
+    ],
+)
+def test_a_containers_quota(tmp_path, group, root, system, files, expected):
+    mounts = f"1 0 8:1 / / rw - ext4 /dev/a rw\n2 1 0:2 {root} {tmp_path} rw shared:9 - {system}"
+    for name, text in (files | {"cgroup": group, "mountinfo": mounts}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpus.cpu_quota(str(tmp_path)) == expected
+    assert cpus.cpu_quota(str(tmp_path / "no such process")) is None
 
 
 def test_progress(capsys, monkeypatch):

@@ -29,6 +29,7 @@ class SavedFormula:
     stored: Json
     fitted: FittedFormula
     refusal: str | None
+    doubts: tuple[str, ...] = ()
 
     @property
     def text(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ginicov._data.codes import MissingCode
 from ginicov._data.convert import MAX_COLUMNS
 from ginicov._data.selection import MAX_FREQUENCY, Selection, in_unit_range
 from ginicov._data.stored.checks import Json, Members, count, entry, member, parts, reading, require
@@ -48,9 +49,14 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
         "keeps_gaps": table.keeps_gaps,
         "has_weights": rows.weights is not None,
         "has_freq_weights": rows.freq is not None,
+        "n_kept": table.n_kept,
         "n_dropped": table.n_dropped,
         "n_zero_weight": table.n_zero_weight,
         "n_missing": [[store_value(label), n] for label, n in rows.missing_counts.items()],
+        "missing_codes": [
+            [code.value, [store_value(label) for label in code.columns], code.count]
+            for code in table.missing_codes
+        ],
         "has_rows": with_rows,
         "rows": index,
         "formula": formula,
@@ -78,7 +84,8 @@ def restore_table(
             weights=nothing if entry(stored, "has_weights", bool) else None,
             freq=nothing if entry(stored, "has_freq_weights", bool) else None,
             keeps_gaps=entry(stored, "keeps_gaps", bool),
-            left_out=(
+            elsewhere=(
+                count(entry(stored, "n_kept"), "n_kept"),
                 count(entry(stored, "n_dropped"), "n_dropped"),
                 count(entry(stored, "n_zero_weight"), "n_zero_weight"),
             ),
@@ -93,7 +100,14 @@ def restore_table(
             from ginicov._data.stored.formula import restore_formula
 
             recipe = restore_formula(formula, columns, trusted, context or {})
-        return Table(values, entry(stored, "from_pandas", bool), columns, rows, recipe)
+        codes = tuple(map(_restore_code, entry(stored, "missing_codes", list)))
+        return Table(values, entry(stored, "from_pandas", bool), columns, rows, recipe, None, codes)
+
+
+def _restore_code(stored: Json) -> MissingCode:
+    value, labels, cells = parts(stored, float, list, int)
+    require(np.isfinite(value), "a code for missing is not finite")
+    return MissingCode(value, tuple(map(restore_label, labels)), count(cells, "a count of codes"))
 
 
 def _restore_rows(stored: Json, arrays: Members, rows: Selection, values: Array) -> Selection:
@@ -102,8 +116,7 @@ def _restore_rows(stored: Json, arrays: Members, rows: Selection, values: Array)
     status = member(arrays, "status", "int8")
     counts = [np.count_nonzero(status == code) for code in (_KEPT, _DROPPED, _WEIGHTLESS)]
     require(
-        counts == [len(values), stored["n_dropped"], stored["n_zero_weight"]]
-        and sum(counts) == len(status),
+        tuple(counts) == rows.elsewhere and counts[0] == len(values) and sum(counts) == len(status),
         "the counts of rows disagree",
     )
 
@@ -129,5 +142,5 @@ def _restore_rows(stored: Json, arrays: Members, rows: Selection, values: Array)
         index=index,
         kept=None if len(values) == len(status) else status == _KEPT,
         dropped=status == _DROPPED if stored["n_dropped"] else None,
-        left_out=None,
+        elsewhere=None,
     )
