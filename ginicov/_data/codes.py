@@ -83,10 +83,10 @@ def _suspects(values: Array) -> list[int]:
             return [] if len(set(ends)) == len(ends) else _sorted_suspects(ordered, ends)
     lows, highs = _extreme(np.fmin, values), _extreme(np.fmax, values)
     suspects = []
-    for j, ends in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
+    for j, pair in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
         # Fewer rows leave wider gaps and a narrower spread, so a code stands out among them too.
-        if any(map(_may_be_code, ends)) and (
-            n <= _SAMPLED or _may_have_code(values[:: n // _SAMPLED, j], ends)
+        if any(map(_may_be_code, pair)) and (
+            n <= _SAMPLED or _may_have_code(values[:: n // _SAMPLED, j], pair)
         ):
             suspects.append(j)
     return suspects
@@ -151,7 +151,7 @@ def _far_values(column: Array) -> dict[float, int]:
     distinct, counts = np.unique(column, return_counts=True)
     if len(distinct) and np.isnan(distinct[-1]):
         distinct, counts = distinct[:-1], counts[:-1]
-    found = {}
+    found: dict[float, int] = {}
     for step in (1, -1):
         inward, repeats = distinct[::step], counts[::step]
         outer = inward[: min(_MOST_CODES, max(len(inward) - 2, 0))].tolist()

@@ -76,6 +76,7 @@ def model_table(
     """Return the responses and the design of a linear model. Text on the right is categorical."""
     from ginicov._data.factors import Evaluator
 
+    options.setdefault("imputable", False)
     problem = _Problem(formula, data, context, two_sided=True, is_model=True, **options)
     table = problem.table(problem.left)[0]
     evaluator = Evaluator(problem.inputs, problem.names, implicit_factors=True)
@@ -127,7 +128,7 @@ class _Problem:
         freq_weights: Any = None,
         missing: str = "drop",
         min_rows: int = 2,
-        imputable: bool = False,
+        imputable: bool = True,
         skip: Collection[Hashable] = (),
     ) -> None:
         # formulaic takes a noticeable time to import, and most fits have no formula.

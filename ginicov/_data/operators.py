@@ -114,7 +114,7 @@ class Operators(DefaultOperatorResolver):
 
 def _limited(terms: Iterable[Any]) -> Terms:
     """Collect distinct terms, and give up as soon as they are too many."""
-    found = {}
+    found: dict[Any, None] = {}
     for term in terms:
         found[term] = None
         if len(found) > MAX_COLUMNS:

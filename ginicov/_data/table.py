@@ -167,7 +167,7 @@ class Table:
             return None
         return heavy_loss(dropped, dropped + self.n_kept, self._rows.missing_counts)
 
-    def warn(self, imputable: bool = False, known_codes: Collection[float] = ()) -> None:
+    def warn(self, imputable: bool, known_codes: Collection[float] = ()) -> None:
         """Give a `DataWarning` for the formula's doubts, `missing_codes` and a `heavy_loss`."""
         for doubt in () if self._recipe is None else self._recipe.doubts:
             warn(doubt, DataWarning)
@@ -185,6 +185,12 @@ class Table:
     def stateful(self) -> bool:
         """Whether the formula learnt from the data: a mean, knots, or the levels of a factor."""
         return self._recipe is not None and self._recipe.stateful
+
+    def for_all_rows(self, flags: Mask, name: str) -> pd.Series:
+        """Return a flag of the table's rows for every input row: False for one left out."""
+        everywhere = np.zeros(self._rows.count, dtype=bool)
+        everywhere[self.kept] = flags
+        return pd.Series(everywhere, self._input_index.copy(), name=name)
 
     def line_up(self, value: Any, argument: str) -> pd.DataFrame:
         """Return an argument that has a value for each input row, for the rows in the table.
@@ -248,7 +254,7 @@ def make_table(
     freq_weights: Any = None,
     missing: str = "drop",
     min_rows: int = 2,
-    imputable: bool = False,
+    imputable: bool = True,
 ) -> Table:
     """Validate a frame or an array and copy it into a `Table`.
 

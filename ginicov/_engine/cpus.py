@@ -46,7 +46,7 @@ def cpu_quota(process: str = "/proc/self") -> int | None:
 
 def _control_groups(process: Path) -> Iterator[tuple[Path, list[str]]]:
     """Yield the folder of each group that holds the process, and the files of its quota."""
-    groups = {}
+    groups: dict[str, PurePosixPath] = {}
     for line in (process / "cgroup").read_text().splitlines():
         _, controllers, path = line.split(":", 2)
         groups |= dict.fromkeys(controllers.split(","), PurePosixPath(path))
@@ -61,5 +61,5 @@ def _control_groups(process: Path) -> Iterator[tuple[Path, list[str]]]:
         # A container sees the hierarchy from its own group down.
         root, folder = mount[3], Path(mount[4])
         inner = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
-        for path in (inner, *inner.parents):
-            yield folder / path, files
+        for holder in (inner, *inner.parents):
+            yield folder / holder, files

@@ -138,9 +138,9 @@ def test_dropping_over_a_fifth():
     data.loc[12, "a"] = np.nan
     sentence = r"13 of the 60 rows \(22%\) were dropped for missing values in 'b' and 'a'"
     with pytest.warns(gcov.DataWarning, match=sentence + ".*pass missing='impute'"):
-        table = make_table(data, imputable=True)
+        table = make_table(data)
     assert re.match(sentence, restore_table(*store_table(table, False), False).heavy_loss)
     assert_array_equal(make_table(data, missing="impute").values, data)
     with pytest.warns(gcov.DataWarning, match=sentence) as caught:
-        formula_table("a + b", data, context={})
+        formula_table("a + b", data, context={}, imputable=False)
     assert "impute" not in str(caught[0].message)
