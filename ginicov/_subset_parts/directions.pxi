@@ -3,7 +3,8 @@
 cdef enum:
     BINS = 48
 
-cdef double DAMPING = 4.5  # 3 is Newton's step, which greater kurtosis attracts as well
+cdef double DAMPING = 3.5  # 3 is Newton's step, which greater kurtosis attracts as well
+cdef double STEEPNESS = 1.5
 
 
 cdef void _product(
@@ -35,37 +36,56 @@ cdef int _check(const double[:, ::1] z, const double[::1] mass, double[:, ::1] u
     return 0
 
 
+cdef double _skewed(double *t, const double *mass, ptrdiff_t n) noexcept nogil:
+    """Replace the scores by a pull to skewness and little kurtosis. Returns its weight on u."""
+    cdef ptrdiff_t i
+    for i in range(n):
+        t[i] *= mass[i] * t[i] * (3 - t[i])
+    return DAMPING
+
+
+cdef double _stepped(double *t, const double *mass, ptrdiff_t n, double at) noexcept nogil:
+    """The same for a soft step at `at`. Taking off its mean slope leaves what is not normal."""
+    cdef ptrdiff_t i
+    cdef double v, r, slope = 0
+    for i in range(n):
+        v = STEEPNESS * (t[i] - at)
+        r = 1 / sqrt(1 + v * v)
+        t[i] = mass[i] * v * r
+        slope += mass[i] * r * r * r
+    return -STEEPNESS * slope
+
+
 def pursue(
     const double[:, ::1] z not None, const double[::1] mass not None, double[:, ::1] u not None,
-    ptrdiff_t n_skewed, ptrdiff_t steps,
+    ptrdiff_t steps,
 ):
-    """Turn the first `n_skewed` directions to greater skewness and the rest to less kurtosis.
+    """Turn each direction u, in place, to where the scores look most like two groups.
 
-    The rows have mean 0 and covariance I under the masses, which add up to 1.
+    Each step is u <- mean z g(u'z) + c u. Half of the directions take a cubic for g, which finds
+    a small group, and the others a soft step, which finds a large one and ignores the tails. The
+    rows have mean 0 and covariance I under the masses, which add up to 1.
     """
     _check(z, mass, u)
     cdef int n = z.shape[0], d = z.shape[1], count = u.shape[0]
-    cdef ptrdiff_t _, s, i, k
+    cdef ptrdiff_t _, s, k
     cdef double spent = 0
     cdef double[:, ::1] scores = np.empty((count, n)), pull = np.empty((count, d))
-    cdef double *t
+    cdef double[::1] own = np.empty(count)
     with nogil:
         for s in range(count):
             _unit(&u[s, 0], d, &u[s, 0])
         for _ in range(steps):
             _product("T", n, count, d, &z[0, 0], d, &u[0, 0], d, &scores[0, 0])
             for s in range(count):
-                t = &scores[s, 0]
-                if s < n_skewed:
-                    for i in range(n):
-                        t[i] *= mass[i] * t[i]
+                if s % 2:
+                    own[s] = _stepped(&scores[s, 0], &mass[0], n, 0.5 if s % 4 == 1 else 0.25)
                 else:
-                    for i in range(n):
-                        t[i] *= -mass[i] * t[i] * t[i]
+                    own[s] = _skewed(&scores[s, 0], &mass[0], n)
             _product("N", d, count, n, &z[0, 0], d, &scores[0, 0], n, &pull[0, 0])
             for s in range(count):
                 for k in range(d):
-                    pull[s, k] += u[s, k] * (0.5 if s < n_skewed else DAMPING)
+                    pull[s, k] += own[s] * u[s, k]
                 _unit(&pull[s, 0], d, &u[s, 0])
             _poll(&spent, <double> count * n * (d + 10))
 

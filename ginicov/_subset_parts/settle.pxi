@@ -26,8 +26,8 @@ def settle(
     by the scale: the rows' own middle distance over that, or `floor` if it is greater. The nearest
     rows of mass h keep weight 1, and `barred` rows get 0.
 
-    Returns log det M, the scale, the window's two ends, the factor by which it was widened to hold
-    the mass h, and the last change.
+    Returns log det M, the scale before the floor, the window's two ends, the factor by which it was
+    widened to hold the mass h, and the last change.
     """
     cdef ptrdiff_t i, count = 0, n = cloud.n, d = cloud.d
     if cloud.p == d or barred.shape[0] != n or (own is not None and own.shape[0] != n):
@@ -35,7 +35,7 @@ def settle(
     if table.shape[0] != 4 or table.shape[1] < 2:
         raise ValueError("the table needs four rows and two columns")
     cdef double k, o, t, rest, inner, scale = 1, low = 0, high = 0, widened = 1
-    cdef double change = INFINITY
+    cdef double middle = 1, change = INFINITY
     cdef double *distance = cloud.key
     cdef double *weighted = cloud.following
     cloud.load(share)
@@ -55,8 +55,8 @@ def settle(
                 distance[i] = FARTHEST if barred[i] or not t < FARTHEST else max(t, 0)
                 weighted[i] = cloud.share[i] * (1 if cloud.mass == NULL else cloud.mass[i])
             t = 1 / max(k - 1 - d, 0.5)
-            scale = _midmean(distance, weighted, n, k, cloud.work) / _interpolate(table, 1, t)
-            scale = max(scale, floor, 1e-30)
+            middle = _midmean(distance, weighted, n, k, cloud.work) / _interpolate(table, 1, t)
+            scale = max(middle, floor, 1e-30)
             low, high = scale * _interpolate(table, 2, t), scale * _interpolate(table, 3, t)
             inner, widened = 0, 1
             for i in range(n):
@@ -76,4 +76,4 @@ def settle(
                 cloud.following[i] = t
             cloud.move()
         memcpy(&share[0], cloud.share, n * sizeof(double))
-    return cloud.log_det, scale, low, high, widened, change
+    return cloud.log_det, middle, low, high, widened, change

@@ -10,6 +10,7 @@ from ginicov._typing import Array
 _TILTS = 1 - np.geomspace(1, 1e-4, 60)
 _VALLEY_LEVEL = 0.01
 _VALLEY_DEPTH = 1 / 3
+_APART = 2.3
 
 
 def surprise(log_ratio: float, d: int, kept: float, freed: float) -> float:
@@ -63,14 +64,23 @@ def valley(t: Array, mass: Array, group: Array) -> float | None:
         return None
     order, width = t.argsort(), max(spread, reach / 3)
     below = np.append(0, mass[order].cumsum())
+
+    def held(starts: Array) -> Array:
+        return np.subtract(*below[np.searchsorted(t[order], [starts + width, starts])])
+
+    # Whole numbers have gaps everywhere, amid the rest too.
+    if held(centre - width / 2 + np.linspace(-spread, spread, 9) / 2).min() < 0.02 * rest.sum():
+        return None
     starts = centre + np.linspace(spread, reach, 48)
-    counts = np.diff(below[np.searchsorted(t[order], [starts, starts + width])], axis=0)[0]
+    counts = held(starts)
     inside = counts[starts + width <= centre + reach]
     if not len(inside):
         return None
     least = np.flatnonzero(inside <= inside.min() + 1e-9)
     at = least[len(least) // 2]
     few, many = counts[at], counts[starts >= starts[at] + width].max(initial=0)
-    if few >= _VALLEY_DEPTH * many or special.betainc(many, few + 1, 0.5) > _VALLEY_LEVEL:
-        return None
-    return float(starts[at] + width / 2)
+    deep = few < _VALLEY_DEPTH * many and special.betainc(many, few + 1, 0.5) < _VALLEY_LEVEL
+    # A few rows cannot show that, but they can lie far off for their own spread and the rest's.
+    own = math.sqrt(group @ (t - centre - reach) ** 2 / group.sum())
+    apart = reach > _APART * (spread + max(own, spread / 2)) and group.sum() > 1.5
+    return float(starts[at] + width / 2) if deep or apart else None

@@ -1,14 +1,14 @@
 """Find the fixed point of the weights that leaves the outliers out.
 
 Settling from equal weights peels off the rows that are far on their own. Rows that mask each other
-need a start without them: a subset of small determinant, or one side of a cut along a direction of
-great skewness or little kurtosis. A start's fixed point replaces the present one only on evidence
+need a start without them: a subset of small determinant, or one side of a cut along a direction in
+which the rows look like two groups. A start's fixed point replaces the present one only on evidence
 that a clean sample would not give, so that clean samples keep their rows.
 """
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +20,15 @@ from ginicov._treatments.resistant.evidence import evidence, valley
 from ginicov._treatments.resistant.window import Window
 from ginicov._typing import Array
 
-_ENOUGH = 3.0  # evidence: a chance of at most 1 in 20, and in practice far less
+# The evidence that it takes to set rows aside, and the more that it takes for a share of them.
+_ENOUGH, _PER_SHARE = 4.5, 12.0
+_PEELED = 0.85
 _ROUNDS = 5  # each may find another group
 _ROUGH = 3e-3
 _GROUPS = 3  # cuts that are followed up in a round
-_WIDENED = 1.5  # a window that must be widened more has closed in on a part of the rows
+# A tight group can capture the weights, as it does the MCD. Then the middle distance is far below
+# the mean one, or the window holds too few rows unless it is widened. A looser one is the way out.
+_HOLLOW, _WIDENED, _LOOSE = 0.65, 1.5, 2.5
 
 
 class Cut(NamedTuple):
@@ -34,17 +38,21 @@ class Cut(NamedTuple):
     offset: float
 
 
+_Start: TypeAlias = tuple[Array, tuple[Cut, ...]]  # weights, and the cuts to keep to
+
+
 class Solution(NamedTuple):
-    """A fixed point. It is singular if `log_det` is -inf."""
+    """A fixed point, whose window from `low` to `high` may follow the middle distance."""
 
     weights: Array
     cuts: tuple[Cut, ...]
-    log_det: float
-    scale: float
+    loose: bool
     low: float
     high: float
-    widened: float
-    change: float
+    singular: bool
+    captured: bool
+    follows: bool
+    converged: bool
 
 
 class Settler:
@@ -56,46 +64,81 @@ class Settler:
         self.h = (self.mass.sum() + self.z.shape[1] + 1 + 1e-6) // 2
 
     def settle(
-        self, start: Array, cuts: tuple[Cut, ...], tol: float = _ROUGH, steps: int = 60
+        self,
+        start: Array,
+        cuts: tuple[Cut, ...] = (),
+        loose: bool = False,
+        tol: float = _ROUGH,
+        steps: int = 60,
     ) -> Solution:
         """Return the fixed point that the weights reach from a start."""
-        barred = np.zeros(len(self.z), bool)
+        barred, h = np.zeros(len(self.z), bool), self.h
         for cut in cuts:
             barred |= self.z @ cut.normal > cut.offset
-        weights, flags = start * ~barred, barred.view(np.uint8)
-        h = min(self.h, self.mass[~barred].sum() - 1e-6) if cuts else self.h
-        found = settle(self.cloud, weights, self.own, flags, h, *self.window, tol, steps)
-        return Solution(weights, cuts, *found)
+            h = min(h, self.mass @ ~barred - 1e-6)
+        weights, (table, floor) = start * ~barred, self.window
+        least = floor * _LOOSE if loose else floor
+        log_det, middle, low, high, widened, change = settle(
+            self.cloud, weights, self.own, barred.view(np.uint8), h, table, least, tol, steps
+        )
+        captured = middle < _HOLLOW * floor or widened > _WIDENED
+        state = log_det == -math.inf, captured, middle > least, change <= tol
+        return Solution(weights, cuts, loose, low, high, *state)
 
 
 def search(rows: Settler, rng: np.random.Generator) -> Solution:
     """Return the solution. A singular one means that the clean rows lie on a hyperplane."""
-    current = rows.settle(np.ones(len(rows.z)), ())
-    if current.log_det == -math.inf:
-        return current
+    loose = rows.settle(np.ones(len(rows.z)), loose=True)
+    if loose.singular:
+        return loose
+    current = rows.settle(loose.weights)
+    if current.captured or current.singular:
+        current = loose
+    elif rows.mass @ current.weights < _PEELED * (rows.mass @ loose.weights):
+        # So many rows may be a long tail, or what a dense group has pushed out.
+        cut = [start for start in _sides(rows, loose, rng) if start[1]]
+        current = _best(rows, loose, cut) or current
     cores = list(_cores(rows, rng))
     for _ in range(_ROUNDS):
-        best, most = None, _ENOUGH
-        starts = [*((core, current.cuts) for core in cores), *_sides(rows, current, rng)]
-        for start, cuts in starts:
-            found = rows.settle(start, cuts)
-            lost = rows.mass @ np.maximum(current.weights - found.weights, 0)
-            if lost < 0.5 or rows.mass @ found.weights < 0.95 * rows.h:
-                continue
-            if found.log_det == -math.inf:
-                if cuts is not current.cuts:
-                    return found
-            elif found.widened < _WIDENED:
-                whole = rows.cloud.fit(np.maximum(current.weights, found.weights))[1]
-                strength = evidence(whole, rows.cloud.fit(found.weights)[1])
-                # A cut holds a near group off better than the window does, so it wins a tie.
-                strength *= 1 if cuts is current.cuts else 1.2
-                if strength > most:
-                    best, most = found, strength
-        if best is None:
+        if current.singular:
             break
-        current = best
+        starts = [*((core, current.cuts) for core in cores), *_sides(rows, current, rng)]
+        if (better := _best(rows, current, starts)) is None:
+            break
+        current = better
     return current
+
+
+def _best(rows: Settler, current: Solution, starts: list[_Start]) -> Solution | None:
+    """Return the starts' fixed point with the most evidence against `current`, if it is enough."""
+    best, most = None, 0.0
+    for start, cuts in starts:
+        if cut := cuts is not current.cuts:
+            inside = rows.z @ cuts[-1].normal <= cuts[-1].offset
+            if _surplus(rows, current.weights, current.weights * inside) <= 0:
+                continue
+        found = rows.settle(start, cuts)
+        if found.captured and cut:
+            found = rows.settle(start, cuts, loose=True)
+        if found.singular and cut and rows.mass @ found.weights >= rows.h:
+            return found
+        if not found.singular and (cut or not found.captured):
+            # A cut holds a near group off better than the window does, so it wins a tie.
+            surplus = _surplus(rows, current.weights, found.weights) * (1.2 if cut else 1)
+            if surplus > most:
+                best, most = found, surplus
+    return best
+
+
+def _surplus(rows: Settler, before: Array, after: Array) -> float:
+    """Return by how much the evidence for a change of the weights exceeds what it needs."""
+    lost = rows.mass @ np.maximum(before - after, 0)
+    if lost < 0.5 or rows.mass @ after < 0.95 * rows.h:
+        return -math.inf
+    whole = rows.cloud.fit(np.maximum(before, after))[1]
+    log_det, part = rows.cloud.fit(after)
+    strength = evidence(whole, part) if log_det > -math.inf else math.inf
+    return strength - _ENOUGH - _PER_SHARE * lost / whole[0, 0]
 
 
 def _cores(rows: Settler, rng: np.random.Generator) -> Iterator[Array]:
@@ -111,7 +154,7 @@ def _cores(rows: Settler, rng: np.random.Generator) -> Iterator[Array]:
 
 def _sides(
     rows: Settler, current: Solution, rng: np.random.Generator
-) -> Iterator[tuple[Array, tuple[Cut, ...]]]:
+) -> Iterator[_Start]:
     """Yield starts that leave out a group seen in some direction, with a cut if it has a gap."""
     metric = whitening(rows.cloud.fit(current.weights)[1])
     y, mass = metric(rows.z), rows.mass * current.weights
@@ -122,8 +165,8 @@ def _sides(
     count = min(max(6 * d, 12), 128, len(kept))
     farthest = np.argsort(-np.einsum("ij,ij->i", white, white), kind="stable")[: count // 8]
     drawn = rng.choice(len(kept), count - len(farthest), replace=False)
-    u = np.tile(white[np.append(farthest, drawn)], (2, 1))
-    pursue(white, share, u, count, 12)
+    u = np.repeat(white[np.append(farthest, drawn)], 2, axis=0)
+    pursue(white, share, u, 12 if d < 10 else 18)
     members, size, between = divide(white, share, u, 0.5, 0.5, 4)
     size = size.clip(1e-12)
     gain = size * np.log(size) + (1 - size) * np.log1p(-size) - np.log1p(-between) / 2

@@ -1,6 +1,5 @@
 """From a sample to its weights: screen the tied columns, search a subsample, settle all rows."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -101,7 +100,7 @@ def _weigh(
     few = _few(rows, rng)
     searched = Settler(few._replace(x=pulled_in(few.x, FAR)), limits)
     found = search(searched, rng)
-    if found.log_det == -math.inf:
+    if found.singular:
         raw = _few(sample.rows.whole(""), np.random.default_rng(sample.options.seed))
         raise _exact_fit(with_rows(sample, raw), found.weights)
 
@@ -113,13 +112,13 @@ def _weigh(
         for cut in found.cuts
     )
     start = found.weights if few.x is rows.x else _extended(found, searched, rows, z)
-    found = Settler(in_rows(rows._replace(x=z)), limits).settle(start, cuts, _TOL, _STEPS)
-    if found.log_det == -math.inf:
+    everyone = Settler(in_rows(rows._replace(x=z)), limits)
+    found = everyone.settle(start, cuts, found.loose, _TOL, _STEPS)
+    if found.singular:
         raise _exact_fit(sample, found.weights)
     weights = np.where(found.weights < _LEAST_WEIGHT, 0, found.weights)
     weights[weights > 1 - _LEAST_WEIGHT] = 1
-    follows = found.scale > limits.floor
-    return Weighting(weights, tied, found.high / found.low, follows, len(cuts)), z
+    return Weighting(weights, tied, found.high / found.low, found.follows, len(cuts)), z
 
 
 def _extended(found: Solution, searched: Settler, rows: Chunk, z: Array) -> Array:
