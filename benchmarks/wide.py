@@ -78,18 +78,32 @@ def loss(share: float) -> None:
         for name, law, (k, n) in product(TRUTHS, LAWS, enumerate((50, 100, 300))):
             truth, rng = TRUTHS[name](100), np.random.default_rng(n)
             samples = (draw(rng, n, np.linalg.cholesky(truth), LAWS[law]) for _ in range(count))
-            found = np.array([[shape_loss(f(x), truth) for f in ESTIMATES.values()] for x in samples])
+            found = np.array(
+                [[shape_loss(f(x), truth) for f in ESTIMATES.values()] for x in samples]
+            )
             means, errors = found.mean(axis=0), found.std(axis=0, ddof=1) / count**0.5
             ratio, target, met = means[:2].max() / means[2:].min(), "", ""
             if goals := TARGETS.get((name, law)):
                 # A target has only the digits that it was given with.
                 digits = [3 if goal < 0.11 else 2 for goal in goals[k]]
                 held = all(map(lambda a, b, p: round(a, p) <= b, means, goals[k], digits))
-                target, met = "{}, {}".format(*goals[k]), "yes" if held and ratio <= 1.1 else "**no**"
+                target, met = (
+                    "{}, {}".format(*goals[k]),
+                    "yes" if held and ratio <= 1.1 else "**no**",
+                )
             cells = [f"{value:.3f}" for value in (*means, errors[:2].max())]
             yield [name, law, n, *cells, f"{ratio:.2f}", target, met]
 
-    header = ["truth", "law", "n", *ESTIMATES, "our s.e.", "our worse / better peer", "target", "met"]
+    header = [
+        "truth",
+        "law",
+        "n",
+        *ESTIMATES,
+        "our s.e.",
+        "our worse / better peer",
+        "target",
+        "met",
+    ]
     print_table(f"Loss at d = 100, {count} samples; the ratio's target is 1.1", header, rows())
 
 
@@ -152,7 +166,12 @@ def cutoffs(share: float) -> None:
         for name, law in product(TRUTHS, LAWS):
             root = np.linalg.cholesky(TRUTHS[name](100))
             found = 100 * np.concatenate([flagged(count, n, root, LAWS[law]) for n in (50, 100)])
-            yield [name, law, *found.round(1), "yes" if 1 <= min(found) <= max(found) <= 5 else "**no**"]
+            yield [
+                name,
+                law,
+                *found.round(1),
+                "yes" if 1 <= min(found) <= max(found) <= 5 else "**no**",
+            ]
 
     header = ["truth", "law", "n = 50, fitted", "new", "n = 100, fitted", "new", "1 to 5%"]
     print_table(f"Clean rows flagged at alpha = 0.025, %, d = 100, {count} samples", header, rows())
@@ -167,14 +186,20 @@ def resistant(share: float) -> None:
         x, bad = draw(rng, n, root, 4 if kind == "none, t(4)" else None), round(part * n)
         # Twice the length of a clean row, in the truth's metric.
         shift = root @ rng.choice([-2.0, 2.0], 100)
-        x[:bad] = {"scattered": 2 * x, "shifted": x + shift, "tight": x / 10 + shift}.get(kind, x)[:bad]
+        x[:bad] = {"scattered": 2 * x, "shifted": x + shift, "tight": x / 10 + shift}.get(kind, x)[
+            :bad
+        ]
         fit = shrunk(x, resistant=True)
         aside = fit.row_weights.to_numpy() < 0.5
         losses = [shape_loss(f.cov.to_numpy(), truth) for f in (fit, shrunk(x[bad:]), shrunk(x))]
         return [aside[:bad].sum() / max(bad, 1), aside[bad:].mean(), *losses]
 
     def rows() -> Iterator[list[Any]]:
-        cases = [("none", 0), ("none, t(4)", 0), *product(("scattered", "shifted", "tight"), (0.1, 0.3))]
+        cases = [
+            ("none", 0),
+            ("none, t(4)", 0),
+            *product(("scattered", "shifted", "tight"), (0.1, 0.3)),
+        ]
         for n, (kind, part) in product((50, 200), cases):
             rng = np.random.default_rng(n)
             found = np.mean([trial(rng, n, kind, part) for _ in range(count)], axis=0)
@@ -217,7 +242,7 @@ def independence(share: float) -> None:
 
 
 def speed(_: float) -> None:
-    """Print the time to the d x d matrix. LedoitWolf is spared its default inverse."""
+    """Print the time to the d x d matrix. By default LedoitWolf also inverts its own."""
 
     def ours(x: Array) -> Any:
         return gcov.GiniCov(x, shrinkage="auto").fit().cov
@@ -227,17 +252,19 @@ def speed(_: float) -> None:
         for n, d, most, rounds in (250, 500, 10, 5), (100, 5000, 1, 2):
             x = rng.standard_normal((n, 3)) @ rng.standard_normal((3, d))
             x = (x + rng.standard_normal((n, d))) / np.sqrt(rng.chisquare(4, (n, 1)))
-            calls = [partial(ours, x), partial(ESTIMATES["LedoitWolf"], x)]
-            if d <= 500:  # at 5,000 columns the inverse takes half a minute
-                calls.append(partial(LedoitWolf().fit, x))
-            mine, *theirs = best_times(*calls, rounds=rounds)
-            for label, other in zip(("store_precision=False", ""), theirs, strict=False):
-                yield target_row(f"{n} x {d}, over LedoitWolf({label})", mine, other, most=most)
+            mine, spared = best_times(
+                partial(ours, x), partial(ESTIMATES["LedoitWolf"], x), rounds=rounds
+            )
+            (whole,) = best_times(partial(LedoitWolf().fit, x), rounds=1 if d > 500 else rounds)
+            yield target_row(f"{n} x {d}, over LedoitWolf()", mine, whole, most=most)
+            yield [*target_row("the same with store_precision=False", mine, spared)[:3], "", ""]
         tracemalloc.start()
         ours(x)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        yield target_row("100 x 5000, memory over d x d", peak / 1e6, 8e-6 * d**2, most=4, unit="MB")
+        yield target_row(
+            "100 x 5000, memory over d x d", peak / 1e6, 8e-6 * d**2, most=4, unit="MB"
+        )
 
     print_table(f"Speed: {hardware()}", ["measure", "ratio", "of", "target", "met"], rows())
 

@@ -45,11 +45,13 @@ def _first_copies(x: Array) -> NDArray[np.intp]:
     # Copies have the same length along any direction, so sorting by one makes them neighbours.
     lengths = np.abs(np.random.default_rng(0).standard_normal(len(y)) @ y)
     order, first = lengths.argsort(), np.arange(y.shape[1])
-    for run in np.split(order, np.flatnonzero(np.diff(lengths[order]) > 1e-9) + 1):
-        if len(run) > 1:
-            # Not by cosines, which one gross row would bring to 1.
-            lead = y[:, [run.min()]]
-            turned = y[:, run] * np.sign(lead.T @ y[:, run])
-            same = np.median(np.abs(turned - lead) / (np.abs(lead) + 1e-300), axis=0) < 1e-9
-            first[run[same]] = run.min()
+    starts = np.flatnonzero(np.diff(lengths[order], prepend=-1, append=np.inf) > 1e-9)
+    for k in np.flatnonzero(np.diff(starts) > 1):
+        run = order[starts[k] : starts[k + 1]]
+        # Not by cosines, which one gross row would bring to 1.
+        lead = y[:, [run.min()]]
+        turned = y[:, run] * np.sign(lead.T @ y[:, run])
+        same = np.median(np.abs(turned - lead) / (np.abs(lead) + 1e-300), axis=0) < 1e-9
+        same &= np.abs(turned - lead).max(axis=0) < 1e-8
+        first[run[same]] = run.min()
     return first

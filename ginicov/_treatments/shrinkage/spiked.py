@@ -11,7 +11,7 @@ from ginicov._typing import Array
 class Spiked:
     """The matrix s C s, with s = diag(`scale`) and C = U diag(`values`) U' + `rest` (I - U U').
 
-    U is `axes`, with m orthonormal columns. No value is below `rest`, which has no effect if m = d.
+    U is `axes`, with m orthonormal columns. If m = d, `rest` has no effect.
     """
 
     scale: Array
@@ -41,23 +41,23 @@ class Spiked:
         weights, rest = self._weights(exponent)
         return (y @ self.axes * weights) @ self.axes.T + rest * y
 
-    def _power(self, exponent: float) -> Array:
-        weights, rest = self._weights(exponent)
-        # As half @ half.T, which is exactly symmetric. The values are at least `rest`, so the
-        # weights have one sign.
-        half = self.axes * np.sqrt(np.abs(weights))
-        matrix = half @ half.T
-        if weights.sum() < 0:
-            matrix *= -1
-        matrix.flat[:: len(matrix) + 1] += rest
+    def _power(self, exponent: float, scale: Array | None = None) -> Array:
+        """Return C^exponent between two diag(scale), exactly symmetric, with no second d x d."""
+        (weights, rest), d = self._weights(exponent), len(self.scale)
+        scale = np.ones(d) if scale is None else scale
+        matrix, right = np.empty((d, d)), self.axes * scale[:, None]
+        for start in range(0, d, 128):
+            end = min(start + 128, d)
+            block = right[start:end] * weights @ right[:end].T
+            corner = np.tril(block[:, start:])
+            block[:, start:] = corner + np.tril(corner, -1).T
+            matrix[start:end, :end], matrix[:end, start:end] = block, block.T
+        matrix.flat[:: d + 1] += rest * scale**2
         return matrix
 
     def matrix(self) -> Array:
         """Return the d x d matrix."""
-        matrix = self._power(1)
-        for start in range(0, len(matrix), 64):  # s_i s_j first, to keep the symmetry
-            matrix[start : start + 64] *= np.outer(self.scale[start : start + 64], self.scale)
-        return matrix
+        return self._power(1, self.scale)
 
     def factor(self) -> Array:
         """Return a d x d L whose L L' is the matrix."""

@@ -1,43 +1,49 @@
-"""Set outlying rows aside when they are too few for an affine equivariant search. It is ours.
+"""Set outlying rows aside when the rows are too few for an affine equivariant search. It is ours.
 
-A group of outliers makes a principal component of its own, and a lone one is far from the centre.
-So the rows that are ordinary in both ways form a clean core. It then grows: a row joins when its
-distance from the core's shrunk fit is like those of the core's own held-out rows.
+A group of outliers stands out in the first few principal components, where that search has rows
+enough, and a lone outlier is far from the centre. So the rows that are ordinary in both ways form
+a clean core. It then grows: a row joins when its distance from the core's shrunk fit is like those
+of the core's own held-out rows.
 """
 
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 
-from ginicov._engine import Chunk, MemoryRows, Runner
+from ginicov._engine import Chunk, Runner
+from ginicov._estimators.subsets import weighted, with_rows
+from ginicov._exceptions import SingularDataError
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Sample, weighted_quantile
+from ginicov._treatments.resistant import resistant_weights, row_weights
 from ginicov._treatments.shrinkage.eigenvalues import shrink
 from ginicov._treatments.shrinkage.folds import Distinct
 from ginicov._treatments.shrinkage.held_out import held_out_distances
 from ginicov._typing import Array
 
 _CORE = 0.6  # of the rows
-_COMPONENTS = 5
+_MOST_COMPONENTS = 8
+_ROWS_A_COLUMN = 10  # from which the affine equivariant search loses little
 _ALPHA = 0.002
 _MOST_ROUNDS = 10
 
 
 def reweighted(sample: Sample, weights: Array) -> Sample:
     """Return the sample with its weights multiplied, less the rows whose weight is zero."""
-    rows = sample.rows.whole("resistant=True")
-    rows = Chunk(rows.x, rows.masses() * weights, rows.weights() * weights)
-    return replace(sample, rows=MemoryRows(rows.take(np.flatnonzero(weights))))
+    return with_rows(sample, weighted(sample.rows.whole("resistant=True"), weights))
 
 
 def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
-    """Return 1 for each row to keep, and 0 for each to set aside."""
+    """Return each row's weight, from 0 (set aside) to 1."""
+    if sample.rows.totals.effective >= _ROWS_A_COLUMN * sample.rows.d:
+        with suppress(SingularDataError):  # shrinkage allows collinear columns
+            return resistant_weights(sample, law).weights
     rows = sample.rows.whole("resistant=True")
     distinct = Distinct.of(rows)
     y = (distinct.x - distinct.x[0]) / np.where(distinct.scale > 0, distinct.scale, 1)
-    far = _outlyingness(y, distinct.mass)[distinct.position]
-    kept = far <= weighted_quantile(far, rows.masses(), _CORE)
+    far = _outlyingness(y, distinct, sample.options.seed)[distinct.position]
+    kept = far <= weighted_quantile(far, rows.masses(), _CORE) + 1e-8
     for _ in range(_MOST_ROUNDS):
         # A column that is constant in the core, such as a rare category, gives no distance.
         columns = np.flatnonzero(np.ptp(rows.x[kept], axis=0))
@@ -54,15 +60,21 @@ def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> Arra
     return 1.0 * kept
 
 
-def _outlyingness(y: Array, mass: Array) -> Array:
+def _outlyingness(y: Array, distinct: Distinct, seed: int) -> Array:
     """Return each row's largest robust z-score, of its radius and its first components."""
+    mass = distinct.mass
     y = y - np.average(y, 0, mass / (1 + polar(y)[0]))
     radii, signs = polar(y)
     # Of the directions only, or a few far rows would take all the components.
     signs = signs - np.average(signs, 0, mass)
-    axes = np.linalg.svd(signs * np.sqrt(mass)[:, None], full_matrices=False)[2][:_COMPONENTS]
-    scores = [np.abs(_robust_z(values, mass)) for values in axes @ y.T]
-    return np.max([_robust_z(radii, mass), *scores], axis=0).round(8)
+    _, sizes, axes = np.linalg.svd(signs * np.sqrt(mass)[:, None], full_matrices=False)
+    count = min(max(len(y) // 8, 1), _MOST_COMPONENTS, np.count_nonzero(sizes > 1e-6 * sizes[0]))
+    scores = y @ axes[:count].T
+    far = np.max([_robust_z(radii, mass), *(np.abs(_robust_z(s, mass)) for s in scores.T)], axis=0)
+    with suppress(SingularDataError):  # most of the rows are equal
+        weights = row_weights(Chunk(scores, mass, mass / distinct.count), seed=seed)
+        far = np.where(weights < 0.5, np.maximum(far, 0) + 1e3, far)
+    return far
 
 
 def _robust_z(values: Array, mass: Array) -> Array:
