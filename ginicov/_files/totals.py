@@ -14,6 +14,7 @@ import numpy as np
 
 from ginicov._data.labels import counted, quoted
 from ginicov._files.cells import Written, as_text
+from ginicov._files.subtotals import subtotals
 from ginicov._typing import Array
 
 _MOST_ROWS, _MOST_COLUMNS, _LEAST_BODY = 12, 40, 3
@@ -182,28 +183,30 @@ class _Search:
 
     def run(self) -> _Finding:
         rows = np.arange(self.n)
-        if parts := self._subtotals(rows) or self._subtotals(rows[::-1]):
-            ends = self._at_ends(np.delete(rows, list(parts)))
-            whole = ends.kinds if ends.evidence >= _SURE else {}
-            return _Finding(np.inf, parts | whole)
         found = self._at_ends(rows)
-        if found.evidence >= _SURE:
+        is_sure = found.evidence >= _SURE
+        # Were there subtotals, no row would be the sum of all the others.
+        if is_sure and "sum" in found.kinds.values():
+            return found
+        if parts := subtotals(self.take, rows, self.unit):
+            ends = self._at_ends(np.delete(rows, parts))
+            whole = ends.kinds if ends.evidence >= _SURE else {}
+            return _Finding(np.inf, dict.fromkeys(parts, "subtotal") | whole)
+        if is_sure:
             return found
         return max([found, *self._anywhere(rows)], key=lambda finding: finding.evidence)
 
     def _at_ends(self, rows: Array) -> _Finding:
         n, best = len(rows), _Finding(0.0, {})
-        edge = _MOST_ROWS if n > _SAMPLE else n // 2
-        core = self.moments(rows[edge : n - edge])
-        rest = np.r_[rows[:edge], rows[n - edge :]] if n > _SAMPLE else rows
-        if n <= _SAMPLE:
-            core = self.moments(rows[:0])
+        # The core of a long table is summed once, for all the choices of ends.
+        inner = slice(_MOST_ROWS, -_MOST_ROWS) if n > _SAMPLE else slice(0)
+        core, rest = self.moments(rows[inner]), np.delete(rows, inner)
         x = self.take(rest)
         ends = np.unique(np.r_[: min(_MOST_ROWS, n), max(len(x) - _MOST_ROWS, 0) : len(x)])
         units = np.ones_like(x)
         units[ends] = _last_digit(x[ends])
         for top in range(_MOST_ROWS + 1):
-            for bottom in range(_MOST_ROWS + 1 if top < 2 else 3 if top < 3 else 1):
+            for bottom in range(_MOST_ROWS + 1 if top < 2 else 2):
                 # Two rows and their sum are told only by a word.
                 if not 0 < top + bottom <= max(n - _LEAST_BODY, 1):
                     continue
@@ -253,26 +256,15 @@ class _Search:
 
         kinds, total, is_told = {}, -_COST * len(rows), False
         for i in np.flatnonzero(likely.any(axis=1)):
-            row, scores = int(rows[i]), {}
-            for k in np.flatnonzero(likely[i]):
-                evidence = self._evidence(row, x[i], units[i], miss[i, k], k == _SUM)
-                others = np.count_nonzero(~agrees[i, k] & ~np.isnan(x[i]) & (size > 0))
-                if k != _SUM:
-                    scores[k] = evidence[agrees[i, k]].sum() - 2.0 * others
-                    continue
-                # One value among zeros is also their sum. Rates and years are not summed.
-                adds_up = agrees[i, k] & (x[i] != 0) & (x[i] != body.high) & (x[i] != body.low)
-                if adds_up.any() and (size.max() >= _LEAST_BODY or self.labels.says_total(row)):
-                    scores[k] = evidence[adds_up].sum() + 1 - min(1.0, 4 / filled[i]) * others
-                    if (
-                        self.labels.says_total(row)
-                        and np.abs(miss[i, k] / x[i])[adds_up].min() < 1e-3
-                    ):
-                        scores[k] = max(scores[k], 1.5)
-            if scores and (score := max(scores.values())) > 0 and size.max() > 1:
-                kinds[row] = _KINDS[max(scores, key=scores.__getitem__)]
-                total += score + self.labels.hint(row)
-                is_told |= kinds[row] in _TELLING and score > 1
+            row = int(rows[i])
+            score, k = max(
+                (self._score(row, k, x[i], units[i], miss[i, k], agrees[i, k], body), -k)
+                for k in np.flatnonzero(likely[i])
+            )
+            if score > 0:
+                kinds[row], hint = _KINDS[-k], self.labels.hint(row)
+                total += score + hint
+                is_told |= kinds[row] in _TELLING and score + hint > 2
         if not (is_told or {"minimum", "maximum"} <= set(kinds.values())):
             return _Finding(0.0, {})
         outside = [int(row) for row in rows if row not in kinds]
@@ -280,6 +272,28 @@ class _Search:
         if len(outside) < len(kinds):
             return _Finding(total, dict.fromkeys(outside, "another statistic") | kinds)
         return _Finding(total, kinds, outside)
+
+    def _score(
+        self, row: int, k: int, x: Array, units: Array, miss: Array, agrees: Array, body: _Moments
+    ) -> float:
+        """Return the evidence that a row is statistic `k`, less a cost for each cell that is not."""
+        filled = ~np.isnan(x) & (body.size > 0)
+        others = np.count_nonzero(filled & ~agrees)
+        evidence = self._evidence(row, x, units, miss, k == _SUM)
+        if k != _SUM:
+            # Columns that move together would tell of one coincidence several times.
+            _, distinct = np.unique(x[agrees], return_index=True)
+            score = evidence[agrees][distinct].sum() - 2.0 * others
+            return score if body.size.max() >= _LEAST_BODY else 0.0
+        # One value among zeros is also their sum.
+        adds_up = agrees & (x != 0) & (x != body.high) & (x != body.low)
+        if not adds_up.any():
+            return 0.0
+        # Rates and years are not summed, so the other cells count for less.
+        score = evidence[adds_up].sum() + 1 - min(1.0, 4 / filled.sum()) * others
+        if self.labels.says_total(row) and (miss <= 1e-3 * np.abs(x))[adds_up].any():
+            return max(score, _COST)
+        return score if body.size.max() >= _LEAST_BODY else 0.0
 
     def _evidence(self, row: int, x: Array, units: Array, miss: Array, is_sum: bool) -> Array:
         """Return -log10 of the chance that an ordinary value misses by as little, by column."""
@@ -289,36 +303,6 @@ class _Search:
         near = np.abs(self.sample[self.sampled != row] - x) <= width / 2
         chance = np.maximum(smooth, near.mean(axis=0) - (near.sum(axis=0) > 0) / (2 * len(near)))
         return np.where((smooth < 0.1) & (x != 0), -np.log10(np.maximum(chance, 1e-9)), 0.0)
-
-    def _subtotals(self, rows: Array) -> dict[int, str]:
-        """Return the rows that each add up the group before them, if such groups fill the table."""
-        for start in (0, 1):
-            found, evidence = {}, 0.0
-            while link := self._next_subtotal(rows[start : start + _SAMPLE * 25], bool(found)):
-                start += link[0] + 1
-                found[int(rows[start - 1])] = "subtotal"
-                evidence += link[1]
-            if len(found) > 1 and evidence >= 2 * _SURE and len(rows) - start <= 4:
-                return found
-        return {}
-
-    def _next_subtotal(self, rows: Array, may_be_one: bool) -> tuple[int, float] | None:
-        for length in (64, _SAMPLE, len(rows)):
-            x = self.take(rows[:length])
-            before, x = np.nancumsum(x, axis=0)[:-1], x[1:]
-            sizes = np.arange(1, len(x) + 1)
-            miss = np.abs(x - before)
-            slack = np.minimum(self.unit * np.sqrt(sizes)[:, None], 0.01 * np.abs(x))
-            agrees = (miss <= slack + 1e-9 * np.abs(x)) & (x != 0)
-            chance = np.maximum(self.unit, 2 * miss) / (2 * np.abs(x))
-            evidence = -np.log10(np.where(agrees, chance, 1.0)).sum(axis=1) - np.log10(sizes)
-            enough = 2 * agrees.sum(axis=1) >= np.count_nonzero(~np.isnan(x) & (x != 0), axis=1)
-            enough &= (evidence > 1.5) & ((sizes > 1) | may_be_one)
-            if enough.any():
-                return int(sizes[enough][0]), float(evidence[enough][0])
-            if length >= len(rows):
-                break
-        return None
 
 
 def _quantiles(x: Array, levels: Sequence[float], *, interpolate: bool = True) -> Array:

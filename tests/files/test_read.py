@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from ginicov._files import FileOptions, read_file
+from ginicov._files import read_file
+from tests.files.tables import numbers
 
 CLEAN = """\
 town,größe,count,change
@@ -22,21 +23,6 @@ VALUES = [[12500.5, 1200, -3.5], [0.25, 987, 2.25], [1234567.75, 15000, np.nan],
 TOWNS = ["Århus", "Bonn", "Cork", "Delft"]
 FRAME = pd.DataFrame(VALUES, columns=["größe", "count", "change"]).assign(town=TOWNS)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, FileOptions(**options))
-
-    return read
-
-
-def numbers(contents):
-    assert not contents.problems
-    return contents.frame.drop(columns=contents.text)
 
 
 def assert_clean(contents):

@@ -152,9 +152,7 @@ def _cores(rows: Settler, rng: np.random.Generator) -> Iterator[Array]:
             yield starts[k]
 
 
-def _sides(
-    rows: Settler, current: Solution, rng: np.random.Generator
-) -> Iterator[_Start]:
+def _sides(rows: Settler, current: Solution, rng: np.random.Generator) -> Iterator[_Start]:
     """Yield starts that leave out a group seen in some direction, with a cut if it has a gap."""
     metric = whitening(rows.cloud.fit(current.weights)[1])
     y, mass = metric(rows.z), rows.mass * current.weights
