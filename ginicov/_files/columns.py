@@ -171,14 +171,15 @@ def _numbers(
         if name not in forced and not non_numeric_kind(column):
             numbers[name] = np.array(as_floats(column), dtype=float)
     # A code such as -999 also stands for -999.0, and for a number stored as one.
-    for code in _as_numbers(options.na):
+    for code in as_numbers(options.na):
         for name, values in numbers.items():
             is_single = name in stored and str(stored[name].dtype).lower() == "float32"
             values[values == (float(np.float32(code)) if is_single else code)] = np.nan
     return numbers, problems
 
 
-def _as_numbers(codes: Sequence[str]) -> list[float]:
+def as_numbers(codes: Sequence[str]) -> list[float]:
+    """Return the codes for missing that are numbers."""
     columns = (Column("na", Written([code]), FileOptions()) for code in codes)
     return [next(iter(column.readings.values()))[0] for column in columns if column.readings]
 

@@ -28,7 +28,7 @@ def read_file(path: str | os.PathLike[str], options: FileOptions | None = None) 
 def _read_body(path: str, options: FileOptions, notes: list[str]) -> Body:
     if path != "-" and source.is_parquet_folder(path):
         options.refuse("Parquet files", "encoding", "separator", "sheet", "header")
-        return read_typed(Path(path), "Parquet")
+        return read_typed(Path(path), "Parquet", options)
     raw = source.load(path, notes)
     kind = source.find_format(raw)
     if kind == "text":
@@ -47,4 +47,4 @@ def _read_body(path: str, options: FileOptions, notes: list[str]) -> Body:
         grid = find_table(read_sheet(raw, options.sheet, notes), options.header, notes)
         return grid_body(grid.names, [Written(cells) for cells in grid.columns], grid.lines, "row")
     options.refuse(f"{kind} files", "sheet", "header")
-    return read_typed(raw, kind, options.encoding)
+    return read_typed(raw, kind, options)

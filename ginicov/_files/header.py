@@ -178,7 +178,7 @@ def _more_header_rows(first: Row, below: list[Row]) -> list[Row]:
     for row in below[:start]:
         if not any(map(is_text, cells_at(row, columns))):
             # pandas writes the name of the index below columns with several levels.
-            if more and row.filled == 1 and any(_repeats(r.cells) for r in [first, *more]):
+            if row.filled == 1 and any(_repeats(r.cells) for r in [first, *more]):
                 more.append(row)
             break
         more.append(row)
@@ -214,7 +214,7 @@ def _names(stack: list[Row], above: Row | None) -> tuple[list[str], list[Row]]:
         choices += [(joined(first, row), [first, row]) for row in stack[1:]]
         choices += [(joined(above, first), [above, first])] if above else []
     names, used = next((c for c in choices if not _repeats(c[0])), choices[0])
-    if len(stack) > 2 and stack[-1].filled == 1 and stack[-1].cells[0] != "":
+    if max(len(stack) - 1, len(used)) > 1 and stack[-1].filled == 1 and stack[-1].cells[0] != "":
         names[0] = texts(stack[-1])[0]
     return names, used
 

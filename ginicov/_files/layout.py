@@ -122,6 +122,9 @@ class _Edges:
         if row.cells[0] == corner and is_text(corner) and self.head.names[0] != "x0":
             is_other = True
         elif self.fits(row):
+            # In a sheet, a narrower table has empty cells to its right.
+            used = [j for j in self.numbers if any(cells_at(r, [j]) != [""] for r in [row, *below])]
+            own = cells_at(row, used)
             is_other = any(map(is_text, own)) and not any(map(is_number, own))
             is_other &= self.least > 1 and 2 * sum(map(is_text, own)) > len(own)
         else:
@@ -148,7 +151,8 @@ class _Edges:
     def _may_be_remark(self, row: Row) -> bool:
         if self.least < 2:
             return False
-        if self.is_line_of_text(row):
+        is_captioned = row.apart and _CAPTION.match(as_text(row.cells[0]))
+        if self.is_line_of_text(row) or (is_captioned and row.filled < self.least):
             return True
         if not self.fits(row):
             return is_text(next(cell for cell in row.cells if cell != ""))

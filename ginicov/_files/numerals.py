@@ -118,7 +118,7 @@ class Column:
             key=len,
         )
         is_parsed = isinstance(self.cells, Mapping)
-        if not is_parsed and 2 * sum(is_text(self.cells[row]) for row in strays) > present:
+        if not is_parsed and 2 * sum(not is_number(self.cells[row]) for row in strays) > present:
             return None
         cell = self.cells[strays[0]]
         others = f" (and {counted(len(strays) - 1, 'more cell')})" if len(strays) > 1 else ""

@@ -37,7 +37,7 @@ class _Finding(NamedTuple):
 
     evidence: float
     kinds: dict[int, str]
-    outside: Sequence[int] = ()
+    outside: Sequence[int] | Array = ()
 
 
 def summary_rows(
@@ -76,10 +76,10 @@ def summary_rows(
         f"Skipped {counted(len(rows), 'row')} computed from the others: {'; '.join(parts)}. "
         "To keep such rows, pass keep_totals=True."
     )
-    if found.outside:
+    if len(found.outside):
         notes.append(
             f"Kept {counted(len(found.outside), 'row')} that this summary does not cover, from "
-            f"{named(found.outside[0])}. Delete any that are not data."
+            f"{named(int(found.outside[0]))}. Delete any that are not data."
         )
     return set(rows)
 
@@ -269,14 +269,14 @@ class _Search:
             return _Finding(0.0, {})
         outside = [int(row) for row in rows if row not in kinds]
         # Among several statistics, another row is one more. Beside a total it may be data.
-        if len(outside) < len(kinds):
+        if len(outside) < len(kinds) + (len(kinds) > 1 and "sum" not in kinds.values()):
             return _Finding(total, dict.fromkeys(outside, "another statistic") | kinds)
         return _Finding(total, kinds, outside)
 
     def _score(
         self, row: int, k: int, x: Array, units: Array, miss: Array, agrees: Array, body: _Moments
     ) -> float:
-        """Return the evidence that a row is statistic `k`, less a cost for each cell that is not."""
+        """Return the evidence that a row is statistic `k`, less a cost for each other cell."""
         filled = ~np.isnan(x) & (body.size > 0)
         others = np.count_nonzero(filled & ~agrees)
         evidence = self._evidence(row, x, units, miss, k == _SUM)

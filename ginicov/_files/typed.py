@@ -13,7 +13,8 @@ import pandas as pd
 from ginicov._data.convert import non_numeric_kind
 from ginicov._data.labels import name_list, quoted
 from ginicov._files.cells import Written, as_cell
-from ginicov._files.columns import Body
+from ginicov._files.columns import Body, as_numbers
+from ginicov._files.options import FileOptions
 from ginicov._files.source import reading
 
 _READSTAT = {
@@ -25,18 +26,18 @@ _READSTAT = {
 Labels = Mapping[str, Mapping[Any, str]]
 
 
-def read_typed(source: bytes | Path, kind: str, encoding: str | None = None) -> Body:
+def read_typed(source: bytes | Path, kind: str, options: FileOptions) -> Body:
     """Read the bytes of a file, or a Parquet folder."""
     labels: Labels = {}
     with reading(kind):
         if isinstance(source, Path):
-            frame = pd.read_parquet(source.absolute())
+            frame = _read_folder(source.absolute())
         elif kind == "Parquet":
             frame = pd.read_parquet(io.BytesIO(source))
         elif kind == "Stata":
             frame, labels = _read_stata(source)
         else:
-            frame, labels = _read_stat(source, kind, encoding)
+            frame, labels = _read_stat(source, kind, options.encoding)
     if frame.shape[1] == 0 or len(frame) == 0:
         raise ValueError("The file has no rows or no columns.")
 
@@ -46,12 +47,24 @@ def read_typed(source: bytes | Path, kind: str, encoding: str | None = None) -> 
         name = str(key)
         body.names.append(name)
         if name in labels:
-            column = _with_labels(column, labels[name], body.cautions)
+            column = _with_labels(column, labels[name], as_numbers(options.na), body.cautions)
         body.columns[name] = _stored(column)
     if len(body.columns) < len(body.names):
         twice = {name for name in body.names if body.names.count(name) > 1}
         raise ValueError(f"The file has {name_list(sorted(twice))} more than once. Rename one.")
     return body
+
+
+def _read_folder(folder: Path) -> pd.DataFrame:
+    """Read the columns of all the parts, where Arrow would take those of the first."""
+    from pyarrow import parquet
+
+    parts = parquet.ParquetDataset(folder)
+    schema = parts.schema
+    for part in parts.fragments:
+        for column in part.physical_schema:
+            schema = schema if column.name in schema.names else schema.append(column)
+    return pd.read_parquet(folder, **({} if schema == parts.schema else {"schema": schema}))
 
 
 def _stored(column: pd.Series) -> Any:
@@ -105,7 +118,7 @@ def _read_stat(raw: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFram
 
 
 def _with_labels(
-    column: pd.Series, labels: Mapping[Any, str], cautions: dict[str, str]
+    column: pd.Series, labels: Mapping[Any, str], codes: list[float], cautions: dict[str, str]
 ) -> pd.Series:
     """Return categories if every value has a label, and otherwise the numbers."""
     values = column.dropna().unique()
@@ -113,6 +126,7 @@ def _with_labels(
     if len(named) == len(values) > 0:
         levels = list(dict.fromkeys(labels[value] for value in named))
         return pd.Series(pd.Categorical(column.map(dict(labels)), levels))
+    named = [value for value in named if value not in codes]
     if named and isinstance(named[0], np.number | int | float):
         shown = ", ".join(f"{value:.15g} is {quoted(labels[value])}" for value in named[:4])
         cautions[str(column.name)] = (
