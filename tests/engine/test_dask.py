@@ -4,11 +4,12 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
-from ginicov._engine.partitioned import graph
+from ginicov._engine.partitioned import hosts, partitions
 from tests.definitions import assert_close, skewed
 
 
@@ -18,6 +19,22 @@ def frame():
     frame = pd.DataFrame(skewed(1500, 3), columns=list("abc")).sort_values("a", ignore_index=True)
     frame.loc[[3, 900], "b"] = np.nan
     return frame
+
+
+@pytest.fixture(autouse=True)
+def small_partitions(monkeypatch, request):
+    """Keep them apart, so that small data take the route of large ones."""
+    if "joined" not in request.node.name:
+        monkeypatch.setattr(partitions, "_LEAST_CELLS", 1)
+
+
+class Tasks(Callback):
+    """Counts the tasks that a local scheduler runs."""
+
+    count = 0
+
+    def _pretask(self, *_):
+        self.count += 1
 
 
 @pytest.fixture
@@ -77,9 +94,81 @@ class TestLocalScheduler:
             assert found.method == "asymptotic"
             wanted = getattr(expected, name)(method="asymptotic").statistic
             assert found.statistic == pytest.approx(wanted, rel=1e-6)
-        for call in [res.mahalanobis, res.influence, lambda: res.test_sphericity("resample")]:
+        for call in [
+            res.mahalanobis,
+            res.influence,
+            lambda: res.test_independence(None, "resample"),
+        ]:
             with pytest.raises(ValueError, match="needs the rows in memory"):
                 call()
+
+    def test_partitions_are_matched_by_name(self, frame):
+        parts = [frame[:700], frame[700:][["c", "a", "b"]]]
+        data = dd.from_delayed(list(map(dask.delayed, parts)), frame[:0], verify_meta=False)
+        assert_close(gcov.GiniCov(data).fit().cov, gcov.GiniCov(frame).fit().cov, 1e-8)
+        parts[1] = frame[700:].rename(columns={"b": "z"})
+        data = dd.from_delayed(list(map(dask.delayed, parts)), frame[:0], verify_meta=False)
+        with pytest.raises((ValueError, KeyError), match="'b'"):
+            gcov.GiniCov(data)
+
+    @pytest.mark.parametrize(
+        "step",
+        [
+            lambda f: (f[["a", "b"]].dropna(), {}),
+            lambda f: (f[f.c > 1][["a", "c"]], {}),
+            lambda f: (f[["a", "c"]].astype("float32"), {}),
+            lambda f: (f[["a", "c", "w"]], {"weights": "w"}),
+            lambda f: (f[["a", "c"]], {"weights": f["w"]}),
+        ],
+        ids=["dropna", "filter", "astype", "a weights column", "a weights series"],
+    )
+    def test_partitions_that_dask_fuses(self, frame, tmp_path, step):
+        wide = frame.iloc[::3].assign(w=np.tile([1.0, 3], 250), **dict.fromkeys("defghijk", 0.5))
+        dd.from_pandas(wide, 6).to_parquet(tmp_path)
+        (data, options), (same, theirs) = step(dd.read_parquet(tmp_path)), step(wide)
+        found, expected = gcov.GiniCov(data, **options), gcov.GiniCov(same, **theirs)
+        assert_close(found.fit().cov, expected.fit().cov, 1e-8)
+
+    @pytest.mark.parametrize("on_disk", [False, True])
+    def test_the_source_is_read_once(self, monkeypatch, on_disk):
+        monkeypatch.setattr(hosts, "_IN_MEMORY", 0 if on_disk else 2**28)
+        seen = []
+
+        def random_rows():
+            seen.append(pd.DataFrame(skewed(200, 2, len(seen)), columns=["a", "b"]))
+            return seen[-1]
+
+        parts = [dask.delayed(random_rows, pure=False)() for _ in range(3)]
+        res = gcov.GiniCov(dd.from_delayed(parts, {"a": float, "b": float})).fit()
+        res.summary()
+        assert len(seen) == 3
+        assert_close(res.cov, gcov.GiniCov(pd.concat(seen)).fit().cov, 1e-8)
+
+    def test_a_source_that_changes_where_it_must_be_read_again(self):
+        rng = np.random.default_rng(0)
+        part = dask.delayed(lambda: pd.DataFrame(rng.normal(size=(50, 2)), columns=["a", "b"]))
+        data = dd.from_delayed([part(), part()], {"a": float, "b": float})
+        with (
+            dask.config.set(scheduler=lambda *args, **options: dask.get(*args, **options)),
+            pytest.raises(ValueError, match="gave other rows: its source has changed"),
+        ):
+            gcov.GiniCov(data).fit()
+
+    def test_an_incomplete_designs_tasks_are_linear_in_the_partitions(self):
+        counts = []
+        for number in (10, 40):
+            model = gcov.GiniCov(da.from_array(skewed(300 * number, 2), (300, 2)), affine=False)
+            with Tasks() as tasks:
+                model.fit(pairs=5)
+            counts.append(tasks.count)
+        assert counts[1] < 4.5 * counts[0]
+
+    def test_small_partitions_are_joined(self, frame):
+        model = gcov.GiniCov(dd.from_pandas(frame.assign(w=frame.index + 1.0), 200), weights="w")
+        with Tasks() as tasks:
+            res = model.fit()
+        assert tasks.count < 100
+        assert_close(res.cov, gcov.GiniCov(frame, weights=frame.index + 1.0).fit().cov, 1e-8)
 
     def test_bad_input(self, frame):
         data = dd.from_pandas(frame, 3)
@@ -114,9 +203,9 @@ def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_pa
         found, wanted = (fit.wald_test("corr(a, b) = 0.3") for fit in (incomplete, expected))
         assert found.df_denom == pytest.approx(wanted.df_denom, rel=0.25)
 
-        total, passes, closed = graph.total, [], []
+        total, passes, closed = hosts.Host.total, [], []
 
-        def close_a_worker_between_passes(tasks, runner, combine):
+        def close_a_worker_between_passes(host, tasks, runner, combine):
             passes.append(len(tasks))
             if passes.count(6) == 2 and not closed:  # 3 partitions with rows make 6 tasks
                 held = client.has_what()
@@ -125,10 +214,19 @@ def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_pa
                 # Not retired, which would first copy its data to the other worker.
                 nannies = cluster.workers.values()
                 client.sync(next(n for n in nannies if n.worker_address == closed[0]).close)
-            return total(tasks, runner, combine)
+            return total(host, tasks, runner, combine)
 
-        monkeypatch.setattr(graph, "total", close_a_worker_between_passes)
+        monkeypatch.setattr(hosts.Host, "total", close_a_worker_between_passes)
         res = model.fit(pairs="all")
         assert closed[0] not in client.has_what()
         assert_close(res.cov, expected.cov, 1e-8)
         assert_allclose(res.bse, expected.bse, rtol=0.01)
+        text, untouched = str(res.summary()), model.fit(pairs="all")
+
+    # Once the cluster has closed, what was computed stays, and the rest says why not.
+    assert str(res.summary()) == text
+    assert_allclose(res.mahalanobis(frame), expected.mahalanobis(), rtol=1e-5)
+    assert_close(untouched.corr, expected.corr, 1e-8)
+    for call in (untouched.std_errors, res.test_sphericity, model.fit):
+        with pytest.raises(ValueError, match="cluster that held the rows has closed"):
+            call()

@@ -19,6 +19,7 @@ from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.partitioned import graph
+from ginicov._engine.partitioned.hosts import Host
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
 from ginicov._kernels import Metric
@@ -28,14 +29,14 @@ from ginicov._typing import Array
 class AcrossPartitions(Pairs):
     """Every pair of rows, with a task for each pair of partitions."""
 
-    def __init__(self, rows: Rows, parts: list[Any]) -> None:
-        self.rows, self.parts = rows, parts
+    def __init__(self, host: Host, rows: Rows, parts: list[Any]) -> None:
+        self.host, self.rows, self.parts = host, rows, parts
         self.mass, self.count = rows.totals.pairs, math.comb(rows.totals.stored, 2)
 
     def total(self, term: Term, runner: Runner) -> Array:
         between = graph.task(_between, term)
         tasks = [between(a, b) for a, b in itertools.combinations(self.parts, 2)]
-        return graph.total(tasks + [between(a, None) for a in self.parts], runner, operator.add)
+        return self.host.total(tasks + [between(a, None) for a in self.parts], runner, operator.add)
 
     def by_row(
         self,
@@ -50,7 +51,7 @@ class AcrossPartitions(Pairs):
             finish(right, graph.tree([against(left, right) for left in self.parts], operator.add))
             for right in self.parts
         ]
-        return graph.total(tasks, runner, combine)
+        return self.host.total(tasks, runner, combine)
 
     def listed(
         self,
@@ -67,7 +68,7 @@ class AcrossPartitions(Pairs):
         parts = [graph.task(_as_weights)(part) for part in self.parts]
         totals = totals._replace(nobs=totals.stored)
         partners = min(-(-SAMPLED // totals.nobs), totals.nobs // 4)
-        sample = WithinBuckets(parts, totals, self.rows.d, partners, 0)
+        sample = WithinBuckets(self.host, parts, totals, self.rows.d, partners, 0)
         share = self.count / sample.count
         return sample.listed(metric, lambda a, b, _: visit(a, b, share), runner, combine)
 
@@ -82,7 +83,10 @@ class WithinBuckets(Pairs):
 
     partners: int
 
-    def __init__(self, parts: list[Any], totals: Totals, d: int, partners: int, seed: int) -> None:
+    def __init__(
+        self, host: Host, parts: list[Any], totals: Totals, d: int, partners: int, seed: int
+    ) -> None:
+        self.host = host
         self.partners, self.count, self.nobs = partners, totals.nobs * partners, totals.nobs
         # A bucket's size is random, and this makes one of under 2m + 1 rows all but impossible.
         buckets = max(min(len(parts), totals.nobs // (4 * partners + 200)), 1)
@@ -92,10 +96,12 @@ class WithinBuckets(Pairs):
             "key", ignore_index=True, npartitions=buckets
         )
         unweighted = totals.mass == totals.square == totals.nobs
-        self.parts = graph.keep([graph.task(_bucket, unweighted)(p) for p in dealt.to_delayed()])
         self.mass = self.count
-        if not unweighted:
-            with Settings(progress=False).runner("") as runner:
+        with Settings(progress=False).runner("") as runner:
+            self.parts = host.keep(
+                [*map(graph.task(_bucket, unweighted), dealt.to_delayed())], runner
+            )
+            if not unweighted:
                 self.mass = self._each(operator.attrgetter("mass"), runner, operator.add)
 
     def _each(
@@ -105,7 +111,7 @@ class WithinBuckets(Pairs):
         combine: Callable[[Result, Result], Result],
     ) -> Result:
         on_circle = graph.task(_on_circle, function, self.partners, self.nobs)
-        return graph.total([on_circle(part) for part in self.parts], runner, combine)
+        return self.host.total([on_circle(part) for part in self.parts], runner, combine)
 
     def total(self, term: Term, runner: Runner) -> Array:
         return self._each(lambda pairs: pairs.total(term, SERIAL), runner, operator.add)

@@ -11,9 +11,14 @@ from ginicov._engine.designs import Design
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.partitioned import graph
+from ginicov._engine.partitioned.hosts import Host
 from ginicov._engine.partitioned.pairs import AcrossPartitions, WithinBuckets
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
+
+
+# Neighbours are joined up to this many cells, since all pairs take a task for each two partitions.
+_LEAST_CELLS = 2**16
 
 
 class PartitionedRows(Rows):
@@ -21,9 +26,26 @@ class PartitionedRows(Rows):
 
     in_memory = False
 
-    def __init__(self, parts: list[Any], sizes: list[Totals], d: int) -> None:
-        self.parts, self.sizes, self.d = parts, sizes, d
+    def __init__(self, host: Host, parts: list[Any], sizes: list[Totals], d: int) -> None:
+        self.host, self.parts, self.sizes, self.d = host, parts, sizes, d
         self.totals = functools.reduce(Totals.merge, sizes)
+
+    def joined(self) -> "PartitionedRows":
+        """Return the same rows without small partitions."""
+        groups: list[list[int]] = [[]]
+        cells = 0
+        for k, size in enumerate(self.sizes):
+            if cells >= _LEAST_CELLS:
+                groups, cells = [*groups, []], 0
+            groups[-1].append(k)
+            cells += size.stored * self.d
+        if len(groups) == len(self.parts):
+            return self
+        with Settings(progress=False).runner("") as runner:
+            tasks = [graph.task(_join)(*(self.parts[k] for k in group)) for group in groups]
+            parts = self.host.keep(tasks, runner)
+        sizes = [functools.reduce(Totals.merge, (self.sizes[k] for k in group)) for group in groups]
+        return PartitionedRows(self.host, parts, sizes, self.d)
 
     def reduce(
         self,
@@ -32,22 +54,24 @@ class PartitionedRows(Rows):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         tasks = map(graph.task(_reduce, function, combine), self.parts)
-        return graph.total(list(tasks), runner, combine)
+        return self.host.total(list(tasks), runner, combine)
 
     def thin(self, size: int) -> Chunk:
         counts = (math.ceil(size * part.stored / self.totals.stored) for part in self.sizes)
         tasks = [graph.task(_thin, k)(part) for k, part in zip(counts, self.parts, strict=True)]
         with Settings(progress=False).runner("") as runner:
-            return Chunk.join(graph.total(tasks, runner, operator.add))
+            return Chunk.join(self.host.total(tasks, runner, operator.add))
 
     def select(self, columns: Any) -> "PartitionedRows":
         parts = map(graph.task(_select, columns), self.parts)
-        return PartitionedRows(list(parts), self.sizes, len(columns))
+        return PartitionedRows(self.host, list(parts), self.sizes, len(columns))
 
     def pairs(self, design: Design) -> Pairs:
         if design.partners is None:
-            return AcrossPartitions(self, self.parts)
-        return WithinBuckets(self.parts, self.totals, self.d, design.partners, design.seed)
+            return AcrossPartitions(self.host, self, self.parts)
+        return WithinBuckets(
+            self.host, self.parts, self.totals, self.d, design.partners, design.seed
+        )
 
     def whole(self, purpose: str) -> Chunk:
         raise ValueError(
@@ -61,6 +85,10 @@ def _reduce(
     function: Callable[[Chunk], Result], combine: Callable[[Result, Result], Result], chunk: Chunk
 ) -> Result:
     return MemoryRows(chunk).reduce(function, SERIAL, combine)
+
+
+def _join(*chunks: Chunk) -> Chunk:
+    return Chunk.join(list(chunks))
 
 
 def _thin(size: int, chunk: Chunk) -> list[Chunk]:
