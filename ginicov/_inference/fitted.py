@@ -1,6 +1,7 @@
 """An estimate and all that follows from it, as arrays, each computed on first use."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,18 +15,22 @@ from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.dependence import Dependence
 from ginicov._inference.influences import Influences
+from ginicov._inference.margins import Margins, find_margins, with_dependence
+from ginicov._inference.products import Products, find_products, mean_deviation
 from ginicov._inference.sandwich import Sandwich
 from ginicov._inference.stored import restore_estimate, store_estimate
 from ginicov._inference.variation import Variation
 from ginicov._kernels import Metric
 from ginicov._laws import EllipticalLaw
-from ginicov._linalg import compose, square_root
+from ginicov._linalg import compose, scales, square_root
 from ginicov._solve import Equation, Estimate, Sample, locate
 from ginicov._treatments.patterns import conditional_means
 from ginicov._typing import Array, Arrays
 
 # Above this many columns, one LAPACK call can take a noticeable part of a second.
 _WIDE = 250
+# Completed tables differ little in their higher moments.
+_MOST_COMPLETIONS = 5
 
 
 class Plan(NamedTuple):
@@ -42,7 +47,9 @@ def fit_scatter(
 ) -> "FittedScatter":
     """Run an estimator on a sample, or take its estimate from what `stored()` returned."""
     if stored is not None:
-        return FittedScatter(estimator, sample, restore_estimate(stored, estimator), plan)
+        fitted = FittedScatter(estimator, sample, restore_estimate(stored, estimator), plan)
+        fitted.remember(stored)
+        return fitted
     with plan.settings.runner("Fitting") as runner:
         run = partial(estimator.estimate, sample, runner)
         estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
@@ -151,7 +158,16 @@ class FittedScatter:
 
     def stored(self) -> Arrays:
         """Return what was estimated, by the names that it has in a saved file."""
-        return store_estimate(self.estimate, self.location)
+        arrays = dict(store_estimate(self.estimate, self.location))
+        if not (self.affine or self.estimator.solves):  # these come from the rows, not from `cov`
+            with suppress(ValueError):
+                arrays["scatter_eigenvalues"], arrays["scatter_eigenvectors"] = self.spectrum
+        return arrays
+
+    def remember(self, stored: Arrays) -> None:
+        """Take what `stored()` holds beside the estimate."""
+        if "scatter_eigenvalues" in stored:
+            vars(self)["spectrum"] = stored["scatter_eigenvalues"], stored["scatter_eigenvectors"]
 
     def points(self, purpose: str) -> Chunk:
         """Return the rows as they were given, which distances, scores and plots describe."""
@@ -275,6 +291,22 @@ class FittedScatter:
         if self.plan.dependence is not None:
             return self.sandwich.under(self.plan.dependence)
         return self.sandwich.elliptical if self.error_kind == "elliptical" else self.sandwich
+
+    @cached_property
+    def margins(self) -> Margins:
+        """What intervals and p-values need beyond `variation`'s standard errors."""
+        variation, behind = self.variation, self.completions[:_MOST_COMPLETIONS]
+        found = [] if self.error_kind == "elliptical" else [fit._products() for fit in behind]
+        return find_margins(variation, found, self.rows.totals.effective, self.df_inference)
+
+    def _products(self) -> Products:
+        rows, centre = self.rows, self.location
+        with self.settings.runner("Intervals") as runner:
+            scale = scales(self.cov) if self.affine else mean_deviation(rows, centre, runner)
+            products = find_products(rows, centre, scale, self.equation.power, runner)
+        if self.plan.dependence is None:
+            return products
+        return with_dependence(products, self.variation, self.sandwich)
 
     @cached_property
     def tau(self) -> float:

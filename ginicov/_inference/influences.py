@@ -9,7 +9,15 @@ import numpy as np
 from ginicov._engine import Chunk, Settings
 from ginicov._engine.runner import Result
 from ginicov._inference.dependence import Dependence, row_sums
-from ginicov._inference.variation import Elliptical, Stored, UnitVisitor, Variation, Visitor, blocks
+from ginicov._inference.variation import (
+    Elliptical,
+    Linear,
+    Stored,
+    UnitVisitor,
+    Variation,
+    Visitor,
+    blocks,
+)
 from ginicov._linalg import pack, square_root, unpack
 from ginicov._typing import Array
 
@@ -72,6 +80,9 @@ class Influences(Variation):
 
         with self.settings.runner("Standard errors") as runner:
             return runner.reduce(block, blocks(len(values), len(self.cov)), combine)
+
+    def design_freedom(self, linear: Linear) -> Array | float:
+        return self.df if self.dependence is None else self.freedom(linear)
 
     @cached_property
     def elliptical(self) -> Elliptical:

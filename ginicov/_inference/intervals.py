@@ -1,81 +1,177 @@
-"""Confidence intervals and p-values for single elements."""
+"""Confidence intervals and p-values for single elements.
 
-from typing import NamedTuple
+Correlations are treated on Fisher's z and variances on the log scale. A covariance takes its sign,
+and so its p-value, from its correlation. An interval leaves out 0 exactly when p < alpha.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ginicov._inference.fitted import FittedScatter
+from ginicov._inference.margins import Errors, Margins, free_errors, free_values, same_tail
 from ginicov._inference.variation import target
-from ginicov._linalg import pack
+from ginicov._linalg import pack, scales, triangle
 from ginicov._typing import Array, Target
 
-
-class Scale(NamedTuple):
-    """Elements between `low` and `high`, on a scale that has no bounds.
-
-    That is the logarithm for a variance and Fisher's z for a correlation. Estimates are closer
-    to normal there, and intervals stay within the bounds.
-    """
-
-    low: Array
-    high: Array
-
-    @classmethod
-    def of(cls, of: Target, diagonal: NDArray[np.bool_], d: int) -> "Scale":
-        """Return the bounds of elements, given which of them are on the diagonal."""
-        if of == "corr":
-            return cls(np.full(diagonal.shape, -1.0), np.full(diagonal.shape, 1.0))
-        return cls(np.where(diagonal, 0, -np.inf), np.where(diagonal & (of == "shape"), d, np.inf))
-
-    def forward(self, values: Array) -> tuple[Array, Array]:
-        """Return log((v - low) / (high - v)), without any infinite bound, and its derivative."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            above, below = values - self.low, self.high - values
-            free = np.log(above) - np.log(np.where(np.isinf(below), 1, below))
-            slope = 1 / above + 1 / below
-        return np.where(np.isinf(self.low), values, free), np.where(np.isinf(self.low), 1, slope)
-
-    def backward(self, free: Array) -> Array:
-        """Invert `forward`."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            both = self.low + (self.high - self.low) * special.expit(free)
-            bounded = np.where(np.isinf(self.high), np.exp(free), both)
-        return np.where(np.isinf(self.low), free, bounded)
+_MOST_EXPONENT = 100.0
 
 
-class Elements(NamedTuple):
-    """Estimates with standard errors. Their reference is Student's t on `df` degrees of freedom."""
+@dataclass(frozen=True)
+class _Free:
+    """The margins of a lower triangle, with its values and standard errors on their free scales."""
 
+    z: Array
+    errors: Array
+    margins: Margins
+    df: float
+
+    def take(self, which: Any) -> "_Free":
+        margins = Margins._make(part[which] for part in self.margins)
+        return _Free(self.z[which], self.errors[which], margins, self.df)
+
+    def reach(self, t: Array, side: Array | int) -> Array:
+        """Return how far the interval at the quantile t reaches down (-1) or up (1).
+
+        The variance grows linearly on the side of the skewness, as in Wilson's interval.
+        """
+        own = same_tail(t, self.df, self.margins.df)
+        lean = np.maximum(side * self.margins.skew * own / 2, 0)
+        return own * self.margins.errors * (lean + np.hypot(1, lean))
+
+    def limits(self, t: Array) -> tuple[Array, Array]:
+        """Return the limits of |z|, the first of which is negative unless zero is rejected."""
+        sign, size, null = np.where(self.z < 0, -1, 1), np.abs(self.z), self.margins.null_errors
+        size, critical = np.minimum(size, 20), t * null
+        # Far from zero the interval is the estimate's own. Nearer, the test of zero takes over.
+        part = np.minimum(critical / np.maximum(size, 1e-300), 1)
+        near = np.minimum(self.reach(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
+        slope = np.maximum(-sign * self.margins.null_skew, 0) * t * critical
+        beyond = np.maximum(critical**2 - size**2, 0)
+        half = size - slope / 2
+        # Past zero by u, (size + u)^2 = critical^2 + slope u; but u must grow from 0.
+        half = np.maximum(half, -np.sqrt(beyond) * t)
+        past = np.sqrt(half**2 + beyond) - half
+        return np.where(part < 1, size - near, -past), size + self.reach(t, sign)
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Some elements of the covariance, correlation or shape matrix, with their standard errors."""
+
+    of: Target
     values: Array
     errors: Array
-    scale: Scale
-    df: float
+    diagonal: NDArray[np.bool_]
+    units: Array  # the root of the product of the two diagonal elements
+    d: int
+    own: _Free
+    columns: tuple[_Free, _Free]  # of the two variances
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of `t_values`."""
+        return self.own.df
+
+    def take(self, which: Any) -> "Elements":
+        """Return the elements at some places."""
+        parts = {k: getattr(self, k)[which] for k in ("values", "errors", "diagonal", "units")}
+        first, second = (column.take(which) for column in self.columns)
+        return replace(self, **parts, own=self.own.take(which), columns=(first, second))
 
     def interval(self, alpha: float) -> Array:
         """Return the lower and upper limits, in two columns."""
-        free, slope = self.scale.forward(self.values)
-        exact = (self.errors == 0) | np.isinf(slope)
-        half = -special.stdtrit(self.df, alpha / 2) * self.errors * np.where(exact, 0, slope)
-        limits = np.stack([self.scale.backward(free + side * half) for side in (-1, 1)], axis=-1)
-        return np.where(exact[:, None], self.values[:, None], limits)
+        return self._limits(np.asarray(-special.stdtrit(self.df, alpha / 2)))
 
     def t_values(self) -> Array:
         """Return the statistics for the elements being zero, or NaN for a variance."""
-        free, slope = self.scale.forward(self.values)
+        z = self.own.z
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = np.where(np.isinf(free), free, free / (self.errors * slope))
-        return np.where(self.scale.low == 0, np.nan, np.where(self.values == 0, 0, ratio))
+            ratio = np.where(np.isinf(z), z, z / self.own.margins.null_errors)
+        return np.where(self.diagonal, np.nan, np.where(z == 0, 0, ratio))
 
     def p_values(self) -> Array:
         """Return two-sided p-values."""
         return 2 * special.stdtr(self.df, -np.abs(self.t_values()))
 
+    def t_values_at(self, values: Array) -> Array:
+        """Return the statistics for other values: the quantiles at which the limits reach them."""
+        low, high = np.full(len(values), -20.0), np.full(len(values), 20.0)
+        for _ in range(40):
+            middle = (low + high) / 2
+            lower, upper = self._limits(np.exp(middle)).T
+            inside = (lower <= values) & (values <= upper)
+            low, high = np.where(inside, low, middle), np.where(inside, middle, high)
+        t = np.sign(self.values - values) * np.exp(high)
+        return np.where((values == 0) & ~self.diagonal, self.t_values(), t)
 
-def elements(fitted: FittedScatter, of: Target) -> Elements:
+    def understatement(self) -> Array:
+        """Return the factors by which `errors` are too small for a test at or near zero."""
+        own = self.own
+        excess = (own.margins.null_errors / np.where(own.errors > 0, own.errors, np.inf)) ** 2 - 1
+        nearness = 4 / np.where(self.diagonal, np.inf, np.maximum(self.t_values() ** 2, 4))
+        return np.sqrt(1 + np.maximum(excess, 0) * nearness)
+
+    def _limits(self, t: Array) -> Array:
+        near, far = map(np.tanh, self.own.limits(t))
+        if self.of != "corr":
+            near, far = self._scaled(near, t, -1), self._scaled(far, t, 1)
+        limits = np.where(self.values < 0, [-far, -near], [near, far])
+        limits = np.where(self.diagonal, [self._variance(t, side) for side in (-1, 1)], limits)
+        return np.stack([np.minimum(limits[0], self.values), np.maximum(limits[1], self.values)], 1)
+
+    def _variance(self, t: Array, side: int) -> Array:
+        """Return a limit of the diagonal elements."""
+        if self.of == "corr" or (self.of == "shape" and self.d == 1):
+            return self.values
+        if self.of == "cov":
+            return self.values * _exp(side * self.own.reach(t, side))
+        # An element of the shape is between 0 and d, and its scale is the log of its odds.
+        share = np.clip(self.values / self.d, 1e-300, 1 - 1e-16)
+        error = self.errors / (self.d * share * (1 - share))
+        # Of two columns, one's share is also the other's, so it may lean either way.
+        ways = (side, -side) if self.d == 2 else (side,)
+        reach = error * np.max([_stretch(self.own, t, way) for way in ways], axis=0)
+        return self.d * special.expit(special.logit(share) + side * reach)
+
+    def _scaled(self, limit: Array, t: Array, side: int) -> Array:
+        """Turn a limit of |correlation| into one of a covariance, whose scale is uncertain too."""
+        r = np.abs(self.values) / self.units
+        # The standard error has a part from the correlation, and a rest, which is relative.
+        direct = self.own.errors * (1 - np.minimum(r, 1) ** 2)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratio = self.errors / self.units / direct
+            rest = np.where(r > 1e-9, (self.errors / self.units - direct) / r, 0)
+            slowed = np.where((rest < 0) & (limit > 0), r * (limit / r) ** ratio, limit)
+        stretch = sum(_stretch(column, t, side) for column in self.columns) / 2
+        factor = np.where(limit > 0, side * np.maximum(rest, 0) * stretch, 0)
+        # Where the correlation is near zero the scale's error still counts, in the second order.
+        if self.of == "cov":
+            growth = sum(column.reach(t, 1) for column in self.columns) / 2
+            outward = np.minimum(growth**2 / 5, growth / 2)
+            factor = np.where((limit > 0) & (side < 0), factor, np.maximum(factor, outward))
+        scaled = slowed * self.units * _exp(factor)
+        return scaled if self.of == "cov" else scaled.clip(-self.d / 2, self.d / 2)
+
+
+def _exp(exponent: Array) -> Array:
+    return np.exp(np.clip(exponent, -_MOST_EXPONENT, _MOST_EXPONENT))
+
+
+def _stretch(free: _Free, t: Array, side: int) -> Array:
+    """Return the reach in standard errors."""
+    errors = free.margins.errors
+    return np.where(errors > 0, free.reach(t, side) / np.where(errors > 0, errors, 1), t)
+
+
+def elements(cov: Array, of: Target, errors: Errors, margins: Margins, df: float) -> Elements:
     """Return the lower triangle of the covariance, correlation or shape matrix."""
-    d = fitted.rows.d
-    values, errors = pack(target(fitted.cov, of)), pack(fitted.variation.errors(of))
-    scale = Scale.of(of, pack(np.eye(d)) > 0, d)
-    return Elements(values, errors, scale, fitted.rows.totals.effective - 1)
+    matrix = target(cov, of)
+    free = _Free(free_values(cov), free_errors(cov, errors), margins, df)
+    rows, columns = triangle(len(matrix))
+    places, roots = np.flatnonzero(rows == columns), scales(matrix)
+    variances = free.take(places[rows]), free.take(places[columns])
+    values, units = pack(matrix), roots[rows] * roots[columns]
+    return Elements(of, values, pack(errors(of)), rows == columns, units, len(cov), free, variances)

@@ -43,6 +43,10 @@ class Rubin(Variation):
     def freedom(self, linear: Linear) -> Array:
         return self.pooled_freedom(self.missing_share(linear), self.within[0].freedom(linear))
 
+    def design_freedom(self, linear: Linear) -> Array:
+        complete = self.within[0].design_freedom(linear)
+        return self.pooled_freedom(self.missing_share(linear), complete)
+
     def joint_freedom(self, linear: Linear) -> float:
         between, total = (part.std_errors(linear) for part in (self.between, self))
         share = np.array(min((between**2).sum() / (total**2).sum(), 1))

@@ -12,6 +12,7 @@ from ginicov._engine import Chunk, Settings, one_blas_thread
 from ginicov._engine.runner import Result
 from ginicov._inference.dependence import Dependence
 from ginicov._inference.influences import Influences
+from ginicov._inference.many_columns import FROM_COLUMNS, Factored, factored
 from ginicov._inference.response import (
     ESTIMATED_UP_TO,
     Response,
@@ -22,7 +23,7 @@ from ginicov._inference.scores import Scores
 from ginicov._inference.variation import Elliptical, Stored, UnitVisitor, Variation, Visitor
 from ginicov._linalg import pack, scales, unpack
 from ginicov._solve import Equation, Estimate, Sample
-from ginicov._typing import Array
+from ginicov._typing import Array, Target
 
 _STORED_CELLS = 20_000_000
 
@@ -131,6 +132,22 @@ class Sandwich(Variation):
         if self._held is not None:
             return Stored(self.cov, self.settings, *self._held, expand).reduce(visit, combine)
         return self._stream(lambda scores, c: visit(expand(scores), c), combine)
+
+    @cached_property
+    def _factored(self) -> Factored | None:
+        rows, pairs = self.sample.rows, self._scores.pairs
+        if rows.d < FROM_COLUMNS or not rows.in_memory or self.adjust is not None:
+            return None
+        if (response := self._plain.response) is None or (pairs and pairs.partners):
+            return None
+        with self.settings.runner("Standard errors") as runner:
+            return factored(self.cov, self._scores, response, runner)
+
+    def _find_errors(self, of: Target) -> Array:
+        if self._factored is None:
+            return super()._find_errors(of)
+        with self.settings.runner("Standard errors") as runner:
+            return self._factored.errors(of, runner)
 
     @property
     def has_units(self) -> bool:

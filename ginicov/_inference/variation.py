@@ -15,6 +15,7 @@ import numpy as np
 
 from ginicov._engine import Settings
 from ginicov._engine.runner import Result
+from ginicov._inference.gram import Gram
 from ginicov._linalg import correlation, pack, scales, unit_trace, unpack
 from ginicov._typing import Array, Target
 
@@ -84,14 +85,8 @@ class Variation(ABC):
         return unit * np.sqrt(np.maximum(squares, 0))
 
     def covariance(self, linear: Linear) -> Array:
-        """Return the covariance matrix of a vector of moderate size, given its derivative."""
-
-        def visit(changes: Array, coefficients: Array) -> Array:
-            values = linear(changes)
-            return (values.T * coefficients) @ values
-
-        total = self.reduce(visit)
-        return (total + total.T) / 2
+        """Return the covariance matrix of a vector, given its derivative."""
+        return self.reduce(lambda changes, c: Gram(linear(changes), c), Gram.merge).matrix()
 
     def traces(self, linear: Linear) -> tuple[float, float]:
         """Return tr V and tr V^2 for the covariance V of a vector, which may be long."""
@@ -131,6 +126,10 @@ class Variation(ABC):
         unit = np.where(errors > 0, errors, 1)
         fourth = self._fourth(lambda changes: (linear(changes) / unit) ** 2)
         return 1 / np.maximum((fourth - 1 / (self.df + 1)) / 2, 1 / self.df)
+
+    def design_freedom(self, linear: Linear) -> Array | float:
+        """Return the same without the loss that single rows' long tails cause."""
+        return self.df
 
     def joint_freedom(self, linear: Linear) -> float:
         """Return the degrees of freedom of a vector's estimated covariance matrix.

@@ -1,18 +1,26 @@
-"""Wald tests of linear restrictions on elements of the covariance, correlation and shape."""
+"""Tests of linear restrictions on elements of the covariance, correlation and shape.
+
+A restriction on one element is rejected exactly when its value is outside the element's interval.
+Wald's statistic inverts an estimated covariance matrix, whose noise a small sample cannot bear, so
+several restrictions get it only when they are few for the sample.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._exceptions import InferenceWarning, warn
-from ginicov._inference.fitted import FittedScatter
+from ginicov._inference.figures import Figures
+from ginicov._inference.intervals import Elements
 from ginicov._inference.outcome import TestResult, chi_squared_test, hotelling_test
-from ginicov._inference.variation import derivative, target
+from ginicov._inference.quadratic import quadratic_test, working_whitener
+from ginicov._inference.variation import Linear, Variation, derivative, target
+from ginicov._linalg import square_root
 from ginicov._typing import Array, Target
 
-# Rows for each restriction: too few to hold the level, and so many that the chi-squared law will
-# do, which saves a pass.
-_FEW_ROWS, _MANY_ROWS = 30, 10_000
+# Degrees of freedom for each restriction: enough for Wald's statistic, and so many that the
+# chi-squared law will do, which saves a pass.
+_ENOUGH, _MANY = 50, 10_000
+_NO_ERROR = "A restriction has no sampling error, so it cannot be tested. Drop it."
 
 
 class Element(NamedTuple):
@@ -32,50 +40,62 @@ class Restrictions(NamedTuple):
     null: str
 
 
-def wald_test(fitted: FittedScatter, restrictions: Restrictions) -> TestResult:
-    """Return (R t - q)' (R V R')^-1 (R t - q) for the elements t with covariance V."""
+def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
+    """Test that R t = q."""
     elements, matrix, constants, null = restrictions
     kinds, rows, columns = (np.array(part) for part in zip(*elements, strict=True))
     if (matrix[:, (kinds == "corr") & (rows == columns)] != 0).any():
         raise ValueError("The correlation of a column with itself is 1, so it cannot be tested.")
-    cov, used = fitted.cov, sorted(set(kinds.tolist()))
-    derivatives = {kind: derivative(cov, kind) for kind in used}
+    cov, used = figures.fitted.cov, sorted(set(kinds.tolist()))
+    later, earlier = np.maximum(rows, columns), np.minimum(rows, columns)
+    found = {of: figures.elements(of).take(later * (later + 1) // 2 + earlier) for of in used}
+    if len(matrix) == 1 and len(only := np.flatnonzero(matrix[0])) == 1:
+        return _single(found[kinds[only[0]]].take(only), constants / matrix[0, only], null)
 
-    def pick(matrices: dict[Target, Array]) -> Array:
-        return sum(
-            (matrices[kind][..., rows, columns] * (kinds == kind) for kind in used), np.zeros(())
+    def pick(vectors: dict[Target, Array]) -> Array:
+        return sum((vectors[of] * (kinds == of) for of in used), np.zeros(()))
+
+    derivatives = {of: derivative(cov, of) for of in used}
+    widened = matrix * pick({of: found[of].understatement() for of in used})
+
+    def through(coefficients: Array) -> Linear:
+        return lambda changes: (
+            pick({of: derivatives[of](changes)[:, rows, columns] for of in used}) @ coefficients.T
         )
 
-    def linear(changes: Array) -> Array:
-        return pick({kind: derivatives[kind](changes) for kind in used}) @ matrix.T
-
-    gaps = matrix @ pick({kind: target(cov, kind) for kind in used}) - constants
-    errors = fitted.variation.std_errors(linear)
+    variation = figures.fitted.variation
+    gaps = matrix @ pick({of: target(cov, of)[rows, columns] for of in used}) - constants
     # What the restrictions' errors would be if their terms did not cancel.
-    sizes = np.abs(matrix) @ pick({kind: _sizes(target(cov, kind)) for kind in used})
-    if (errors <= 1e-12 * sizes).any():
-        raise ValueError("A restriction has no sampling error, so it cannot be tested. Drop it.")
-    values, vectors = np.linalg.eigh(fitted.variation.covariance(lambda c: linear(c) / errors))
-    if values[0] < 1e-10:
-        raise ValueError(
-            "The restrictions repeat or contradict one another, or are too many for the sample. "
-            "Drop some of them."
-        )
-    df, n = len(gaps), fitted.rows.totals.effective
-    if df > 1 and n < _FEW_ROWS * df:
-        warn(
-            f"{df} restrictions are many for {n:.0f} rows, so this p-value is probably too small. "
-            "Test fewer, or use a named test such as test_independence.",
-            InferenceWarning,
-        )
-    whitener = vectors / np.sqrt(values)
-    statistic = ((gaps / errors @ whitener) ** 2).sum()
-    if n >= _MANY_ROWS * df:
+    sizes = np.abs(matrix) @ pick({of: found[of].units for of in used})
+    if ((errors := variation.std_errors(through(widened))) <= 1e-12 * sizes).any():
+        raise ValueError(_NO_ERROR)
+    linear, plain = (through(part / errors[:, None]) for part in (widened, matrix))
+    whitener = working_whitener(variation, plain)
+    if whitener.shape[1] < len(gaps):
+        raise ValueError("The restrictions repeat or contradict one another. Drop some of them.")
+    gaps = gaps / errors
+    return _wald(variation, gaps, linear, null) or quadratic_test(
+        variation, gaps @ whitener, lambda changes: linear(changes) @ whitener, null, weighted=True
+    )
+
+
+def _single(element: Elements, value: Array, null: str) -> TestResult:
+    if np.ptp(element.interval(0.05)) <= 1e-12 * element.units[0]:
+        raise ValueError(_NO_ERROR)
+    return hotelling_test(element.t_values_at(value)[0] ** 2, 1, element.df, null)
+
+
+def _wald(variation: Variation, gaps: Array, linear: Linear, null: str) -> TestResult | None:
+    """Return g' V^-1 g on Hotelling's law, or None if V is too noisy for that."""
+    df = len(gaps)
+    least = _ENOUGH * df * (df > 1)
+    if variation.df < least:
+        return None
+    whitener = square_root(variation.covariance(linear))[1]
+    if whitener.shape[1] < df:
+        return None
+    statistic = ((gaps @ whitener) ** 2).sum()
+    if variation.df >= _MANY * df:
         return chi_squared_test(statistic, df, null)
-    freedom = fitted.variation.joint_freedom(lambda c: linear(c) / errors @ whitener)
-    return hotelling_test(statistic, df, freedom, null)
-
-
-def _sizes(matrix: Array) -> Array:
-    roots = np.sqrt(matrix.diagonal())
-    return np.outer(roots, roots)
+    freedom = variation.joint_freedom(lambda changes: linear(changes) @ whitener)
+    return hotelling_test(statistic, df, freedom, null) if freedom >= least else None

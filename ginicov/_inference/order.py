@@ -1,0 +1,68 @@
+"""Whether neighbouring rows have like influences, which standard errors must allow for. Ours.
+
+A row's influence on the shape is about u u' - I / d for its whitened direction u, and that on the
+scale rises with its distance. Each gives products of neighbours whose mean is 0 if the rows are
+independent. Rows that are only sorted are also like those a little further on, and rows in time
+order or in clusters are not.
+"""
+
+import numpy as np
+
+from ginicov._engine import Chunk
+from ginicov._inference.fitted import FittedScatter
+from ginicov._linalg import polar, square_root
+from ginicov._typing import Array
+
+_LEAST_ROWS, _MOST_CELLS = 40, 1_000_000
+_LAGS = 3
+_CLEAR, _LOCAL = 3.0, 2.5  # z-scores: for neighbours, and for their lead over rows further on
+_WORTH_SAYING = 0.1  # the share that the first lags add to a variance
+
+
+def neighbours_are_alike(fitted: FittedScatter) -> bool:
+    """Tell whether the rows in memory clearly depend on those next to them."""
+    rows = fitted.rows.whole("")
+    if rows.has_repeats():  # a table of counts has no order
+        return False
+    z = _whitened(rows.take(slice(max(_MOST_CELLS // fitted.rows.d, 1000))))
+    if len(z) < _LEAST_ROWS or not z.size:
+        return False
+    radii, u = polar(z)
+    average = u.T @ u / len(u)
+    own, square = np.einsum("ij,ij->i", u @ average, u), np.vdot(average, average)
+    _, which, counts = np.unique(radii.round(12), return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - counts / 2)[which] / len(z) - 0.5
+
+    def of_shape(lag: int) -> Array:
+        cosines = np.einsum("ij,ij->i", u[lag:], u[: len(u) - lag])
+        return cosines**2 - own[lag:] - own[: len(u) - lag] + square
+
+    def of_scale(lag: int) -> Array:
+        return ranks[lag:] * ranks[: len(u) - lag]
+
+    # The ends of a sorted column change quickly, so the lead is taken in the middle.
+    far, edge = max(int(len(z) ** 0.5), 10), len(z) // 10
+    for products in (of_shape, of_scale) if z.shape[1] > 1 else (of_scale,):
+        near = [products(lag) for lag in range(1, _LAGS + 1)]
+        middle = slice(edge, len(z) - edge - far)
+        lead = np.mean([part[middle] for part in near], axis=0) - products(far)[middle]
+        added = 2 * sum(part.mean() for part in near) / max(products(0).mean(), 1e-12)
+        if added > _WORTH_SAYING and _score(np.hstack(near)) > _CLEAR and _score(lead) > _LOCAL:
+            return True
+    return False
+
+
+def _whitened(rows: Chunk) -> Array:
+    """Return the columns that are not sorted, roughly spherical whatever their tails."""
+    steps = np.diff(rows.x, axis=0)
+    x = rows.x[:, (steps > 0).any(axis=0) & (steps < 0).any(axis=0)]
+    if not x.size:
+        return x
+    x = x - np.median(x, axis=0)
+    x /= np.abs(x).mean(axis=0)
+    signs = polar(x)[1]
+    return x @ square_root(signs.T @ signs)[1]
+
+
+def _score(values: Array) -> float:
+    return float(values.sum() / max(np.linalg.norm(values), 1e-12))
