@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import signs
+from ginicov._inference.departure import Null, symmetrized
 from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.outcome import TestResult, chi_squared_test
-from ginicov._linalg import polar
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.overlap import allow_for_rare_values
+from ginicov._linalg import polar, triangle
 from ginicov._typing import Array
 
 
@@ -65,17 +67,21 @@ def correlation_errors(fitted: FittedScatter, cca: Canonical) -> Array:
 
 def correlation_tests(fitted: FittedScatter, cca: Canonical) -> list[TestResult]:
     """Test in turn that each correlation and all later ones are zero."""
-    # The orthonormal basis nearest to the variates.
-    both = np.hstack([cca.x.directions, cca.y.directions])
-    u, _, vt = np.linalg.svd(both, full_matrices=False)
-    a, b = np.hsplit(fitted.roots[1] @ u @ vt, [len(cca.x.positions)])
-    variances = fitted.variation.std_errors(lambda changes: a.T @ changes @ b) ** 2
-    n = fitted.rows.totals.effective
-    bartlett = max(1 - (sum(variances.shape) + 3) / (2 * n), 0)
-    logs = -np.log1p(-np.minimum(cca.correlations**2, 1 - 1e-16))
-    tests = []
-    for k in range(len(logs)):
-        rest = variances[k:, k:]
-        statistic = bartlett * logs[k:].sum() / max(rest.mean(), 1e-30)
-        tests.append(chi_squared_test(statistic, rest.size, "no further correlation"))
-    return tests
+    blocks = cca.x.positions, cca.y.positions
+    if (symmetric := symmetrized(fitted)) is not fitted:
+        cca = canonical(symmetric, blocks)
+    return [rest_test(symmetric, cca, k) for k in range(len(cca.correlations))]
+
+
+def rest_test(fitted: FittedScatter, cca: Canonical, k: int) -> TestResult:
+    """Test that the variates after the first k pairs are uncorrelated."""
+    x, y = cca.x.directions, cca.y.directions
+    p, q = x.shape[1] - k, y.shape[1] - k
+    # The first pairs and the other columns need only be white, and uncorrelated with these.
+    basis = np.linalg.qr(np.hstack([x[:, k:], y[:, k:]]), mode="complete")[0]
+    whitener = fitted.roots[1] @ np.hstack([x[:, k:], y[:, k:], basis[:, p + q :]])
+    rows, columns = triangle(p + q)
+    between = np.flatnonzero((rows >= p) & (columns < p))
+    null = Null("no further correlation", p * q, whitener, lambda m: m.take(between, axis=1))
+    result = null.hypothesis(fitted).asymptotic()
+    return allow_for_rare_values(result, fitted, [whitener[:, :p], whitener[:, p : p + q]])

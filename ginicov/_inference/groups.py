@@ -1,59 +1,125 @@
-"""The test that groups have the same shape. It assumes that each is elliptical.
+"""The test that groups have the same shape.
 
-In coordinates where the pooled shape is I, the statistic is the sum of n_g |W_g - W|^2 / (2 tau_g),
-where W is the mean of the groups' shapes W_g with weights n_g / tau_g.
+In coordinates where the pooled shape is I, the gap holds sqrt(n_g) (W_g - W) for each group, where
+W is the mean of the groups' shapes W_g with weights n_g. See `departure` for its two forms.
 """
 
-import numpy as np
+from collections.abc import Iterator
+from functools import partial, reduce
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._engine import Chunk
+from ginicov._inference.departure import (
+    Departure,
+    asymptotic_only,
+    fit_scores,
+    has_scores,
+    projected,
+    scored,
+    symmetrized,
+    trace_free,
+)
+from ginicov._inference.dependence import Dependence
 from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.outcome import TestResult, chi_squared_test
-from ginicov._inference.resampling import Hypothesis, Resampler
-from ginicov._inference.spherical import Sphere
-from ginicov._kernels import Metric
-from ginicov._linalg import unit_trace
+from ginicov._inference.flips import gather
+from ginicov._inference.nuisance import shape_slope
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.quadratic import _matched
+from ginicov._inference.resampling import Hypothesis
+from ginicov._linalg import pack, unit_trace
 from ginicov._typing import Array
 
+_BLOCK_CELLS = 2**20
 
-def equal_shape(groups: list[FittedScatter]) -> Hypothesis:
-    """The groups' scatter matrices are multiples of one another."""
+
+def equal_shape(
+    groups: list[FittedScatter],
+    dependence: Dependence | None = None,
+    places: list[NDArray[np.intp]] | None = None,
+) -> Hypothesis:
+    """The groups' scatter matrices are multiples of one another.
+
+    `dependence` is that of all the rows, among which each group's have their `places`.
+    """
     d, settings = groups[0].rows.d, groups[0].settings
     if d < 2:
         raise ValueError("A test of shape needs at least 2 columns.")
     df = (len(groups) - 1) * (d + 2) * (d - 1) // 2
     null = f"the scatter matrices of the {len(groups)} groups are multiples of one another"
+    groups = [symmetrized(group) for group in groups]
     sizes = np.array([group.rows.totals.effective for group in groups])
+    if not all(map(has_scores, groups)):
+        return asymptotic_only(null, df, partial(_wald_test, groups, sizes, df, null), settings)
 
-    def asymptotic() -> TestResult:
-        precisions = sizes / np.maximum([group.tau for group in groups], 1e-30)
-        shapes = _pool(groups, precisions)[1]
-        return chi_squared_test(_statistics(shapes[:, None], precisions)[0], df, null)
+    def departure() -> Departure:
+        gap, blocks = _score_terms(groups, sizes, dependence is not None)
+        if places is None or dependence is None:
+            return Departure(gap, Chunk.join(reduce(gather, ([block] for block in blocks))))
+        return Departure(gap, Chunk.join(list(blocks)).take(np.concatenate(places).argsort()))
 
-    def resampler() -> Resampler:
-        whitener = _pool(groups, sizes)[0]
-        with settings.runner("Testing") as runner:
-            spheres = [
-                Sphere(g.equation, g.rows, Metric(g.estimate.metric.centre, whitener), None, runner)
-                for g in groups
-            ]
-            precisions = np.array([1 / sphere.variance for sphere in spheres])
-            departures = np.array([sphere.departure() for sphere in spheres])
-
-        def draw(rng: np.random.Generator, count: int) -> Array:
-            return _statistics(
-                np.array([sphere.draw(rng, count) for sphere in spheres]), precisions
-            )
-
-        cells = sum(group.rows.totals.nobs + d for group in groups) * d
-        return Resampler(_statistics(departures[:, None], precisions)[0], draw, cells)
-
-    return Hypothesis(null, df, sizes.min(), asymptotic, resampler, settings)
+    size = sizes.min() if dependence is None else dependence.df + 1
+    return scored(departure, dependence, null, df, size, settings)
 
 
-def _statistics(shapes: Array, precisions: Array) -> Array:
-    """Return k statistics from shapes indexed as (group, k, d, d)."""
-    deviations = shapes - np.average(shapes, axis=0, weights=precisions)
-    return np.einsum("g,gkij,gkij->k", precisions, deviations, deviations) / 2
+def _score_terms(
+    groups: list[FittedScatter], sizes: Array, ordered: bool
+) -> tuple[Array, Iterator[Chunk]]:
+    """Return the gap, and its terms in blocks, group by group."""
+    whitener, project = _pool(groups, sizes)[0], trace_free(groups[0].rows.d)
+    roots, parts, slopes = np.sqrt(sizes / sizes.sum()), [], []
+    with groups[0].settings.runner("Testing") as runner:
+        for group in groups:
+            scores, level = fit_scores(group, whitener, runner)
+            parts.append(projected(scores, level, project, ordered, runner))
+            slopes.append(shape_slope(scores, runner))
+    # A change in the pooled shape is free, and moves each group by its own slope.
+    if slopes[0] is None:
+        basis = None
+    else:
+        basis = np.linalg.qr(np.vstack(np.array(slopes) * roots[:, None, None]))[0]
+    width = len(parts[0].gap)
+
+    def placed(k: int, x: Array) -> Array:
+        whole = np.zeros((len(x), len(groups), width))
+        whole[:, k] = x = roots[k] * x
+        if basis is None:
+            return (whole - (roots[k] * roots)[:, None] * x[:, None]).reshape(len(x), -1)
+        return whole.reshape(len(x), -1) - x @ basis[k * width : (k + 1) * width] @ basis.T
+
+    def blocks() -> Iterator[Chunk]:
+        step = max(_BLOCK_CELLS // (width * len(groups)), 1)
+        for k, (_, terms) in enumerate(parts):
+            for start in range(0, len(terms.x), step):
+                block = terms.take(slice(start, start + step))
+                yield block._replace(x=placed(k, block.x))
+
+    return np.sum([placed(k, part.gap[None])[0] for k, part in enumerate(parts)], axis=0), blocks()
+
+
+def _wald_test(groups: list[FittedScatter], sizes: Array, df: int, null: str) -> TestResult:
+    """Test the estimates, which are independent of each other."""
+    (whitener, shapes), project = _pool(groups, sizes), trace_free(groups[0].rows.d)
+    covariances, freedoms = [], []
+    for group in groups:
+        root = whitener.T @ group.roots[0]
+        unit = np.abs(root).max()
+        scaled = whitener / (unit * np.linalg.norm(root / unit) / np.sqrt(len(root)))
+
+        def linear(changes: Array, scaled: Array = scaled) -> Array:
+            return project(pack(scaled.T @ changes @ scaled))
+
+        covariances.append(group.variation.covariance(linear))
+        freedoms.append(group.variation.joint_freedom(linear))
+    share, flat = sizes / sizes.sum(), project(pack(shapes))
+    length = share @ ((flat - share @ flat) ** 2).sum(axis=1)
+    inner = np.diag(share) - np.outer(share, share)
+    flat = np.array(covariances).reshape(len(groups), -1)
+    products = inner**2 * (flat @ flat.T)
+    traces = inner.diagonal() * np.einsum("gii->g", covariances)
+    freedom = traces.sum() ** 2 / (traces**2 / freedoms).sum()  # Welch's
+    return _matched(length, traces.sum(), products.sum(), freedom, df, null)
 
 
 def _pool(groups: list[FittedScatter], weights: Array) -> tuple[Array, Array]:

@@ -24,6 +24,7 @@ class Resampler:
     observed: float
     draw: Callable[[np.random.Generator, int], Array]  # so many statistics
     cells: int  # the numbers that one draw holds in memory
+    statistic: float | None = None  # what to report, if `observed` is on another scale
 
     def batches(self, count: int) -> list[range]:
         """Split the resamples. Each batch has its own random stream."""
@@ -43,11 +44,11 @@ class Hypothesis:
 
     null: str
     df: int
-    size: float  # the effective number of rows; of the smallest group, if there are groups
+    size: float  # the effective number of rows or clusters, in the smallest group
     asymptotic: Callable[[], TestResult]
     resampler: Callable[[], Resampler]
     settings: Settings
-    in_memory: bool = True
+    can_resample: bool = True
     enough: int | None = None  # the size from which the asymptotic form holds its level
 
     def form(self, method: Method) -> str:
@@ -56,9 +57,8 @@ class Hypothesis:
             raise ValueError(f"method must be 'auto', 'asymptotic' or 'resample', not {method!r}.")
         if method != "auto":
             return method
-        # Under heavy tails the limit is approached slowly, the more so with many restrictions.
-        large = self.size >= (self.enough or min(max(2000, 50 * self.df), 50_000))
-        return "asymptotic" if large or not self.in_memory else "resample"
+        enough = self.size >= self.enough if self.enough else large(self.size, self.df)
+        return "asymptotic" if enough or not self.can_resample else "resample"
 
     def run(self, method: Method, n_resamples: int, rng: Seed) -> TestResult:
         """Carry out the test."""
@@ -71,7 +71,13 @@ class Hypothesis:
                 lambda batch: resampler.hits(seed, batch), resampler.batches(count)
             )
         pvalue = (1 + hits) / (1 + count)
-        return TestResult(float(resampler.observed), pvalue, self.df, "resample", self.null, count)
+        statistic = resampler.observed if resampler.statistic is None else resampler.statistic
+        return TestResult(float(statistic), pvalue, self.df, "resample", self.null, count)
+
+
+def large(size: float, df: float) -> bool:
+    """Tell whether a limit holds. Under heavy tails that takes many rows for each restriction."""
+    return size >= min(max(2000, 50 * df), 50_000)
 
 
 def written_out(rows: Rows) -> MemoryRows:
