@@ -28,6 +28,7 @@ if _TYPE_CHECKING:
     )
     from ginicov._models.gini_correlation import GiniCorrelation
     from ginicov._models.groups import test_equal_shape
+    from ginicov._models.loading import load
     from ginicov._models.manova import GiniMANOVA
     from ginicov._models.mcd import MCDCov
     from ginicov._models.model import ScatterModel
@@ -52,6 +53,7 @@ _NAMES = {
     "_models.functions": "gini_cov gini_mean_difference spatial_median spatial_rank spatial_sign",
     "_models.gini_correlation": "GiniCorrelation",
     "_models.groups": "test_equal_shape",
+    "_models.loading": "load",
     "_models.manova": "GiniMANOVA",
     "_models.mcd": "MCDCov",
     "_models.model": "ScatterModel",
@@ -97,6 +99,7 @@ __all__ = [
     "gini_cov",
     "gini_mean_difference",
     "instruction_set",
+    "load",
     "read",
     "spatial_median",
     "spatial_rank",

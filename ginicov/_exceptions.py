@@ -4,6 +4,9 @@ import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -36,8 +39,22 @@ def needing_full_rank() -> Iterator[None]:
         raise ValueError(f"{error.cause}. This method needs one, whatever the estimator.") from None
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[Warning]]:
+    """Collect this thread's warnings from `warn`, without touching the process's filters."""
+    found: list[Warning] = []
+    token = _held.set(found)
+    try:
+        yield found
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into this package."""
+    if (found := _held.get()) is not None:
+        found.append(category(message))
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("ginicov.", "functools")):
         level, frame = level + 1, frame.f_back

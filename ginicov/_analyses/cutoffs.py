@@ -83,6 +83,24 @@ def limit(law: EllipticalLaw, d: int, alpha: float) -> float:
     return radius_quantile(law, d, 1 - alpha) ** 2
 
 
+def marginal_limit(law: EllipticalLaw, d: int, count: int, alpha: float) -> float:
+    """Return the upper quantile of the squared length of `count` of the law's d coordinates."""
+    from scipy.optimize import brentq
+
+    logs, weights = law._mixing_rule(d)
+
+    def excess(log_x: float) -> float:
+        return float(weights @ special.chdtrc(count, np.exp((log_x - logs).clip(max=700)))) - alpha
+
+    return math.exp(brentq(excess, -100, 700))
+
+
+def classical_excess(n: float, d: int, alpha: float, new: bool, known: bool) -> float:
+    """Return the logarithm of the sample covariance's cutoff over its limit, at the normal law."""
+    size = _Size(n, d, new, known)
+    return size.shift() + size.excess(alpha)
+
+
 def _carry(law: EllipticalLaw, source: _Size, target: _Size) -> float:
     """Return the factor by which an excess changes from one size to another."""
     before, after = (

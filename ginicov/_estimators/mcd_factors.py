@@ -22,7 +22,7 @@ def truncated_variance(law: EllipticalLaw, d: int, share: float) -> float:
     """Return the variance of one coordinate among the innermost `share` of a spherical law."""
     if share >= 1:
         return radius_moment(law, d, 2) / d
-    # Given the mixing variable V, D / V is chi-squared, and E(D; D < q) = V d P(chi2_{d+2} < q / V).
+    # Given the mixing variable V, D / V is chi-squared: E(D; D < q) = V d P(chi2_{d+2} < q / V).
     logs, weights = law._mixing_rule(d)
     mixing = np.exp(logs.clip(-600, 600))
     inner = special.chdtr(d + 2, radius_quantile(law, d, share) ** 2 / mixing)

@@ -108,7 +108,7 @@ class Tables:
     def _weigh(self, estimator: Estimator, shrunk: bool, runner: Runner, values: Array) -> Array:
         sample = self.completed(values, 0)
         if shrunk:
-            return trimming_weights(estimator.law, sample, runner)
+            return trimming_weights(estimator.law, sample, runner)[0]
         return resistant_weights(sample, estimator.law).weights
 
     def _check_rank(self, imputer: Imputer, runner: Runner) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ginicov._engine import Chunk, MemoryRows
 from ginicov._engine.chunk import Totals
+from ginicov._estimators import Estimator
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._solve import Sample
 from ginicov._treatments.resistant import weighted
@@ -46,6 +47,14 @@ class KeptScatter(FittedScatter):
         """Return what was estimated, by the names that it has in a saved file."""
         arrays = {**super().stored(), "kept_totals": np.array(self.rows.totals, float)}
         return arrays if self.weights is None else arrays | {"row_weights": self.weights}
+
+
+def treated_name(estimator: Estimator, resistant: bool, shrunk: bool) -> str:
+    """Return an estimator's name, with what was done to it."""
+    done = ", ".join(["resistant"] * resistant + ["shrunk"] * shrunk)
+    return (
+        f"{done} {estimator.name.removeprefix('affine equivariant ')}" if done else estimator.name
+    )
 
 
 def keep(

@@ -19,6 +19,7 @@ from ginicov._estimators.mcd import MCD
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._inference.imputed import IncompleteRows, Tables
 from ginicov._inference.imputed_dependence import dependent_variation
+from ginicov._inference.kept import treated_name
 from ginicov._inference.rubin import Rubin
 from ginicov._inference.shrunk import ShrunkScatter
 from ginicov._inference.stored import restore_estimate
@@ -44,9 +45,16 @@ def fit_pooled(
 ) -> "PooledScatter":
     """Fill the sample's NaNs several times, and pool `complete(estimator, filled, plan)`."""
     incomplete = replace(sample, rows=IncompleteRows(sample.rows))
+
+    def pooled(fits: tuple[FittedScatter, ...]) -> PooledScatter:
+        estimate = _mean_estimate(fits) if stored is None else restore_estimate(stored, estimator)
+        state = fits, (resistant, shrunk), stored
+        fitted = PooledScatter(estimator, incomplete, estimate, plan, sample, *state)
+        fitted.remember(stored or {})
+        return fitted
+
     if stored is not None and "imputed" not in stored:
-        estimate = restore_estimate(stored, estimator)
-        return PooledScatter(estimator, incomplete, estimate, plan, sample, (), stored)
+        return pooled(())
     if plan.dependence is not None and not estimator.affine:
         raise ValueError(
             f"With imputed cells, cov_type={plan.cov_type!r} needs an affine equivariant "
@@ -54,8 +62,8 @@ def fit_pooled(
         )
     tables = Tables.of(sample)
     if stored is None:
-        resistant = resistant or isinstance(estimator, MCD)
-        draws = tables.draw(estimator, n_imputations, plan.settings, resistant, shrunk)
+        steered = resistant or isinstance(estimator, MCD)
+        draws = tables.draw(estimator, n_imputations, plan.settings, steered, shrunk)
     else:
         draws = stored["imputed"]
     # The tables share the resamples among them, since their variances are averaged.
@@ -67,8 +75,7 @@ def fit_pooled(
         complete(estimator, tables.completed(values, m), each, stored=_part(stored, m))
         for m, values in enumerate(draws)
     )
-    estimate = _mean_estimate(fits) if stored is None else restore_estimate(stored, estimator)
-    return PooledScatter(estimator, incomplete, estimate, plan, sample, fits, stored)
+    return pooled(fits)
 
 
 def _part(stored: Arrays | None, number: int) -> Arrays | None:
@@ -107,6 +114,7 @@ class PooledScatter(FittedScatter):
 
     original: Sample
     fits: tuple[FittedScatter, ...]  # none, if it was saved without its rows
+    treated: tuple[bool, bool]  # whether those are resistant, and shrunk
     saved: Arrays | None = None
 
     def __post_init__(self) -> None:
@@ -132,7 +140,7 @@ class PooledScatter(FittedScatter):
     @property
     def name(self) -> str:
         """The estimator, as it reads within a sentence."""
-        return self.fits[0].name if self.fits else self.estimator.name
+        return treated_name(self.estimator, *self.treated)
 
     @property
     def partners(self) -> int | None:
@@ -143,6 +151,11 @@ class PooledScatter(FittedScatter):
     def error_kind(self) -> str:
         """That of the completed tables, or "none" if they cannot show the gaps' uncertainty."""
         return "none" if self._tables.too_few() else self.imputations[0].error_kind
+
+    @property
+    def given(self) -> Sample:
+        """The user's rows, with NaN in their gaps."""
+        return self.original
 
     def points(self, purpose: str) -> Chunk:
         """Return the rows as they were given, with NaN in their gaps."""
@@ -201,10 +214,8 @@ class PooledScatter(FittedScatter):
         """The descending eigenvalues of `consistent_cov`, and its eigenvectors in columns."""
         if self.affine or self.estimator.solves:
             return super().spectrum
-        if self.saved is not None:
-            return self.saved["scatter_eigenvalues"], self.saved["scatter_eigenvectors"]
         # Each table has its own robust scales along the pooled matrix's eigenvectors.
-        found = [self.estimator.spectrum(self.estimate, fit.rows) for fit in self.fits]
+        found = [self.estimator.spectrum(self.estimate, fit.rows) for fit in self.imputations]
         values = _mean([values for values, _ in found])
         order = np.argsort(-values, kind="stable")
         return values[order], found[0][1][:, order]
@@ -293,8 +304,6 @@ class PooledScatter(FittedScatter):
         if self.saved is not None:
             return self.saved
         arrays = {**super().stored(), "n_gaps": self.gaps}
-        if not (self.affine or self.estimator.solves):
-            arrays["scatter_eigenvalues"], arrays["scatter_eigenvectors"] = self.spectrum
         if self.spread is not None:
             arrays["held_out_law"] = np.array(self.spread)
         gaps = np.isnan(self._tables.rows.x)

@@ -10,7 +10,7 @@ from ginicov._estimators import Estimator
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.feedback import find_feedback
 from ginicov._inference.fitted import FittedScatter, Plan, fit_scatter
-from ginicov._inference.kept import KeptScatter, keep
+from ginicov._inference.kept import KeptScatter, keep, treated_name
 from ginicov._inference.sandwich import Sandwich
 from ginicov._inference.stored import restore_estimate
 from ginicov._inference.variation import Variation
@@ -61,7 +61,7 @@ class ResistantScatter(KeptScatter):
     @property
     def name(self) -> str:
         """The estimator, as it reads within a sentence."""
-        return f"resistant {self.estimator.name.removeprefix('affine equivariant ')}"
+        return treated_name(self.estimator, True, False)
 
     @property
     def tied(self) -> Array:

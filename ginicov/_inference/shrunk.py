@@ -7,17 +7,17 @@ from typing import NoReturn
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._engine import Chunk
 from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
 from ginicov._inference.fitted import FittedScatter, Plan
+from ginicov._inference.kept import KeptScatter, keep, treated_name
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
+from ginicov._treatments.resistant.window import consistency
 from ginicov._treatments.shrinkage import (
     Shrunk,
     Spiked,
     Spread,
     held_out_distances,
-    reweighted,
     shrink,
     trimming_weights,
     warn_of_columns,
@@ -52,21 +52,23 @@ def fit_shrunk(
             f"The weights are so unequal that there are in effect {effective:.2f} rows, and "
             "shrinkage has none to hold out."
         )
-    weights = _resistant_weights(estimator, sample, plan) if resistant else None
-    used = sample if weights is None else reweighted(sample, weights)
-    shrunk = _run(estimator, used, plan, amount)
+    used, weights, searched = sample, None, 0
+    if resistant:
+        with plan.settings.runner("Searching") as runner:
+            weights, searched = trimming_weights(estimator.law, sample, runner)
+        used = keep(sample, plan, weights)[0]
+    shrunk = _run(estimator, used, plan, amount, searched)
     warn_of_columns(used)
-    return ShrunkScatter(estimator, used, _Formed(shrunk), plan, shrunk, sample, weights)
+    state = shrunk, resistant, searched
+    return ShrunkScatter(estimator, used, _Formed(shrunk), plan, sample, weights, *state)
 
 
-def _resistant_weights(estimator: Estimator, sample: Sample, plan: Plan) -> Array:
-    with plan.settings.runner("Searching") as runner:
-        return trimming_weights(estimator.law, sample, runner)
-
-
-def _run(estimator: Estimator, sample: Sample, plan: Plan, amount: Amount) -> Shrunk:
+def _run(estimator: Estimator, sample: Sample, plan: Plan, amount: Amount, searched: int) -> Shrunk:
     with plan.settings.runner("Fitting") as runner:
         shrunk = shrink(estimator.equation, estimator.law, sample, amount, runner)
+    if searched:
+        scale = shrunk.scatter.scale * consistency(estimator.law, searched, estimator.equation)
+        shrunk = replace(shrunk, scatter=replace(shrunk.scatter, scale=scale))
     with np.errstate(over="ignore", under="ignore"):
         variances = shrunk.scatter.variances()
     if (outside := ~((variances >= 1e-306) & (variances < 1e306))).any():
@@ -100,37 +102,22 @@ class _Formed(Estimate):
 
 
 @dataclass(frozen=True, eq=False)
-class ShrunkScatter(FittedScatter):
-    """A shrunk fit. In a resistant one, `sample` has only the rows kept, with their weights."""
+class ShrunkScatter(KeptScatter):
+    """A shrunk fit. It has `weights` only if it is resistant."""
 
     shrunk: Shrunk
-    original: Sample
-    weights: Array | None  # of the original rows, in a resistant fit
+    resistant: bool
+    searched: int  # the columns in an affine equivariant search, whose weights bias the scale
 
     @property
     def name(self) -> str:
         """The estimator, as it reads within a sentence."""
-        name = self.estimator.name.removeprefix("affine equivariant ")
-        return f"{'shrunk' if self.weights is None else 'resistant, shrunk'} {name}"
+        return treated_name(self.estimator, self.resistant, True)
 
     @property
     def location(self) -> Array:
         """The centre."""
         return self.shrunk.location
-
-    @property
-    def row_weights(self) -> Array | None:
-        """Each of `points`' weight, if the fit is resistant."""
-        return self.weights
-
-    @property
-    def given(self) -> Sample:
-        """The user's rows."""
-        return self.original
-
-    def points(self, purpose: str) -> Chunk:
-        """Return the rows as they were given."""
-        return self.original.rows.whole(purpose)
 
     def distances(self, x: Array) -> Array:
         """Return squared Mahalanobis distances."""
@@ -145,7 +132,13 @@ class ShrunkScatter(FittedScatter):
 
     def cutoffs(self, alpha: float, new: bool) -> Array | float:
         """Return the cutoff for new rows' squared distances, or one for each of `points`."""
-        return held_out_cutoffs(self, alpha, new)
+        bound = self.spread.cutoff(self.law, alpha)
+        if new:
+            return bound
+        # A fitted row is flagged if it would be as a new one: its cutoff falls as its distance did.
+        distances = self.distances(self.points("outliers() without data").x)
+        usable = (self.held_out > 0) & (distances > 0) & (distances < 1e300)
+        return bound * np.where(usable, distances / np.where(usable, self.held_out, 1), 1)
 
     @cached_property
     def held_out(self) -> Array:
@@ -171,7 +164,7 @@ class ShrunkScatter(FittedScatter):
         """Run another estimator on the same data, with the same shrinkage."""
         if not isinstance(estimator, Gini | Duembgen | Covariance):
             raise ValueError(f"There is no shrinkage for the {estimator.name}.")
-        shrunk = _run(estimator, self.sample, self.plan, self.shrunk.amount)
+        shrunk = _run(estimator, self.sample, self.plan, self.shrunk.amount, self.searched)
         return replace(self, estimator=estimator, estimate=_Formed(shrunk), shrunk=shrunk)
 
     def refuse(self, what: str) -> NoReturn:
@@ -219,8 +212,12 @@ class ShrunkScatter(FittedScatter):
             "eigenvalues_after": shrunk.after,
             "n_collinear": shrunk.floored,
             "held_out_law": self.spread,
-            "held_out_distances": self.held_out,
+            "n_searched": self.searched,
         }
+        if self.resistant:
+            arrays["kept_totals"] = np.array(self.rows.totals, float)
+        if "held_out" in vars(self) or "_validated" in vars(self):  # not if it came without rows
+            arrays["held_out_distances"] = self.held_out
         if self.weights is not None:
             arrays["row_weights"] = self.weights
         return {name: np.asarray(value) for name, value in arrays.items()}
@@ -233,9 +230,10 @@ def _restore(
     scatter = Spiked(stored["scale"], axes, after[: axes.shape[1]], after[-1])
     state = int(stored["n_collinear"]), int(stored["n_iter"]), bool(stored["converged"])
     shrunk = Shrunk(amount, scatter, stored["location"], stored["eigenvalues_before"], *state)
-    weights = stored.get("row_weights")
-    used = sample if weights is None else reweighted(sample, weights)
-    fitted = ShrunkScatter(estimator, used, _Formed(shrunk), plan, shrunk, sample, weights)
+    weights, resistant = stored.get("row_weights"), "kept_totals" in stored
+    used = keep(sample, plan, weights, stored)[0] if resistant else sample
+    rest = shrunk, resistant, int(stored["n_searched"])
+    fitted = ShrunkScatter(estimator, used, _Formed(shrunk), plan, sample, weights, *rest)
     vars(fitted)["spread"] = Spread(*stored["held_out_law"].tolist())
     if "held_out_distances" in stored:
         vars(fitted)["held_out"] = stored["held_out_distances"]
@@ -244,18 +242,5 @@ def _restore(
 
 def shrunk_fits(fitted: FittedScatter) -> list[ShrunkScatter]:
     """Return the fit if it is shrunk, or the shrunk fits that it pools, or none."""
-    parts = getattr(fitted, "imputations", ()) or (fitted,)
+    parts = getattr(fitted, "fits", ()) or (fitted,)
     return [part for part in parts if isinstance(part, ShrunkScatter)]
-
-
-def held_out_cutoffs(fitted: FittedScatter, alpha: float, new: bool) -> Array | float:
-    """Return the `cutoffs` of a shrunk fit, or of one that pools some."""
-    fits = shrunk_fits(fitted)
-    bounds = [fit.spread.cutoff(fit.law, alpha) for fit in fits]
-    if new:
-        return float(np.mean(bounds))
-    # A fitted row is flagged if it would be as a new one, so its cutoff falls as its distance did.
-    distance = fitted.distances(fitted.points("outliers() without data").x)
-    excess = np.mean([fit.held_out / bound for fit, bound in zip(fits, bounds, strict=True)], 0)
-    usable = (excess > 0) & (distance > 0) & np.isfinite(distance)
-    return np.where(usable, distance / np.where(usable, excess, 1), np.mean(bounds))

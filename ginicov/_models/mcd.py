@@ -19,7 +19,7 @@ class MCDCov(ScatterModel):
     97.5% quantile. Both are scaled to be consistent at the reference law, and that quantile allows
     for the sample's size. The results have `support`, the raw subset, and `row_weights`.
 
-    It has no standard errors or tests, and is 20 to 40% less efficient than
+    It has no standard errors or tests, and is less efficient than
     ``GiniCov(data, resistant=True)``, which has them.
 
     Parameters
@@ -65,6 +65,9 @@ class MCDCov(ScatterModel):
             freq_weights=freq_weights,
             missing=missing,
         )
+
+    def _own_options(self) -> dict[str, Any]:
+        return {"support_fraction": self._support_fraction, "reweight": self._reweight}
 
     def _choose(self, law: EllipticalLaw) -> Estimator:
         return MCD(law, self._support_fraction, self._reweight)

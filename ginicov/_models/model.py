@@ -15,7 +15,8 @@ from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_re
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
 from ginicov._inference.dependence import Dependence
-from ginicov._inference.fitted import FittedScatter, Plan
+from ginicov._inference.figures import Figures
+from ginicov._inference.fitted import Plan
 from ginicov._inference.treated import Treatment, fit_treated
 from ginicov._laws import EllipticalLaw, LawLike, as_law
 from ginicov._models.dependence import read_cov_type
@@ -213,22 +214,24 @@ class ScatterModel(ABC):
         options = Options(
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )
-        sample = Sample(self._rows, partial(getattr, table, "columns"), options, self._location)
         plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400, dependence)
-        fitted = fit_treated(estimator, sample, plan, treatment)
+        fitted = fit_treated(estimator, self._sample(options), plan, treatment)
         named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
-        return self._results(fitted, treatment, dependence, named)
+        return self._results(Figures(fitted), treatment, dependence, named)
+
+    def _sample(self, options: Options) -> Sample:
+        return Sample(self._rows, partial(getattr, self._table, "columns"), options, self._location)
 
     def _results(
         self,
-        fitted: FittedScatter,
+        figures: Figures,
         treatment: Treatment,
         dependence: Dependence | None,
         named: dict[str, Any],
     ) -> ScatterResults:
         ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ginicov."))
         call = Call(ours.__name__, self._own_options(), self._missing, treatment, dependence, named)
-        return ScatterResults(Subject(fitted, self._table, call), self)
+        return ScatterResults(Subject(figures.fitted, self._table, call, figures), self)
 
     def _check_options(self, pairs: Request, n_bootstrap: int | None) -> None:
         name, estimator = type(self).__name__, self._estimator

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ginicov._data import Table
 from ginicov._inference.dependence import Dependence
+from ginicov._inference.figures import Figures
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.treated import Treatment
 
@@ -21,18 +22,29 @@ class Call(NamedTuple):
     dependence: Dependence | None  # among all the table's rows
     named: Mapping[str, Any]  # `weights`, `freq_weights` and `groups`, if given as column names
 
+    @property
+    def sets_aside(self) -> bool:
+        """Whether the fit gives outlying rows no weight."""
+        return self.treatment.resistant or self.model == "MCDCov"
+
 
 class Subject(NamedTuple):
-    """A fit with its labels. With Dask the table has no rows."""
+    """A fit with its labels. With Dask, or from a file without them, the table has no rows."""
 
     fitted: FittedScatter
     table: Table
     call: Call
+    figures: Figures
 
     @property
     def columns(self) -> pd.Index:
         """The labels of the variables."""
         return self.table.columns
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, counting frequencies and those set aside."""
+        return self.fitted.given.rows.totals.nobs
 
     def rows_of(self, data: Any, purpose: str) -> Table:
         """Return new data in the model's columns, or the fitted rows if `data` is None."""

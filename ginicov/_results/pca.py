@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ginicov._analyses.dimension import dimension_tests
-from ginicov._analyses.outliers import outlier_map
+from ginicov._analyses.outlier_map import outlier_map
 from ginicov._analyses.pca import decompose
 from ginicov._analyses.perturbation import eigen_errors
 from ginicov._arguments import as_count, as_flag, as_fraction
@@ -147,7 +147,8 @@ class PCAResults(Analysis):
         """
         alpha = as_fraction(alpha, "alpha")
         table = self._subject.rows_of(data, "diagnostics() without data")
-        found = outlier_map(self._fitted, self._pca, alpha, None if data is None else table.values)
+        new, laws = None if data is None else table.values, self._subject.figures.map_laws
+        found = outlier_map(self._fitted, self._pca, alpha, new, laws)
         return pd.DataFrame(found._asdict(), table.index.copy())
 
     def summary(self) -> "Summary":

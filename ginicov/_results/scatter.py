@@ -13,7 +13,6 @@ from ginicov._analyses.outliers import outliers
 from ginicov._arguments import as_fraction
 from ginicov._inference import independence, wald
 from ginicov._inference import shape as shapes
-from ginicov._inference.intervals import elements
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Method
 from ginicov._inference.variation import params_covariance
@@ -25,6 +24,7 @@ from ginicov._results.factor import FactorResults
 from ginicov._results.ics import ICSResults
 from ginicov._results.pca import PCAResults
 from ginicov._results.restrictions import read
+from ginicov._results.saving.save import save
 from ginicov._typing import Array, Seed, Target
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class ScatterResults:
     """A fitted scatter matrix, with its standard errors, tests, analyses and plots.
 
     Everything is labelled, computed on first use, and unaffected by later changes to the data.
-    Results can be pickled, to pass them between processes of the same release.
+    `save` writes them to a lasting file. A pickle serves only between processes of one release.
 
     Examples
     --------
@@ -52,7 +52,8 @@ class ScatterResults:
     """
 
     def __init__(self, subject: Subject, model: Any) -> None:
-        self._subject, self._fitted, self._model = subject, subject.fitted, model
+        self._subject, self._model = subject, model
+        self._fitted, self._figures = subject.fitted, subject.figures
 
     def __repr__(self) -> str:
         fitted = self._fitted
@@ -131,8 +132,8 @@ class ScatterResults:
 
     @property
     def nobs(self) -> int:
-        """The number of rows used, counting `freq_weights`."""
-        return self._fitted.rows.totals.nobs
+        """The number of rows used or set aside, counting `freq_weights`."""
+        return self._subject.nobs
 
     @property
     def n_dropped(self) -> int:
@@ -152,18 +153,21 @@ class ScatterResults:
     @property
     def pairs(self) -> int | str | None:
         """The design used: "all", the partners for each row, or None if there are no pairs."""
-        return self._fitted.partners or ("all" if self._fitted.equation.pairwise else None)
+        return self._figures.partners or ("all" if self._fitted.equation.pairwise else None)
 
     @property
     def cov_type(self) -> str:
-        """The kind of standard errors: "robust", "elliptical", "cluster", "HAC" or "bootstrap"."""
-        kind = self._fitted.error_kind
+        """The kind of standard errors: "robust", "elliptical", "cluster", "HAC" or "bootstrap".
+
+        It is "none" for a fit that has no standard errors.
+        """
+        kind = self._figures.error_kind
         return "robust" if kind == "sandwich" else kind
 
     @property
     def df_inference(self) -> float:
         """The degrees of freedom behind the standard errors, from the rows, clusters or cosines."""
-        return float(self._fitted.df_inference)
+        return self._figures.df_inference
 
     # What was done to the rows
 
@@ -178,30 +182,25 @@ class ScatterResults:
     @property
     def n_set_aside(self) -> int:
         """The number of rows whose weight is below 0.5, counting `freq_weights`."""
-        if (weights := self._fitted.row_weights) is None:
-            return 0
-        return int(self._fitted.points("n_set_aside").counts() @ (weights < 0.5))
+        return self._figures.n_set_aside
 
     @property
     def support(self) -> pd.Series:
         """Which rows are in the raw subset of `MCDCov`."""
-        if (support := getattr(self._fitted, "support", None)) is None:
+        if self._subject.call.model != "MCDCov":
             raise AttributeError("Only MCDCov has a support. See row_weights.")
-        index = self._subject.rows_of(None, "support").index
+        index, support = self._subject.rows_of(None, "support").index, self._figures.support
         return pd.Series(support, index.copy(), name="support", copy=True)
 
     @property
     def n_imputed(self) -> int:
         """The number of cells that ``missing="impute"`` filled, counting `freq_weights`."""
-        return int(getattr(self._fitted, "n_imputed", 0))
+        return int(self._figures.gaps.sum())
 
     @property
     def missing_information(self) -> pd.DataFrame:
         """Rubin's fraction of the information on each correlation that the gaps have cost."""
-        d = self._fitted.rows.d
-        if not self.n_imputed:
-            return self._frame(np.zeros((d, d)))
-        return self._frame(self._fitted.missing_information)  # type: ignore[attr-defined]
+        return self._frame(self._figures.missing_information)
 
     def mahalanobis(self, data: Any = None) -> pd.Series:
         """Return squared distances from `location` in the metric of `consistent_cov`.
@@ -211,8 +210,8 @@ class ScatterResults:
         Parameters
         ----------
         data : DataFrame or array_like, optional
-            New rows, matched by column name. Those with a missing value are left out. The
-            default is the fitted rows.
+            New rows, matched by column name. Those with a missing value are left out, unless the
+            model has ``missing="impute"``. The default is the fitted rows.
 
         Examples
         --------
@@ -243,17 +242,20 @@ class ScatterResults:
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        return self._series(pack(self._fitted.variation.errors("cov")), "bse")
+        return self._series(pack(self._figures.errors("cov")), "bse")
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params` over `bse`. It is NaN for a variance, which cannot be zero."""
-        return self._series(elements(self._fitted, "cov").t_values(), "tvalues")
+        """The statistics for a covariance being zero. It is NaN for a variance.
+
+        They use the standard error that holds at zero, so they differ from `params` over `bse`.
+        """
+        return self._series(self._figures.elements("cov").t_values(), "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for a covariance being zero. It is NaN for a variance."""
-        return self._series(elements(self._fitted, "cov").p_values(), "pvalues")
+        return self._series(self._figures.elements("cov").p_values(), "pvalues")
 
     @property
     def tau(self) -> float:
@@ -261,11 +263,11 @@ class ScatterResults:
 
         It is 1 for the sample covariance at the normal law, and a smaller value is better.
         """
-        return float(self._fitted.tau)
+        return self._figures.tau
 
     def std_errors(self, of: Target = "cov") -> pd.DataFrame:
         """Return the d x d standard errors of `of`: "cov", "corr" or "shape"."""
-        return self._frame(self._fitted.variation.errors(of))
+        return self._frame(self._figures.errors(of))
 
     def cov_params(self, of: Target = "cov") -> pd.DataFrame:
         """Return the covariance matrix of the lower triangle of `of`, for at most 150 columns."""
@@ -280,7 +282,8 @@ class ScatterResults:
     def conf_int(self, alpha: float = 0.05, of: Target = "cov") -> pd.DataFrame:
         """Return 1 - `alpha` confidence intervals for the lower triangle of `of`.
 
-        They are symmetric on the log scale for a variance and on Fisher's z for a correlation.
+        They are formed on the log scale for a variance and on Fisher's z for a correlation, and
+        lean with the estimate's skewness. One leaves out 0 exactly when `pvalues` is below `alpha`.
 
         Examples
         --------
@@ -292,7 +295,7 @@ class ScatterResults:
         True
         """
         alpha = as_fraction(alpha, "alpha")
-        limits = elements(self._fitted, of).interval(alpha)
+        limits = self._figures.elements(of).interval(alpha)
         return pd.DataFrame(limits, index=self._index, columns=["lower", "upper"])
 
     def influence(self) -> pd.DataFrame:
@@ -307,7 +310,7 @@ class ScatterResults:
             raise ValueError(
                 f"influence() would hold over {_MOST_CELLS:,} numbers. Use fewer columns."
             )
-        values = self._fitted.sandwich.influence()
+        values = self._fitted.influence()
         return pd.DataFrame(values, index=table.index.copy(), columns=self._index, copy=False)
 
     def test_sphericity(
@@ -388,8 +391,8 @@ class ScatterResults:
     def wald_test(self, restrictions: Any, of: Target = "cov") -> TestResult:
         """Test linear restrictions, with the variances that `cov_type` chose.
 
-        The statistic is Wald's. Its p-value is from an F law, which allows for the noise in
-        those variances.
+        A restriction on one element agrees with `conf_int`. Several restrictions get Wald's
+        statistic if they are few for the sample, and otherwise Satorra and Bentler's.
 
         Parameters
         ----------
@@ -400,11 +403,6 @@ class ScatterResults:
         of : {"cov", "corr", "shape"}
             The matrix that R acts on.
 
-        Warns
-        -----
-        InferenceWarning
-            If the restrictions are many for the sample.
-
         Examples
         --------
         >>> import ginicov as gcov
@@ -413,7 +411,7 @@ class ScatterResults:
         >>> res.wald_test("corr(murder, poverty) = corr(murder, urban)").df
         1
         """
-        return wald.wald_test(self._fitted, read(restrictions, of, self._subject.columns))
+        return wald.wald_test(self._figures, read(restrictions, of, self._subject.columns))
 
     # Analyses
 
@@ -428,8 +426,8 @@ class ScatterResults:
         alpha : float
             The share of clean rows to flag. For that chance of flagging any, divide it by n.
         data : DataFrame or array_like, optional
-            New rows, matched by column name. Those with a missing value are left out. The
-            default is the fitted rows.
+            New rows, matched by column name. Those with a missing value are left out, unless the
+            model has ``missing="impute"``. The default is the fitted rows.
 
         Returns
         -------
@@ -448,6 +446,17 @@ class ScatterResults:
         table = self._subject.rows_of(data, "outliers() without data")
         flags = outliers(self._fitted, alpha, None if data is None else table.values)
         return pd.DataFrame(flags._asdict(), table.index.copy())
+
+    def is_outlier(self, alpha: float = 0.025, data: Any = None) -> pd.Series:
+        """Return the flags of `outliers` for every row that was given, to select rows with.
+
+        A row that was left out, as for a missing value, is False. So ``df[res.is_outlier()]``
+        works whatever was dropped, and with a repeated index.
+        """
+        alpha = as_fraction(alpha, "alpha")
+        table = self._subject.rows_of(data, "is_outlier() without data")
+        flags = outliers(self._fitted, alpha, None if data is None else table.values)
+        return table.for_all_rows(flags.outlier, "outlier")
 
     def pca(self, n_components: float | None = None, standardize: bool = False) -> PCAResults:
         """Return the principal components of `consistent_cov`.
@@ -560,6 +569,19 @@ class ScatterResults:
         from ginicov._output.summaries.scatter import summarize
 
         return summarize(self._subject, as_fraction(alpha, "alpha"))
+
+    def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
+        """Write the fit to a file that `ginicov.load` opens, in this release and all later ones.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file is a zip of JSON and plain arrays. A failure leaves it as it was.
+        data : bool
+            If False, leave out the rows and their labels, and keep the estimates, their standard
+            errors and all that scoring new rows needs. A Dask fit is always saved so.
+        """
+        save(self._subject, path, data)
 
     def plot_corr(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw `corr` as a heat map, on `ax` or a new figure, and return the figure."""

@@ -16,7 +16,7 @@ from scipy import stats
 
 import ginicov as gcov
 from ginicov._analyses import cutoffs
-from ginicov._cli import ESTIMATORS
+from ginicov._cli.arguments import ESTIMATORS
 
 SIMULATED = {}
 PLOTS = {

@@ -16,7 +16,7 @@ from scipy import linalg, stats
 
 import ginicov as gcov
 from benchmarks.gross_outliers import warning_rates
-from ginicov._cli import ESTIMATORS
+from ginicov._cli.arguments import ESTIMATORS
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import Section
 from tests.output.test_plots import rough_cutoffs  # noqa: F401

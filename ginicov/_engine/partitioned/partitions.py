@@ -16,7 +16,6 @@ from ginicov._engine.partitioned.pairs import AcrossPartitions, WithinBuckets
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
 
-
 # Neighbours are joined up to this many cells, since all pairs take a task for each two partitions.
 _LEAST_CELLS = 2**16
 

@@ -4,23 +4,52 @@ import numpy as np
 
 from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
-from ginicov._estimators import Gini
-from ginicov._inference.fitted import FittedScatter
-from ginicov._solve import COVARIANCE
+from ginicov._estimators import Covariance, Gini
+from ginicov._inference.fitted import FittedScatter, Plan, fit_scatter
 from ginicov._typing import Array
+
+
+def is_classical(fitted: FittedScatter) -> bool:
+    """Tell whether this is the sample covariance of all the rows, shrunk or not."""
+    return isinstance(fitted.estimator, Covariance) and "resistant" not in fitted.name
 
 
 def robust_side(fitted: FittedScatter) -> FittedScatter:
     """Return the fit itself, or the Gini matrix if the fit is the classical one."""
-    return fitted.companion(Gini) if fitted.equation == COVARIANCE else fitted
+    return fitted.companion(Gini) if is_classical(fitted) else fitted
+
+
+def classical_side(fitted: FittedScatter) -> FittedScatter:
+    """Return the sample covariance's fit, with no row set aside."""
+    if fitted.row_weights is None:
+        return fitted.companion(Covariance)
+    if fitted.imputations:
+        raise ValueError("The imputations leave the outliers out, so they are not classical.")
+    return fit_scatter(Covariance(fitted.law), fitted.given, Plan(fitted.settings))
 
 
 def short_name(fitted: FittedScatter, capital: bool = False) -> str:
     """Return "Gini", "spatial sign" and so on, to stand before a noun."""
-    name = "classical" if fitted.equation == COVARIANCE else fitted.name
+    name = fitted.name.replace("minimum covariance determinant", "MCD")
+    if is_classical(fitted):
+        name = name.replace("sample", "classical")
     for part in ("affine equivariant ", " covariance", " M-estimator"):
         name = name.replace(part, "")
     return name[0].upper() + name[1:] if capital else name
+
+
+def completed_tables(fitted: FittedScatter) -> list[Chunk]:
+    """Return all the rows: once, or as each imputation has completed them."""
+    return [fit.points("A classical estimate") for fit in fitted.imputations or (fitted,)]
+
+
+def classical_moments(fitted: FittedScatter) -> tuple[Array, Array]:
+    """Return the `moments` of all the rows, averaged over any imputations."""
+    tables = completed_tables(fitted)
+    centre, cov = moments(tables[0], fitted.sample.location)
+    for rows in tables[1:]:
+        centre, cov = map(np.add, (centre, cov), moments(rows, fitted.sample.location))
+    return centre / len(tables), cov / len(tables)
 
 
 def moments(rows: Chunk, location: Array | None = None) -> tuple[Array, Array]:

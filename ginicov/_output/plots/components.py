@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ginicov._analyses import outliers
+from ginicov._analyses import outlier_map as mapping
 from ginicov._analyses.cca import Canonical
+from ginicov._analyses.cutoffs import marginal_limit
 from ginicov._analyses.ics import Coordinates
 from ginicov._analyses.pca import Components
 from ginicov._output.plots.colours import BLUE, GREY
@@ -52,9 +53,7 @@ def _centred(subject: Subject) -> Array:
 def _scores(subject: Subject, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
     """Return one or two scores of unit variance, with a mark on the rows far out in them."""
     size = (scores**2).sum(axis=1) if size is None else size
-    far = size > outliers.marginal_limit(
-        subject.fitted.law, subject.fitted.rows.d, len(titles), _ALPHA
-    )
+    far = size > marginal_limit(subject.fitted.law, subject.fitted.rows.d, len(titles), _ALPHA)
     x = scores[:, 0] if len(titles) == 2 else None
     meaning = f"Outside the {percent(1 - _ALPHA)} region"
     return Cloud(subject, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)
@@ -125,7 +124,7 @@ def outlier_map(
     subject: Subject, pca: Components, canvas: Canvas, alpha: float, n_labels: int
 ) -> Figure:
     """Draw the distances within and from the kept components."""
-    (x, bound, y, far, marked), count = outliers.outlier_map(subject.fitted, pca, alpha), pca.kept
+    (x, bound, y, far, marked), count = mapping.outlier_map(subject.fitted, pca, alpha), pca.kept
     titles, cutoffs = ("Score distance", "Orthogonal distance"), (float(np.median(bound)), far)
     if y.any():
         size = np.maximum(x / cutoffs[0], y / (cutoffs[1] or y.max()))

@@ -6,11 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from ginicov._analyses.outliers import marginal_limit, outliers
+from ginicov._analyses.cutoffs import marginal_limit
+from ginicov._analyses.outliers import Flags, outliers
 from ginicov._data import column_positions
-from ginicov._estimators import Covariance
 from ginicov._linalg import correlation, square_root
-from ginicov._output.plots.classical import moments, robust_side, short_name
+from ginicov._output.plots.classical import (
+    classical_moments,
+    classical_side,
+    robust_side,
+    short_name,
+)
 from ginicov._output.plots.colours import BLUE, GREY, ORANGE
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent
@@ -38,7 +43,7 @@ def ellipses(
 ) -> Figure:
     """Draw two columns with both tolerance ellipses, or one with both intervals."""
     rows, fitted = subject.fitted.points("plot_ellipses()"), robust_side(subject.fitted)
-    mean, classical = moments(rows, fitted.sample.location)
+    mean, classical = classical_moments(subject.fitted)
     cov = fitted.consistent_cov
     gaps = np.abs(correlation(cov) - correlation(classical))
     pair = _pair(subject, x, y, np.maximum(gaps, gaps.T))
@@ -62,7 +67,7 @@ def ellipses(
             line = np.array([[1, low], [n, low], [np.nan, np.nan], [1, high], [n, high]])
         lines.append((line, {"label": name, "color": colour, "linestyle": dashes}))
 
-    values = rows.x[:, pair]
+    values = fitted.filled(rows.x)[:, pair]
     size = (((values - fitted.location[pair]) @ square_root(cov[block])[1]) ** 2).sum(axis=1)
     names, shape = column_names(subject.columns, 50), "ellipse" if count == 2 else "interval"
     cloud = Cloud(
@@ -77,6 +82,10 @@ def ellipses(
     ax, _ = cloud.draw(canvas, n_labels, np.vstack([line for line, _ in lines]))
     for (line, look), order in zip(lines, (4.2, 4.1), strict=True):
         ax.plot(*line.T, linewidth=1.8, zorder=order, path_effects=halo(ax, 2.8), **look)
+    if (gaps := np.isnan(rows.x[:, pair]).any(axis=1)).any():
+        across = values[gaps, 0] if count == 2 else np.flatnonzero(gaps) + 1
+        hollow = {"facecolors": "white", "edgecolors": GREY, "linewidths": 0.6, "zorder": 3}
+        ax.scatter(across, values[gaps, -1], s=14, label="With a gap, at its mean", **hollow)
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 
@@ -85,14 +94,27 @@ def distances(subject: Subject, canvas: Canvas, alpha: float, n_labels: int) -> 
     subject.fitted.points("plot_distances()")
     fitted = robust_side(subject.fitted)
     flags = outliers(fitted, alpha)
-    y, y_cutoff = np.sqrt(flags.distance), np.median(flags.cutoff) ** 0.5
     try:
-        other = outliers(fitted.companion(Covariance), alpha)
-        x, x_cutoff = np.sqrt(other.distance), np.median(other.cutoff) ** 0.5
+        other = outliers(classical_side(subject.fitted), alpha)
     except ValueError:
-        x, x_cutoff = None, None
-    titles = "Classical distance", f"{short_name(fitted, capital=True)} distance"
-    cloud = Cloud(subject, x, y, titles, flags.outlier, y, "Flagged", (x_cutoff, y_cutoff))
+        other = None
+    names = "Classical", short_name(fitted, capital=True)
+    return two_distances(subject, canvas, other, flags, names, alpha, n_labels)
+
+
+def two_distances(
+    subject: Subject,
+    canvas: Canvas,
+    across: Flags | None,
+    up: Flags,
+    names: tuple[str, str],
+    alpha: float,
+    n_labels: int,
+) -> Figure:
+    """Draw one fit's distances against another's, and mark the rows that it flags."""
+    (x, x_cutoff), (y, y_cutoff) = (None, None) if across is None else _roots(across), _roots(up)
+    titles = f"{names[0]} distance", f"{names[1]} distance"
+    cloud = Cloud(subject, x, y, titles, up.outlier, y, "Flagged", (x_cutoff, y_cutoff))
     ax, _ = cloud.draw(canvas, n_labels)
     if x is None:
         return finish(ax, f"Distances, with the {percent(1 - alpha)} cutoff")
@@ -100,3 +122,7 @@ def distances(subject: Subject, canvas: Canvas, alpha: float, n_labels: int) -> 
     same = np.append(0, np.geomspace(end * 1e-6, end, 400))  # curved, if an axis is compressed
     ax.plot(same, same, color=GREY, linewidth=0.8, dashes=(1, 2), label="Equal distances")
     return finish(ax, f"Distances, with {percent(1 - alpha)} cutoffs")
+
+
+def _roots(flags: Flags) -> tuple[Array, float]:
+    return np.sqrt(flags.distance), float(np.median(flags.cutoff) ** 0.5)

@@ -13,7 +13,7 @@ from ginicov._analyses.pca import Components, decompose
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance
 from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.intervals import Elements, elements
+from ginicov._inference.intervals import Elements
 from ginicov._laws import Normal
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.plots.classical import moments, robust_side
@@ -89,7 +89,7 @@ class Evidence:
                 )
         if self._refusal is None:
             try:
-                return elements(fitted, of)
+                return self.subject.figures.elements(of)
             except ValueError as error:
                 self._refusal = error  # so that a failing bootstrap runs only once
         raise self._refusal

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ginicov._output.subject import Subject
+from ginicov._output.summaries.treatments import treatment_facts, treatment_notes
 from ginicov._output.tables import Summary, p_value
 
 # What a summary shows.
@@ -19,10 +20,14 @@ def start(subject: Subject, title: str, facts: dict[str, Any]) -> Summary:
     """Return a summary that says what was fitted."""
     fitted, table = subject.fitted, subject.table
     summary = Summary(f"{title}: {fitted.name}")
-    sizes = {"No. observations": fitted.rows.totals.nobs, "No. variables": fitted.rows.d}
-    summary.add_facts(sizes | {"Rows dropped (missing)": table.n_dropped} | facts)
+    sizes = {"No. observations": subject.nobs, "No. variables": fitted.rows.d}
+    summary.add_facts(
+        sizes | {"Rows dropped (missing)": table.n_dropped} | treatment_facts(subject) | facts
+    )
     if table.formula is not None:
         summary.add_text(f"Formula: {table.formula}")
+    for note in treatment_notes(subject):
+        summary.add_text(note)
     if not fitted.estimate.converged:
         summary.add_text("The scatter matrix did not converge. Raise maxiter.")
     return summary

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
-from ginicov._inference.intervals import elements
-from ginicov._inference.tails import tail_index
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
+from ginicov._output.summaries.treatments import (
+    costliest_gap,
+    dependent_rows,
+    treatment_facts,
+    treatment_notes,
+)
 from ginicov._output.tables import Summary, p_value
 from ginicov._typing import Array
 
@@ -20,22 +24,23 @@ _MOST_PAIRS = 28
 
 def facts(subject: Subject) -> dict[str, Any]:
     """Return what was fitted, and how."""
-    fitted, table = subject.fitted, subject.table
-    totals = fitted.rows.totals
+    fitted, table, figures = subject.fitted, subject.table, subject.figures
+    totals = fitted.given.rows.totals
     found: dict[str, Any] = {"No. observations": totals.nobs, "No. variables": fitted.rows.d}
     found["Rows dropped (missing)"] = table.n_dropped
     if table.n_zero_weight:
         found["Rows with zero weight"] = table.n_zero_weight
     if totals.effective < totals.nobs * (1 - 1e-12):
         found["Effective sample size"] = float(totals.effective)
+    found |= treatment_facts(subject)
     found["Reference law"] = repr(fitted.law).removesuffix("()")
     if fitted.equation.pairwise:
         found["Pairs"] = (
-            "all" if fitted.partners is None else f"incomplete, {fitted.partners} per row"
+            "all" if figures.partners is None else f"incomplete, {figures.partners} per row"
         )
     found["Passes"] = fitted.estimate.n_iter
     found["Converged"] = "yes" if fitted.estimate.converged else "no"
-    found["Standard errors"] = fitted.error_kind
+    found["Standard errors"] = figures.error_kind
     return found
 
 
@@ -55,15 +60,13 @@ def notes(subject: Subject) -> list[str]:
             "units, and differ from the usual ones."
         )
     needed = {0: 4, 1: 2}.get(fitted.equation.power)
-    if needed:
-        with fitted.settings.runner("Tails") as runner:
-            index = tail_index(fitted.rows, fitted.metric, runner)
-        if index < needed:
-            found.append(
-                f"The tails look too heavy for these standard errors, which need "
-                f"{'second' if needed == 2 else 'fourth'} moments (tail index {index:.1f}). "
-                "DuembgenCov needs no moments."
-            )
+    exposed = subject.figures.error_kind != "none" and not subject.call.sets_aside
+    if needed and exposed and (index := subject.figures.tail_index) < needed:
+        found.append(
+            f"The tails look too heavy for these standard errors, which need "
+            f"{'second' if needed == 2 else 'fourth'} moments (tail index {index:.1f}). "
+            "DuembgenCov needs no moments."
+        )
     return found
 
 
@@ -108,14 +111,19 @@ def overview(subject: Subject) -> Summary:
         summary.add_table(
             title, pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
         )
-    summary.add_text("summary() adds standard errors and intervals.")
+    for note in treatment_notes(subject):
+        summary.add_text(note)
+    if subject.figures.error_kind != "none":
+        summary.add_text("summary() adds standard errors and intervals.")
     return summary
 
 
 def summarize(subject: Subject, alpha: float) -> Summary:
     """Return the full summary."""
     fitted = subject.fitted
-    summary, d, found = _start(subject), fitted.rows.d, notes(subject)
+    summary, d = _start(subject), fitted.rows.d
+    found = [*treatment_notes(subject), *filter(None, [costliest_gap(subject)]), *notes(subject)]
+    found += filter(None, [dependent_rows(subject)])
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     diagonal, (shown, labels, title) = pack(np.eye(d)) > 0, _strongest(subject)
     spread = "variance" if fitted.affine else "diagonal"
@@ -124,10 +132,12 @@ def summarize(subject: Subject, alpha: float) -> Summary:
     )
     pairs = pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
     try:
-        check_quick(subject, "std_errors()")
-        cov, corr = elements(fitted, "cov"), elements(fitted, "corr")
+        if subject.figures.error_kind != "none":
+            check_quick(subject, "std_errors()")
+        cov, corr = subject.figures.elements("cov"), subject.figures.elements("corr")
     except ValueError as error:
-        found.append(f"Standard errors are left out. {error}")
+        if subject.call.treatment.shrinkage is None:  # which has said so
+            found.append(f"Standard errors are left out. {error}")
     else:
         variables["std err"] = cov.errors[diagonal]
         variables[limits] = cov.interval(alpha)[diagonal]
@@ -138,6 +148,8 @@ def summarize(subject: Subject, alpha: float) -> Summary:
             "Variances use the log scale. For correlations, t and intervals use Fisher's z."
         )
 
+    if subject.call.treatment.n_imputations:
+        variables["imputed"] = subject.figures.gaps
     heading = "Variables" if d <= MOST_VARIABLES else f"The first {MOST_VARIABLES} of {d} variables"
     summary.add_table(heading, variables.iloc[:MOST_VARIABLES])
     if 1 < d <= _WHOLE_MATRIX_UP_TO:

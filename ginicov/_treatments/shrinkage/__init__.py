@@ -10,7 +10,7 @@ from ginicov._treatments.shrinkage.held_out import (
     held_out_distances,
 )
 from ginicov._treatments.shrinkage.spiked import Spiked
-from ginicov._treatments.shrinkage.trimming import reweighted, trimming_weights
+from ginicov._treatments.shrinkage.trimming import trimming_weights
 
 __all__ = [
     "Shrunk",
@@ -20,7 +20,6 @@ __all__ = [
     "dimensions",
     "fold_fits",
     "held_out_distances",
-    "reweighted",
     "shrink",
     "trimming_weights",
     "warn_of_columns",

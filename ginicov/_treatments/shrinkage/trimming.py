@@ -7,11 +7,12 @@ of the core's own held-out rows.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ginicov._engine import Chunk, Runner
-from ginicov._estimators.subsets import weighted, with_rows
+from ginicov._estimators.subsets import with_rows
 from ginicov._exceptions import SingularDataError
 from ginicov._laws import EllipticalLaw
 from ginicov._linalg import polar
@@ -29,16 +30,17 @@ _ALPHA = 0.002
 _MOST_ROUNDS = 10
 
 
-def reweighted(sample: Sample, weights: Array) -> Sample:
-    """Return the sample with its weights multiplied, less the rows whose weight is zero."""
-    return with_rows(sample, weighted(sample.rows.whole("resistant=True"), weights))
-
-
-def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
-    """Return each row's weight, from 0 (set aside) to 1."""
+def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> tuple[Array, int]:
+    """Return each row's weight, and how many columns the affine equivariant search took, if any."""
     if sample.rows.totals.effective >= _ROWS_A_COLUMN * sample.rows.d:
         with suppress(SingularDataError):  # shrinkage allows collinear columns
-            return resistant_weights(sample, law).weights
+            found = resistant_weights(sample, law)
+            return found.weights, int(np.count_nonzero(~found.tied))
+    return _grown(law, sample, runner), 0
+
+
+def _grown(law: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
+    """Return 1 for each row to keep, and 0 for each to set aside."""
     rows = sample.rows.whole("resistant=True")
     distinct = Distinct.of(rows)
     y = (distinct.x - distinct.x[0]) / np.where(distinct.scale > 0, distinct.scale, 1)
@@ -49,8 +51,8 @@ def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> Arra
         columns = np.flatnonzero(np.ptp(rows.x[kept], axis=0))
         if kept.all() or not len(columns):
             return np.ones(len(kept))
-        core = reweighted(sample, 1.0 * kept)
-        core = Sample(core.rows.select(columns), sample.labels()[columns].copy, core.options)
+        chunk = rows._replace(x=rows.x.take(columns, axis=1)).take(np.flatnonzero(kept))
+        core = with_rows(replace(sample, location=None), chunk, columns)
         fit = shrink(GINI, law, core, "auto", runner)
         bound = held_out_distances(GINI, core, fit)[1].cutoff(law, _ALPHA)
         joining = ~kept & (fit.distances(rows.x[:, columns]) <= bound)

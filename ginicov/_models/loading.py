@@ -1,0 +1,148 @@
+"""Build a model and its results again from a saved file."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ginicov._arguments import as_count, as_flag, as_fraction
+from ginicov._data import Table, caller_context, restore_table
+from ginicov._data.stored.checks import DamagedError, count, entry, member, reading, require
+from ginicov._engine import Settings, check_request
+from ginicov._engine.chunk import Totals
+from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
+from ginicov._inference.detached import AbsentRows
+from ginicov._inference.figures import Figures
+from ginicov._inference.fitted import Plan
+from ginicov._inference.treated import fit_treated
+from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
+from ginicov._models.mcd import MCDCov
+from ginicov._models.model import ScatterModel
+from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
+from ginicov._results.saving.archive import altered, read_archive
+from ginicov._results.saving.figures import Recorded
+from ginicov._results.saving.members import checked, from_folder
+from ginicov._results.saving.save import LAWS
+from ginicov._results.scatter import ScatterResults
+from ginicov._solve import Options
+from ginicov._typing import Arrays
+
+_MODELS: dict[str, type[ScatterModel]] = {
+    model.__name__: model
+    for model in (
+        *(DuembgenCov, GiniCov, KotzCov, MCDCov, SampleCov, TylerCov),
+        *(ModifiedRankCov, RankCov, SignCov, ZonoidCov),
+    )
+}
+_COV_TYPES = "robust", "elliptical", "cluster", "HAC"
+
+
+def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResults:
+    """Open a fit that `ScatterResults.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+    trusted : bool
+        Let a formula with more than plain names run when it encodes new rows. A formula is code,
+        so trust only a file whose origin you know. Your own functions in it are looked up by name
+        where `load` is called. Loading itself runs no code from the file.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, altered, oversized, newer than this release, or no saved fit.
+
+    Examples
+    --------
+    >>> import ginicov as gcov, pathlib, tempfile
+    >>> from statsmodels.datasets import stackloss
+    >>> df = stackloss.load_pandas().data
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gcov.GiniCov(df[:15]).fit().save(path := pathlib.Path(folder, "fit.zip"), data=False)
+    ...     gcov.load(path).mahalanobis(df[15:]).idxmax()
+    20
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, not {type(path).__name__}.")
+    source, trusted = Path(path).expanduser(), as_flag(trusted, "trusted")
+    document, arrays = read_archive(source)
+    context = caller_context(1) if trusted else None
+    try:
+        described = entry(document, "table", dict)
+        table = restore_table(described, from_folder(arrays, "table"), trusted, context)
+        with reading("the fit"), np.errstate(all="ignore"):
+            return _results(_model(document, arrays, table), document, arrays)
+    except DamagedError as error:
+        raise altered(source, str(error).partition(": ")[2].removesuffix(".")) from None
+
+
+def _model(document: dict[str, Any], arrays: Arrays, table: Table) -> ScatterModel:
+    name, law = entry(document, "model", str), dict(entry(document, "reference", dict))
+    require(name in _MODELS, f"the model {name[:60]!r} is unknown")
+    known = member(arrays, "known_location", "float64") if "known_location" in arrays else None
+    reference, options = LAWS[law.pop("law")](**law), entry(document, "options", dict)
+    model = _MODELS[name](table, reference=reference, location=known, **options)
+    if not table.has_rows:
+        model._rows = AbsentRows(len(table.columns), _totals(entry(document, "totals", dict)))
+    require(model._rows.totals.nobs >= 2, "there are fewer than 2 rows")
+    return model
+
+
+def _totals(given: dict[str, Any]) -> Totals:
+    rows, nobs = (count(entry(given, key), key) for key in ("rows", "nobs"))
+    sums = [entry(given, k, float) for k in ("weights", "squared_weights", "products_of_weights")]
+    require(0 < rows <= nobs and all(1e-300 < s < 1e100 for s in sums), "a total is out of range")
+    return Totals(rows, nobs, *sums)
+
+
+def _results(model: ScatterModel, document: dict[str, Any], arrays: Arrays) -> ScatterResults:
+    table, fit = model._table, entry(document, "fit", dict)
+    check_request(fit["pairs"])
+    options = Options(
+        as_fraction(fit["tol"], "tol"),
+        as_count(fit["maxiter"], "maxiter"),
+        fit["pairs"],
+        as_count(fit["seed"], "seed", 0),
+    )
+    require(fit["cov_type"] in _COV_TYPES, "cov_type is unknown")
+    dependence, treatment = None, model._treatment
+    if table.has_rows:
+        dependence = _dependence(fit["cov_type"], entry(document, "cov_kwds", dict), arrays, table)
+        gaps = bool(np.isnan(table.values).any())
+        require(gaps == (fit["n_imputations"] is not None), "the gaps and imputations disagree")
+    if fit["n_imputations"] is not None:
+        imputations = as_count(fit["n_imputations"], "n_imputations", 2)
+        treatment = treatment._replace(n_imputations=imputations)
+    resamples = as_count(fit["n_bootstrap"], "n_bootstrap", 2)
+    plan = Plan(Settings(), fit["cov_type"], resamples, dependence)
+    (n, d), sample = table.values.shape, model._sample(options)
+    estimate = checked(from_folder(arrays, "estimate"), d, n, sample.rows.totals.nobs)
+    fitted = fit_treated(model._estimator, sample, plan, treatment, estimate)
+    require(math.isfinite(fitted.location.sum() * 0), "the location is not finite")
+    figures = Figures(fitted)
+    if not table.has_rows:
+        figures = Recorded(fitted, entry(document, "figures", dict), from_folder(arrays, "figures"))
+    named = entry(document, "named", dict)
+    require(all(type(name) is str for name in named.values()), "a column's name is not text")
+    return model._results(figures, treatment, dependence, named)
+
+
+def _dependence(
+    cov_type: str, keywords: Mapping[str, Any], arrays: Arrays, table: Table
+) -> Dependence | None:
+    n = len(table.values)
+    if cov_type == "cluster":
+        codes = member(arrays, "clusters", "int64", 2)
+        require(codes.shape in ((1, n), (2, n)), "the clusters do not match the rows")
+        codes = np.array([np.unique(way, return_inverse=True)[1] for way in codes])
+        require(codes.max(axis=1).all(), "there is only one cluster")
+        return Clusters(codes, entry(keywords, "use_correction", bool))
+    if cov_type == "HAC":
+        lags = entry(keywords, "maxlags", int, None)
+        lags = None if lags is None else count(lags, "maxlags", n)
+        return TimeOrder(np.flatnonzero(table.kept), lags, entry(keywords, "use_correction", bool))
+    return None

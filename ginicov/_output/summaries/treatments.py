@@ -1,0 +1,102 @@
+"""What was done to the data, as facts and as sentences."""
+
+from typing import Any
+
+import numpy as np
+
+from ginicov._data.labels import counted
+from ginicov._output.subject import Subject
+
+
+def treatment_facts(subject: Subject) -> dict[str, Any]:
+    """Return the counts and settings that a plain fit does not have."""
+    (_, shrinkage, imputations), figures = subject.call.treatment, subject.figures
+    found: dict[str, Any] = {}
+    if subject.call.sets_aside:
+        found["Rows set aside"] = subject.figures.n_set_aside
+    if imputations:
+        found["Cells imputed"] = int(subject.figures.gaps.sum())
+        found["Imputations"] = imputations
+    if shrinkage is not None:
+        found["Shrinkage"] = shrinkage if isinstance(shrinkage, str) else f"{shrinkage:g}"
+    if figures.n_clusters:
+        found["Clusters"] = " and ".join(f"{count:,}" for count in figures.n_clusters)
+    elif figures.maxlags is not None:
+        found["Lags (Newey-West)"] = figures.maxlags
+    elif figures.error_kind == "HAC":
+        found["Cosines"] = int(figures.df_inference)
+    return found
+
+
+def set_aside(subject: Subject) -> str | None:
+    """Say how many rows the estimates leave out as outliers."""
+    if not subject.call.sets_aside:
+        return None
+    if not (count := subject.figures.n_set_aside):
+        return "No row is set aside as an outlier."
+    return (
+        f"{counted(count, 'row')} ({count / subject.nobs:.1%}) {'is' if count == 1 else 'are'} "
+        "set aside as outlying, and the estimates describe the rest; see row_weights."
+    )
+
+
+def imputed(subject: Subject) -> str | None:
+    """Say what was filled in, and on what assumption."""
+    if not (times := subject.call.treatment.n_imputations):
+        return None
+    cells = int(subject.figures.gaps.sum())
+    share = cells / (subject.nobs * len(subject.columns))
+    return (
+        f"{counted(cells, 'empty cell')} ({share:.1%}) {'was' if cells == 1 else 'were'} filled "
+        f"{times} times from the other columns, and the results pooled. This assumes that cells "
+        "are missing at random: whether one is empty may depend on the row's other cells, but not "
+        "on its own value."
+    )
+
+
+def shrunk(subject: Subject) -> str | None:
+    """Say how the estimate was shrunk, and what it therefore lacks."""
+    if (amount := subject.call.treatment.shrinkage) is None:
+        return None
+    how = (
+        ": each eigenvalue is the variance that held-out rows show in its direction"
+        if isinstance(amount, str)
+        else f" by {100 * amount:.3g}% towards zero"
+    )
+    return (
+        f"The correlations are shrunk{how}. That is a bias by design, so there are no standard "
+        "errors or intervals."
+    )
+
+
+def dependent_rows(subject: Subject) -> str | None:
+    """Say so if the standard errors take rows to be independent that are not."""
+    if subject.figures.error_kind == "none" or not subject.figures.neighbours_are_alike:
+        return None
+    advice = "If they are in time order, use cov_type='HAC'; if in clusters, cov_type='cluster'."
+    if subject.figures.error_kind == "bootstrap":
+        advice = f"GiniCov can allow for that. {advice}"
+    return (
+        "Neighbouring rows are alike, so the standard errors and p-values, which take the rows to "
+        f"be independent, are probably too small. {advice}"
+    )
+
+
+def treatment_notes(subject: Subject) -> list[str]:
+    """Return a sentence or two for each treatment."""
+    return [note for say in (set_aside, imputed, shrunk) if (note := say(subject))]
+
+
+def costliest_gap(subject: Subject) -> str | None:
+    """Say which correlation has lost the most information to the gaps."""
+    if not subject.call.treatment.n_imputations or len(subject.columns) < 2:
+        return None
+    try:
+        shares = subject.figures.missing_information
+    except ValueError:  # the fit has no standard errors, as the summary says
+        return None
+    i, j = sorted(np.unravel_index(shares.argmax(), shares.shape))
+    return (
+        f"The gaps cost at most {shares[i, j]:.0%} of the information on a correlation, for "
+        f"{subject.columns[i]} and {subject.columns[j]}."
+    )
