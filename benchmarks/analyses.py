@@ -2,8 +2,8 @@
 
     python -m benchmarks.analyses [PART ...] [--samples N]
 
-The parts are accuracy, contamination, dimension, cca, manova, outliers and ics. Together they
-take about seven minutes on one core. Each sample has its own seed, made from its cell's name.
+The parts are accuracy, contamination, manova, outliers and ics. Each sample has its own seed, made
+from its cell's name.
 """
 
 import argparse
@@ -16,11 +16,9 @@ import pandas as pd
 from scipy import special
 
 import ginicov as gcov
-from benchmarks.calibration import draw, generators
+from benchmarks.calibration.laws import draw, generators
 from benchmarks.common import autoregressive, print_table
-from ginicov._analyses.dimension import Step
 from ginicov._analyses.manova import manova as manova_tests
-from ginicov._analyses.pca import spectrum
 from ginicov._data import Design, make_table, model_table
 from ginicov._engine import Settings
 from ginicov._solve import Options
@@ -106,47 +104,10 @@ def contamination(samples: int) -> None:
     )
 
 
-def dimension_trial(law: str, n: int, standardize: bool, rng: np.random.Generator) -> list[bool]:
-    """Test a true dimension: by resampling and by the limit."""
-    scatter, k = (np.eye(5) + 1, 1) if standardize else (SPIKED, 2)
-    x = draw(law, n, scatter, rng)
-    fitted = gcov.GiniCov(x).fit(tol=1e-5)._fitted
-    step = Step(fitted, *spectrum(fitted.roots[0], standardize), standardize, k)
-    # With 39 resamples, as with 999, a p-value can equal 0.05.
-    return [step.run(method, 39, rng).pvalue <= ALPHA for method in ("resample", "asymptotic")]
-
-
 def level_table(title: str, header: list[str], cells: list[Any], trial: Any, samples: int) -> None:
     """Print each cell's rates in per cent."""
     rates = (means(simulate((title, cell), samples, partial(trial, *cell))) for cell in cells)
     print_table(title, header, ([*c, *r] for c, r in zip(cells, rates, strict=True)))
-
-
-def dimension(samples: int) -> None:
-    """The level of `test_dimension`."""
-    cells = [(law, N, flag) for flag in (False, True) for law in ("normal", "t(5)")]
-    cells += [("t(3)", 50, True)]
-    header = ["law", "n", "standardize", "resample", "asymptotic"]
-    level_table("Dimension", header, cells, dimension_trial, samples)
-
-
-def cca_trial(law: str, n: int, rho: float, rng: np.random.Generator) -> list[bool]:
-    """Test the first correlation that is zero: by the sandwich, by tau, and classically."""
-    x, k = draw(law, n, linked(rho), rng), int(rho > 0)
-    results = gcov.GiniCov(x).fit()
-    cca, classical = results.cca(X, Y), gcov.SampleCov(x).fit().cca(X, Y)
-    test = cca.corr_test().iloc[k]
-    ours, theirs = (-(n - 4) * np.log1p(-(c.cancorr.iloc[k:] ** 2)).sum() for c in (cca, classical))
-    others = special.chdtrc(test["df"], [ours / results.tau, theirs])
-    return [p <= ALPHA for p in (test["pvalue"], *others)]
-
-
-def cca(samples: int) -> None:
-    """The level of `corr_test`."""
-    cells: list[Any] = [("normal", N, 0), ("t(5)", N, 0), ("t(5)", N, 0.7)]
-    cells += [(law, N, 0) for law in ("exponential columns", "uniform columns")]
-    header = ["law", "n", "first correlation", "`corr_test()`", "with tau", "classical"]
-    level_table("CCA", header, cells, cca_trial, samples)
 
 
 def one_way_trial(law: str, n: int, shift: float, rng: np.random.Generator) -> list[bool]:
@@ -236,9 +197,7 @@ def ics(samples: int) -> None:
 
 def main() -> None:
     """Run the parts named on the command line, or all."""
-    parts = {
-        f.__name__: f for f in (accuracy, contamination, dimension, cca, manova, outliers, ics)
-    }
+    parts = {f.__name__: f for f in (accuracy, contamination, manova, outliers, ics)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--samples", type=int, default=1000)

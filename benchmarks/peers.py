@@ -1,4 +1,4 @@
-"""Time R's fastM, if it is installed. It is the fastest peer that we know."""
+"""Run peers in R, if they are installed: fastM, robustbase and rrcov."""
 
 import shutil
 import subprocess
@@ -11,22 +11,23 @@ import numpy as np
 from ginicov._typing import Array
 
 _SCRIPT = """
-x <- matrix(readBin("{folder}/x", "double", {n} * {d}), {n}, byrow = TRUE)
-library(fastM)
-times <- numeric({rounds})
-for (k in seq_along(times)) {{
+suppressMessages(library({package}))
+values <- array(readBin("{folder}/x", "double", {k} * {n} * {d}), c({d}, {n}, {k}))
+found <- numeric(0)
+for (k in 1:{k}) {{
+  x <- t(values[, , k])
   start <- Sys.time()
-  fit <- {call}
-  times[k] <- as.numeric(Sys.time() - start, units = "secs")
+  matrix <- {call}
+  found <- c(found, as.numeric(Sys.time() - start, units = "secs"), matrix)
 }}
-writeBin(c(min(times), fit$Sigma), "{folder}/result")
+writeBin(found, "{folder}/result")
 """
 
 
 @cache
-def has_fastm() -> bool:
-    """Tell whether R can load fastM."""
-    command = ["Rscript", "-e", "library(fastM)"]
+def has_r(package: str) -> bool:
+    """Tell whether R can load a package."""
+    command = ["Rscript", "-e", f"library({package})"]
     found = shutil.which("Rscript") is not None
     return found and subprocess.run(command, capture_output=True, check=False).returncode == 0
 
@@ -38,13 +39,19 @@ def r_blas() -> str:
     return "/".join(Path(path).parts[-2:])
 
 
-def fastm(call: str, x: Array, rounds: int) -> tuple[float, Array]:
-    """Return the least time of an R call on the matrix `x`, and its shape matrix."""
-    n, d = x.shape
+def in_r(package: str, call: str, samples: Array) -> tuple[Array, Array]:
+    """Return the seconds and the d x d result of an R call on each sample `x`."""
+    k, n, d = samples.shape
     with tempfile.TemporaryDirectory() as folder:
-        x.tofile(Path(folder, "x"))
-        script = _SCRIPT.format(folder=Path(folder).as_posix(), n=n, d=d, rounds=rounds, call=call)
+        samples.tofile(Path(folder, "x"))
+        names = {"folder": Path(folder).as_posix(), "package": package, "call": call}
+        script = _SCRIPT.format(k=k, n=n, d=d, **names)
         subprocess.run(["Rscript", "-"], input=script, text=True, check=True)
-        result = np.fromfile(Path(folder, "result"))
-    shape = result[1:].reshape(d, d)
-    return result[0], shape * d / shape.trace()
+        result = np.fromfile(Path(folder, "result")).reshape(k, -1)
+    return result[:, 0], result[:, 1:].reshape(k, d, d)
+
+
+def fastm(call: str, x: Array, rounds: int) -> tuple[float, Array]:
+    """Return the least time of a call of fastM, and its shape matrix."""
+    times, (shape, *_) = in_r("fastM", f"{call}$Sigma", np.array([x] * rounds))
+    return times.min(), shape * len(shape) / shape.trace()

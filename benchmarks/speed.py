@@ -24,7 +24,7 @@ from benchmarks.common import (
     round_times,
     target_row,
 )
-from benchmarks.peers import fastm, has_fastm, r_blas
+from benchmarks.peers import fastm, has_r, r_blas
 from ginicov import _kernels
 from ginicov._engine import SERIAL, simd
 from ginicov._linalg import unit_trace
@@ -100,7 +100,7 @@ def peers() -> Iterator[list[str]]:
     tyler = partial(gcov.TylerCov, x, location=0)
     peer = partial(cov_tyler, x, normalize="trace", eps=1e-8)
     yield row("statsmodels / `TylerCov`, 100,000 x 10", tyler, best_times(peer)[0], peer().cov, 2)
-    if not has_fastm():
+    if not has_r("fastM"):
         yield ["R's fastM is not installed, so it is left out", "", "", "", ""]
         return
     peer_run = fastm("TYLERshape(x, location = FALSE)", x, 7)
@@ -162,7 +162,7 @@ def awkward() -> None:
 
 def main() -> None:
     """Run the parts named on the command line, or all."""
-    print(hardware(), *([f"R with {r_blas()}"] if has_fastm() else []), sep="; ")
+    print(hardware(), *([f"R with {r_blas()}"] if has_r("fastM") else []), sep="; ")
     header = ["ratio", "value", "of", "target", "met"]
     parts: dict[str, Callable[[], None]] = {
         "passes": lambda: print_table("Passes and fits", header, passes()),

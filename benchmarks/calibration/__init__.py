@@ -5,8 +5,3 @@
 Each module's PARTS maps a part's name to a function of the number of samples, which prints its
 tables. Each sample has a seed made from its cell's name.
 """
-
-from benchmarks.calibration.laws import draw, generators
-from benchmarks.calibration.named import rates, rejects
-
-__all__ = ["draw", "generators", "rates", "rejects"]

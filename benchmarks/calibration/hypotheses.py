@@ -1,7 +1,5 @@
 """One sample for each test, on which its hypothesis is true unless there is an `effect`."""
 
-import re
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ginicov as gcov
-from benchmarks.calibration.laws import ALPHA, autoregression, draw, generators, percent
+from benchmarks.calibration.laws import ALPHA, autoregression, draw, outcomes, percent
 from benchmarks.common import autoregressive
 from ginicov._analyses.cca import canonical, rest_test
 from ginicov._analyses.dimension import dimension
 from ginicov._inference import independence, shape
+from ginicov._inference.departure import symmetrized
 from ginicov._inference.resampling import Hypothesis
 from ginicov._typing import Array
 
@@ -127,12 +126,14 @@ class Cell(NamedTuple):
         """Run the test on a sample."""
         test, rows = self.test, ROWS[self.rows]
         options = {"workers": 1, **rows.fit(self.n)}
+        fewer = {"n_imputations": 10} if rows.gaps else {}
         if test == "equal shape":
             options |= {"estimator": self.model, "n_resamples": RESAMPLES, "rng": seed}
             return gcov.test_equal_shape(x, self.second, **rows.model, **options).pvalue
-        fitted = self.model(x, **rows.model).fit(tol=1e-4, **options)._fitted
+        fitted = self.model(x, **rows.model).fit(tol=1e-4, **fewer, **options)._fitted
         if test.startswith("CCA"):
             blocks = [0, 1], list(range(2, self.d))
+            fitted = symmetrized(fitted)
             return rest_test(fitted, canonical(fitted, blocks), int(test == "CCA, second")).pvalue
         if test.startswith("dimension"):
             return resampled(dimension(fitted, test != "dimension", 1), seed)
@@ -140,33 +141,14 @@ class Cell(NamedTuple):
             return resampled(independence.independence(fitted, None), seed)
         return resampled(getattr(shape, test)(fitted), seed)
 
-    def outcomes(self, samples: int) -> Array:
-        """Return whether each sample was rejected, and whether it drew an `InferenceWarning`.
+    def rate(self, samples: int) -> float:
+        """Return the share of samples that are rejected."""
 
-        A sample that is refused, as for a constant column in a group, is left out.
-        """
-        found = []
-        for rng in generators(self[:-1], samples):
-            x, seed = self.sample(rng), int(rng.integers(2**32))
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    rejected = self.pvalue(x, seed) <= ALPHA
-                except ValueError as error:
-                    if not re.search("[Cc]onstant|collinear", str(error)):
-                        raise
-                    continue
-            found.append([rejected, any(w.category is gcov.InferenceWarning for w in caught)])
-        return np.array(found)
+        def trial(rng: np.random.Generator) -> bool:
+            return self.pvalue(self.sample(rng), int(rng.integers(2**32))) <= ALPHA
+
+        return outcomes(self[:-1], samples, trial).mean()
 
     def text(self, samples: int) -> str:
-        """Return the share of rejections, and that of warnings if there are any."""
-        return with_warnings(self.outcomes(samples))
-
-
-def with_warnings(outcomes: Array) -> str:
-    """Format the mean of a first column, with that of a second in brackets unless it is 0."""
-    if len(outcomes) == 0:
-        return "refused"
-    rate, warned = outcomes.mean(axis=0)
-    return percent(rate) + (f" [{100 * warned:.0f}]" if warned >= 0.005 else "")
+        """Return that in percent."""
+        return percent(self.rate(samples))

@@ -1,5 +1,6 @@
 """The data that the simulations draw, and their seeds."""
 
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -28,6 +29,10 @@ MARGINS: dict[str, Callable[[Array], Array]] = {
 }
 
 
+USUAL = ["normal", "t(5)", "t(3)"]
+AWKWARD = ["Poisson(1)", "50% ones", "10% ones", "5% ones", "80% zeros", "lognormal"]
+
+
 def generators(name: Any, samples: int) -> Iterator[np.random.Generator]:
     """Yield a generator for each sample of a cell."""
     return (np.random.default_rng([zlib.crc32(repr(name).encode()), k]) for k in range(samples))
@@ -51,6 +56,23 @@ def autoregression(x: Array, phi: float) -> Array:
     """Return the stationary AR(1) series that has these innovations, and their covariance."""
     start = np.vstack([x[:1], x[1:] * np.sqrt(1 - phi**2)])
     return signal.lfilter([1], [1, -phi], start, axis=0)
+
+
+def outcomes(name: Any, samples: int, trial: Callable[[np.random.Generator], Any]) -> Array:
+    """Return a row for each sample. One with constant or collinear columns is left out."""
+    found = []
+    for rng in generators(name, samples):
+        try:
+            found.append(trial(rng))
+        except ValueError as error:
+            if not re.search("[Cc]onstant|collinear|no sampling error", str(error)):
+                raise
+    return np.array(found, float)
+
+
+def fewer(samples: int, n: int) -> int:
+    """Return the samples for a cell with n rows, where a fit takes longer."""
+    return samples if n < 1000 else max(samples // 2, 1)
 
 
 def percent(rate: float) -> str:

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ginicov._analyses.base import signs
+from ginicov._analyses.perturbation import repulsion
 from ginicov._inference.departure import Null, symmetrized
 from ginicov._inference.fitted import FittedScatter
+from ginicov._inference.intervals import typical_quantile
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.overlap import allow_for_rare_values
 from ginicov._linalg import polar, triangle
@@ -63,6 +66,28 @@ def correlation_errors(fitted: FittedScatter, cca: Canonical) -> Array:
         return (b * moved_a - rho * (a * moved_a + b * moved_b) / 2).sum(axis=1)
 
     return fitted.variation.std_errors(linear)
+
+
+def correlation_limits(fitted: FittedScatter, cca: Canonical, errors: Array, alpha: float) -> Array:
+    """Return intervals for the correlations, in two columns, from their standard `errors`.
+
+    On Fisher's z, a correlation is about the length of a normal vector, since the variates were
+    chosen to make it large. Its neighbours push it away, as eigenvalues do.
+    """
+    rho = cca.correlations.clip(max=1 - 1e-12)
+    z, t = np.arctanh(rho), typical_quantile(fitted.margins, alpha)
+    sd = np.maximum(errors / (1 - rho**2), (fitted.df_inference + 1) ** -0.5 * fitted.exchangeable)
+    sd = np.maximum(sd, 1e-12) * t / -special.ndtri(alpha / 2)
+    chosen = len(cca.x.positions) + len(cca.y.positions) - 1 - 2 * np.arange(len(z))
+    ratio = (z / sd).clip(max=100)
+    centrality = special.chndtrinc(ratio**2, chosen, 1 - alpha / 2)
+    lower = z - sd * (
+        ratio - np.sqrt(np.where(special.chdtrc(chosen, ratio**2) < alpha / 2, centrality, 0))
+    )
+    pushed = repulsion(z - z[:, None], np.sqrt(np.outer(sd, sd) / 2))
+    lower -= pushed.clip(min=0).sum(axis=0)
+    upper = z - special.ndtri(alpha / 2) * sd - pushed.clip(max=0).sum(axis=0)
+    return np.c_[np.tanh(lower.clip(min=0)), np.maximum(np.tanh(upper), cca.correlations)]
 
 
 def correlation_tests(fitted: FittedScatter, cca: Canonical) -> list[TestResult]:

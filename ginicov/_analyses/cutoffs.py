@@ -15,6 +15,8 @@ import pandas as pd
 from scipy import special
 
 from ginicov._engine import SERIAL, Chunk, MemoryRows
+from ginicov._estimators import Zonoid
+from ginicov._estimators.mcd import MCD
 from ginicov._inference.fitted import FittedScatter
 from ginicov._laws import EllipticalLaw, Normal, radius_quantile
 from ginicov._solve import COVARIANCE, Options, Sample, locate
@@ -59,6 +61,12 @@ def cutoff(fitted: FittedScatter, d: int, alpha: float, new: bool) -> float:
     """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
     law, n = fitted.law, fitted.rows.totals.effective
     size = _Size(n, d, new, fitted.sample.location is not None)
+    if isinstance(fitted.estimator, MCD) and not fitted.estimator.reweight:
+        # Its excess is large and has no simple form, so it borrows only from many rows.
+        n = fitted.given.rows.totals.effective
+        n0 = min(round(n), max(1000, 20 * d))
+        excess = _log_ratio(_distances(fitted, n0, d)[new], law, d, alpha)
+        return limit(law, d, alpha) * math.exp(excess * min(n0 / n, 1))
     if fitted.equation == COVARIANCE and law == Normal():
         return size.classical(alpha)
     d0 = min(d, _MOST_COLUMNS)
@@ -138,10 +146,8 @@ def _distances(fitted: FittedScatter, n: int, d: int) -> tuple[Array, Array]:
     """Return simulated distances of fitted rows and of new rows."""
     key = (fitted.estimator, n, d, fitted.sample.location is not None)
     if (found := _simulated.get(key)) is None:
-        fits = min(_DISTANCES // n, _MOST_FITS)
-        if (
-            fitted.affine and not fitted.estimator.solves
-        ):  # a zonoid fit costs as much as dozens of others
+        fits = min(max(_DISTANCES // n, 3), _MOST_FITS)
+        if isinstance(fitted.estimator, Zonoid):  # one costs as much as dozens of others
             fits //= 10
         with fitted.settings.runner("Calibrating") as runner:
             parts = runner.reduce(partial(_simulate, fitted, n, d), range(fits))

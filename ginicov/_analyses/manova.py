@@ -2,17 +2,20 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ginicov._analyses.ranks import orthonormaliser, residual_ranks
+from ginicov._analyses.ranks import residual_ranks
+from ginicov._analyses.term_test import TermTest
 from ginicov._data import Design, Table, Term, name_list
 from ginicov._data.labels import quoted
 from ginicov._engine import Chunk, MemoryRows, Settings
 from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
-from ginicov._inference.outcome import TestResult, chi_squared_test
-from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
+from ginicov._inference.dependence import Dependence
+from ginicov._inference.outcome import TestResult
+from ginicov._inference.resampling import Method
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Options, Sample, solve
 from ginicov._typing import Array
@@ -76,6 +79,7 @@ def manova(
     settings: Settings,
     method: Method,
     n_resamples: int,
+    dependence: Dependence | None = None,
 ) -> dict[str, TestResult]:
     """Test each term, after all the terms that do not contain it."""
     several = len(design.terms) > 1
@@ -87,9 +91,11 @@ def manova(
     rows, x = MemoryRows(Chunk.of(responses.values, None, responses.freq)), design.values
     sample = Sample(rows, responses.columns.copy, options)
     if sample.pairs.partners is not None:  # the copies of a row then have different ranks
-        rows, x = MemoryRows(rows.chunk.repeated()), x[rows.chunk.repeats()]
-        sample = Sample(rows, sample.labels, options)
+        source = rows.chunk.repeats()
+        rows, x = MemoryRows(rows.chunk.repeated()), x[source]
+        sample, dependence = replace(sample, rows=rows), dependence and dependence.take(source)
     x, tests = _centred(x, rows.chunk.mass), {}
+    form = "asymptotic" if several and method == "auto" else method
     with settings.runner("MANOVA") as runner:
         try:
             fit = solve(GINI, sample, runner)
@@ -100,44 +106,9 @@ def manova(
         for term in design.terms:
             others = [k for t in design.terms if not term.factors <= t.factors for k in t.positions]
             try:
-                ranks = residual_ranks(sample, fit.metric, x[:, others], runner)
+                found = residual_ranks(sample, fit.metric, x[:, others], runner)
             except SingularDataError as error:
                 raise ValueError(f"{term.name!r} cannot be tested. {error.cause}.") from None
-            hypothesis = _hypothesis(
-                term, x[:, others], x[:, term.positions], ranks, rows, settings
-            )
-            form = "asymptotic" if several and method == "auto" else method
-            tests[term.name] = hypothesis.run(form, n_resamples, options.seed)
+            test = TermTest(term.name, x[:, others], x[:, term.positions], *found, rows, runner)
+            tests[term.name] = test.run(form, n_resamples, options.seed, dependence)
     return tests
-
-
-def _hypothesis(
-    term: Term, others: Array, own: Array, ranks: Array, rows: MemoryRows, settings: Settings
-) -> Hypothesis:
-    """The statistic is (n - 1 - p) tr((R'R)^-1 R'P R), with p other columns taken out of all."""
-    mass, n, p = rows.chunk.masses(), rows.totals.nobs, others.shape[1]
-
-    def basis(columns: Array) -> Array:
-        both = np.hstack([others, columns])
-        return both @ orthonormaliser(both, mass)[:, p:]
-
-    x, r = basis(own), basis(ranks)
-
-    def statistic(products: Array) -> Array:
-        return (n - 1 - p) * ((products / n) ** 2).sum(axis=(-2, -1))
-
-    observed, df = float(statistic((x.T * mass) @ r)), x.shape[1] * r.shape[1]
-    null = f"{term.name} has no effect"
-
-    def resampler() -> Resampler:
-        left, right = (written_out(rows.with_values(part)).chunk.x for part in (x, r))
-
-        def draw(rng: np.random.Generator, count: int) -> Array:
-            orders = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
-            return statistic(left.T @ right.take(orders, axis=0))
-
-        return Resampler(observed, draw, right.size)
-
-    return Hypothesis(
-        null, df, n, lambda: chi_squared_test(observed, df, null), resampler, settings
-    )

@@ -1,6 +1,7 @@
-"""Standard errors of the eigenvalues and eigenvectors of `consistent_cov` or its correlations."""
+"""Standard errors and intervals for the eigenvalues and eigenvectors of a fit."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ginicov._analyses.pca import Components
 from ginicov._engine import Runner
 from ginicov._inference.bootstrap import bootstrap
 from ginicov._inference.fitted import FittedScatter
+from ginicov._inference.intervals import elements, typical_quantile
 from ginicov._inference.variation import Linear, Variation, derivative
 from ginicov._laws import scatter_eigenvalues_jacobian
 from ginicov._linalg import compose, eigen
@@ -17,26 +19,93 @@ from ginicov._typing import Array
 _TIED = 1e-7  # eigenvalues this close, relatively, are equal but for the solver's tolerance
 
 
-def eigen_errors(fitted: FittedScatter, pca: Components) -> tuple[Array, Array]:
-    """Return the standard errors of the kept eigenvalues and eigenvectors.
+class Perturbation:
+    """How the kept components vary from sample to sample.
 
     A change E of the matrix moves l_j by v_j' E v_j, and v_j by the sum over the other i of
-    v_i (v_i' E v_j) / (l_j - l_i). An eigenvector whose eigenvalue is tied has infinite errors.
+    v_i (v_i' E v_j) / (l_j - l_i). In the second order, eigenvalues push each other apart.
     """
-    values, vectors, _, standardize, count = pca
-    variation, to_consistent = _consistent_variation(fitted)
-    to_target = derivative(fitted.consistent_cov, "corr" if standardize else "cov")
-    gaps = values[:count] - values[:, None]
-    tied = np.abs(gaps) <= _TIED * values[:count]
-    gaps[tied] = np.inf
 
-    def linear(changes: Array) -> Array:
-        rotated = vectors.T @ (to_target(to_consistent(changes)) @ vectors[:, :count])
-        own = np.einsum("kjj->kj", rotated[:, :count])
-        return np.concatenate([own[:, None], vectors @ (rotated / gaps)], axis=1)
+    def __init__(self, fitted: FittedScatter, pca: Components) -> None:
+        self.fitted, self.pca = fitted, pca
+        self.variation, self._to_consistent = _consistent_variation(fitted)
+        self._to_target = derivative(fitted.consistent_cov, "corr" if pca.standardize else "cov")
+        self._gaps = pca.values[: pca.kept] - pca.values[:, None]
+        self._tied = np.abs(self._gaps) <= _TIED * pca.values[: pca.kept]
 
-    errors = variation.std_errors(linear)
-    return errors[0], np.where(tied.sum(axis=0) > 1, np.inf, errors[1:])
+    def _rotated(self, changes: Array) -> Array:
+        vectors = self.pca.vectors
+        return vectors.T @ (
+            self._to_target(self._to_consistent(changes)) @ vectors[:, : self.pca.kept]
+        )
+
+    @cached_property
+    def _mixing(self) -> Array:
+        """The standard errors of v_i' E v_j."""
+        return self.variation.std_errors(self._rotated)
+
+    def _turned(self, gaps: Array) -> Array:
+        gaps = np.where(self._tied, np.inf, gaps)
+        return self.variation.std_errors(lambda c: self.pca.vectors @ (self._rotated(c) / gaps))
+
+    @property
+    def value_errors(self) -> Array:
+        """The standard errors of the eigenvalues."""
+        return self._mixing.diagonal()
+
+    @cached_property
+    def vector_errors(self) -> Array:
+        """Those of the eigenvectors, which are infinite where an eigenvalue is tied."""
+        return np.where(self._tied.sum(axis=0) > 1, np.inf, self._turned(self._gaps))
+
+    def value_limits(self, alpha: float) -> Array:
+        """Return intervals for the eigenvalues, in two columns. They lie on the log scale."""
+        values, down, up = self.pca.values[: self.pca.kept], *self._quantiles(alpha)
+        pushed = repulsion(self._gaps, self._mixing)
+        relative = self.value_errors / values
+        lower = np.exp(-down * relative - pushed.clip(min=0).sum(axis=0) / values)
+        upper = np.exp(np.minimum(up * relative, 100)) * (
+            1 - pushed.clip(max=0).sum(axis=0) / values
+        )
+        limits = values[:, None] * np.c_[lower, upper]
+        return limits.clip(max=len(self.pca.values)) if self.pca.standardize else limits
+
+    def vector_limits(self, alpha: float) -> tuple[Array, Array]:
+        """Return the lower and upper limits of the eigenvectors' elements."""
+        t, vectors = (
+            typical_quantile(self.fitted.margins, alpha),
+            self.pca.vectors[:, : self.pca.kept],
+        )
+        # Two components may be turned by any angle a with gap sin(2 a) / 2 within the noise.
+        noise = t * np.maximum(self._mixing, 1e-300)
+        sine = 2 * noise / np.maximum(np.abs(self._gaps), noise)
+        angles = np.where(sine < 1, np.arcsin(sine.clip(max=1)) / 2, np.pi / 2)
+        np.fill_diagonal(angles, 0)
+        reach = t * self._turned(np.sign(self._gaps) * noise / np.maximum(np.sin(angles), 1e-300))
+        reach = np.where(self._tied.sum(axis=0) > 1, 2, reach)
+        shortened = vectors * np.cos(angles).prod(axis=0)
+        lower, upper = (
+            np.minimum(vectors, shortened) - reach,
+            np.maximum(vectors, shortened) + reach,
+        )
+        return lower.clip(-1, 1), upper.clip(-1, 1)
+
+    def _quantiles(self, alpha: float) -> tuple[float, float]:
+        """Return how many standard errors an interval reaches down and up, as for a variance."""
+        t, fitted = typical_quantile(self.fitted.margins, alpha), self.fitted
+        if self.pca.standardize:
+            return t, t
+        found = elements(
+            fitted.cov, "cov", fitted.variation.errors, fitted.margins, fitted.df_inference
+        )
+        down, up = found.take(found.diagonal).stretch(alpha).mean(axis=0)
+        return max(down, t), max(up, t)
+
+
+def repulsion(gaps: Array, errors: Array) -> Array:
+    """Return how far each neighbour may have pushed an eigenvalue, given the noise between them."""
+    size = np.maximum(np.abs(gaps), 1e-300)
+    return np.sign(gaps) * np.minimum(size / 2, errors * np.minimum(errors, size) / size)
 
 
 def _consistent_variation(fitted: FittedScatter) -> tuple[Variation, Linear]:

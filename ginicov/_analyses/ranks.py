@@ -32,14 +32,14 @@ def orthonormaliser(centred: Array, mass: Array) -> Array:
     return np.asarray(np.linalg.inv(r))
 
 
-def residual_ranks(sample: Sample, metric: Metric, z: Array, runner: Runner) -> Array:
-    """Return the ranks of the responses, adjusted for the centred columns z.
+def residual_ranks(sample: Sample, metric: Metric, z: Array, runner: Runner) -> tuple[Array, Array]:
+    """Return the responses, whitened and adjusted for the centred columns z, and their ranks.
 
     `metric` whitens the responses by their own Gini matrix.
     """
-    if z.shape[1] == 0:
-        return _ranks(sample.pairs, metric, runner)
     assert isinstance(sample.rows, MemoryRows)
+    if z.shape[1] == 0:
+        return metric(sample.rows.chunk.x), _ranks(sample.pairs, metric, runner)
     rows, d = sample.rows, sample.rows.d
     y, mass = metric(rows.chunk.x), rows.chunk.masses()
     joint = np.ascontiguousarray(np.hstack([z, y]))
@@ -58,11 +58,14 @@ def residual_ranks(sample: Sample, metric: Metric, z: Array, runner: Runner) -> 
     start[:, :p] *= math.sqrt(d / 2)  # the size of a residual
 
     pairs = replace(sample, rows=rows.with_values(joint)).pairs
-    return _ranks(pairs, _minimise(pairs, Metric(centre, start), p, runner), runner)[:, p:]
+    best = _minimise(pairs, Metric(centre, start), p, runner)
+    return best(joint)[:, p:], _ranks(pairs, best, runner)[:, p:]
 
 
 def _ranks(pairs: Pairs, metric: Metric, runner: Runner) -> Array:
-    blocks = pairs.by_row(Term(RANKS, metric, 1), lambda _, sums, __: [sums], runner)
+    blocks = pairs.by_row(
+        Term(RANKS, metric, 1), lambda _, sums, mass: [sums / np.reshape(mass, (-1, 1))], runner
+    )
     return pairs.in_row_order(np.concatenate(blocks))
 
 

@@ -30,6 +30,13 @@ def summaries(by: str, groups: Mapping[str, Any]) -> str:
     return "\n\n".join(summary(results, f"{by} = {label}: ") for label, results in groups.items())
 
 
+def page(results: Any, title: str, notes: list[str], command: list[str]) -> str:
+    """Return the report, with its advice as a command."""
+    from ginicov._output.report import Shell, report
+
+    return report(results._subject, None, title, notes, 0.05, Shell(command, in_flags))
+
+
 def write_page(path: Path, page: str) -> None:
     """Write the report, or leave the file as it was."""
     write(path, lambda file: file.write(page.encode("utf-8", "backslashreplace")))

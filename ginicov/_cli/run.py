@@ -37,7 +37,7 @@ def run(args: argparse.Namespace, command: list[str]) -> tuple[str, list[tuple[s
             text = output.summaries(args.by, groups) if groups else output.summary(results)
         if args.html is not None:
             # Nothing is written until the page, which is the likelier to fail, is ready.
-            page = results.report(title=title, notes=notes)
+            page = output.page(results, title, notes, command)
         if args.save is not None:
             results.save(args.save)
             written.append(f"Saved the fit to {args.save}.")

@@ -35,11 +35,11 @@ def warn_of_codes(codes: Sequence[MissingCode], is_pandas: bool, known: Collecti
         return
     advice = "If so, put NaN in those cells."
     if is_pandas:
-        advice = f"If so, use data.replace({_to_replace(codes)}, np.nan)."
+        advice = f"If so, use data.replace({to_replace(codes)}, np.nan)."
     warn(" ".join([*(code.sentence for code in codes), advice]), DataWarning)
 
 
-def _to_replace(codes: Sequence[MissingCode]) -> str:
+def to_replace(codes: Sequence[MissingCode]) -> str:
     """Return the first argument of DataFrame.replace, by column if other columns must be spared."""
 
     def literal(some: Sequence[MissingCode]) -> str:

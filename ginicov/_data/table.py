@@ -192,6 +192,15 @@ class Table:
         everywhere[self.kept] = flags
         return pd.Series(everywhere, self._input_index.copy(), name=name)
 
+    def take(self, which: NDArray[np.intp] | slice) -> "Table":
+        """Return some of the rows, as a table of their own without labels for them."""
+        values, rows = self.values[which], self._rows
+        weights, freq = (
+            None if part is None else part[which] for part in (rows.weights, rows.freq)
+        )
+        own = Selection(len(values), None, weights=weights, freq=freq, keeps_gaps=rows.keeps_gaps)
+        return Table(values, self.labelled, self.columns, own)
+
     def line_up(self, value: Any, argument: str) -> pd.DataFrame:
         """Return an argument that has a value for each input row, for the rows in the table.
 

@@ -13,8 +13,16 @@ from scipy import special
 from ginicov._laws import EllipticalLaw, radius_moment, radius_quantile
 from ginicov._typing import Array
 
-_SCALE = np.zeros(12)
-_CUTOFF = np.zeros(12)
+# fmt: off
+_SCALE = np.array([
+    -1.0833, -0.5421, -0.1296, 0.0125, 3.2185, -1.6577, 0.1959, 0.0107, -0.2962, 0.0514, 0.0375,
+    1.7565,
+])
+_CUTOFF = np.array([
+    0.1357, -1.0048, -0.1274, 0.0121, 6.4618, -7.5399, 1.8778, -0.012, -1.3255, 0.4981, -0.0357,
+    1.502,
+])
+# fmt: on
 
 
 @lru_cache(maxsize=256)

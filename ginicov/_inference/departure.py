@@ -96,7 +96,7 @@ class Null:
             return self.project(pack(whitener.T @ changes @ whitener))
 
         gap = self.project(pack(root @ root.T)[None])[0]
-        return quadratic_test(variation, gap, linear, self.words, df=self.df, weighted=True)
+        return quadratic_test(variation, gap, linear, self.words, df=self.df)
 
 
 def check_testable(fitted: FittedScatter) -> None:

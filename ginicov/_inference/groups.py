@@ -26,7 +26,7 @@ from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.flips import gather
 from ginicov._inference.nuisance import shape_slope
 from ginicov._inference.outcome import TestResult
-from ginicov._inference.quadratic import _matched
+from ginicov._inference.quadratic import matched_test
 from ginicov._inference.resampling import Hypothesis
 from ginicov._linalg import pack, unit_trace
 from ginicov._typing import Array
@@ -119,7 +119,7 @@ def _wald_test(groups: list[FittedScatter], sizes: Array, df: int, null: str) ->
     products = inner**2 * (flat @ flat.T)
     traces = inner.diagonal() * np.einsum("gii->g", covariances)
     freedom = traces.sum() ** 2 / (traces**2 / freedoms).sum()  # Welch's
-    return _matched(length, traces.sum(), products.sum(), freedom, df, null)
+    return matched_test(length, traces.sum(), products.sum(), freedom, df, null)
 
 
 def _pool(groups: list[FittedScatter], weights: Array) -> tuple[Array, Array]:

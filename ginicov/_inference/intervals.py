@@ -107,6 +107,11 @@ class Elements:
         t = np.sign(self.values - values) * np.exp(high)
         return np.where((values == 0) & ~self.diagonal, self.t_values(), t)
 
+    def stretch(self, alpha: float) -> Array:
+        """Return how many standard errors the intervals reach down and up, on their free scales."""
+        t = np.asarray(-special.stdtrit(self.df, alpha / 2))
+        return np.stack([_stretch(self.own, t, side) for side in (-1, 1)], axis=1)
+
     def understatement(self) -> Array:
         """Return the factors by which `errors` are too small for a test at or near zero."""
         own = self.own
@@ -164,6 +169,11 @@ def _stretch(free: _Free, t: Array, side: int) -> Array:
     """Return the reach in standard errors."""
     errors = free.margins.errors
     return np.where(errors > 0, free.reach(t, side) / np.where(errors > 0, errors, 1), t)
+
+
+def typical_quantile(margins: Margins, alpha: float) -> float:
+    """Return Student's quantile on the degrees of freedom of a typical element."""
+    return float(-special.stdtrit(np.median(margins.df), alpha / 2))
 
 
 def elements(cov: Array, of: Target, errors: Errors, margins: Margins, df: float) -> Elements:

@@ -2,7 +2,7 @@
 
 A row's influence on the shape is about u u' - I / d for its whitened direction u, and that on the
 scale rises with its distance. Each gives products of neighbours whose mean is 0 if the rows are
-independent. Rows that are only sorted are also like those a little further on, and rows in time
+independent. Rows that are only sorted are also like those further on, and rows in time
 order or in clusters are not.
 """
 
@@ -14,8 +14,8 @@ from ginicov._linalg import polar, square_root
 from ginicov._typing import Array
 
 _LEAST_ROWS, _MOST_CELLS = 40, 1_000_000
-_LAGS = 3
 _CLEAR, _LOCAL = 3.0, 2.5  # z-scores: for neighbours, and for their lead over rows further on
+_FADED = 0.4  # the share of the likeness that must be gone a twentieth of the rows further on
 _WORTH_SAYING = 0.1  # the share that the first lags add to a variance
 
 
@@ -41,14 +41,16 @@ def neighbours_are_alike(fitted: FittedScatter) -> bool:
         return ranks[lag:] * ranks[: len(u) - lag]
 
     # The ends of a sorted column change quickly, so the lead is taken in the middle.
-    far, edge = max(int(len(z) ** 0.5), 10), len(z) // 10
+    lags, far, edge = range(1, 4 if len(z) < 500 else 6), max(len(z) // 20, 8), len(z) // 10
+    middle = slice(edge, len(z) - edge - far - len(lags))
     for products in (of_shape, of_scale) if z.shape[1] > 1 else (of_scale,):
-        near = [products(lag) for lag in range(1, _LAGS + 1)]
-        middle = slice(edge, len(z) - edge - far)
-        lead = np.mean([part[middle] for part in near], axis=0) - products(far)[middle]
+        near = [products(lag) for lag in lags]
         added = 2 * sum(part.mean() for part in near) / max(products(0).mean(), 1e-12)
-        if added > _WORTH_SAYING and _score(np.hstack(near)) > _CLEAR and _score(lead) > _LOCAL:
-            return True
+        if added > _WORTH_SAYING and _score(np.hstack(near)) > _CLEAR:
+            close = np.hstack([part[middle] for part in near])
+            lead = close - np.hstack([products(far + lag)[middle] for lag in lags])
+            if _score(lead) > _LOCAL and lead.sum() > _FADED * close.sum():
+                return True
     return False
 
 

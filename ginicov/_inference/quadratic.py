@@ -8,36 +8,21 @@ import numpy as np
 from scipy import special
 
 from ginicov._inference.outcome import TestResult, chi_squared_like
-from ginicov._inference.variation import Elliptical, Linear, Variation, wishart_freedom
-from ginicov._linalg import square_root
+from ginicov._inference.variation import Linear, Variation, wishart_freedom
 from ginicov._typing import Array
 
 
 def quadratic_test(
-    variation: Variation,
-    gaps: Array,
-    linear: Linear,
-    null: str,
-    *,
-    df: int | None = None,
-    weighted: bool = False,
+    variation: Variation, gaps: Array, linear: Linear, null: str, *, df: int | None = None
 ) -> TestResult:
     """Test that a vector of `gaps`, whose derivative is `linear`, has mean zero.
 
-    If `weighted`, the gaps are already on a common scale, as in whitened coordinates, and may be
-    very many; `df` then counts those that are free. Otherwise they are weighted by their
-    covariance at an elliptical law.
+    The gaps are on a common scale, as in whitened coordinates, and may be very many. `df` counts
+    those that are free.
     """
-    if not weighted:
-        whitener = working_whitener(variation, linear)
-        gaps, df, given = gaps @ whitener, whitener.shape[1], linear
-
-        def linear(changes: Array) -> Array:
-            return given(changes) @ whitener
-
     trace, square = variation.traces(linear)
     freedom = variation.joint_freedom(linear)
-    return _matched(gaps @ gaps, trace, square, freedom, df or len(gaps), null)
+    return matched_test(gaps @ gaps, trace, square, freedom, df or len(gaps), null)
 
 
 def quadratic_test_of_sums(
@@ -48,34 +33,24 @@ def quadratic_test_of_sums(
     null: str,
     *,
     df: int | None = None,
-    independent: bool = False,
+    counts: Array | None = None,
 ) -> TestResult:
     """The same for gaps on a common scale whose covariance is sum c t t' over the `sums` t.
 
-    That has `freedom` degrees of freedom, or fewer if the sums are `independent` and unequal.
+    That has `freedom` degrees of freedom, or fewer if the sums are unequal and each stands for
+    `counts` independent rows.
     """
     lengths = coefficients * np.einsum("ij,ij->i", sums, sums)
     if len(sums) < sums.shape[1]:
         square = coefficients @ (sums @ sums.T) ** 2 @ coefficients
     else:
         square = (((sums.T * coefficients) @ sums) ** 2).sum()
-    if independent:
-        freedom = wishart_freedom(lengths.sum(), square, lengths @ lengths, freedom)
-    return _matched(gaps @ gaps, lengths.sum(), square, freedom, df or len(gaps), null)
+    if counts is not None:
+        freedom = wishart_freedom(lengths.sum(), square, lengths @ (lengths / counts), freedom)
+    return matched_test(gaps @ gaps, lengths.sum(), square, freedom, df or len(gaps), null)
 
 
-def working_whitener(variation: Variation, linear: Linear) -> Array:
-    """Return T with T' V T = I, for a vector's covariance V at a normal law."""
-    factor = square_root(variation.cov)[0]
-    d, rank = factor.shape
-    factor = np.pad(factor, ((0, 0), (0, d - rank)))
-    working = Elliptical(factor, variation.settings, 1.0, 2 / d)
-    errors = working.std_errors(linear)
-    errors = np.where(errors > 0, errors, 1)
-    return square_root(working.covariance(lambda c: linear(c) / errors))[1] / errors[:, None]
-
-
-def _matched(
+def matched_test(
     length: float, trace: float, square: float, freedom: float, df: int, null: str
 ) -> TestResult:
     """Refer |g|^2 to its law, given tr V and tr V^2 for a V on `freedom` degrees of freedom."""

@@ -5,14 +5,12 @@ Wald's statistic inverts an estimated covariance matrix, whose noise a small sam
 several restrictions get it only when they are few for the sample.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ginicov._inference.figures import Figures
 from ginicov._inference.intervals import Elements
 from ginicov._inference.outcome import TestResult, chi_squared_test, hotelling_test
-from ginicov._inference.quadratic import quadratic_test, working_whitener
+from ginicov._inference.restricted import Restricted, Restrictions, places
 from ginicov._inference.variation import Linear, Variation, derivative, target
 from ginicov._linalg import square_root
 from ginicov._typing import Array, Target
@@ -23,23 +21,6 @@ _ENOUGH, _MANY = 50, 10_000
 _NO_ERROR = "A restriction has no sampling error, so it cannot be tested. Drop it."
 
 
-class Element(NamedTuple):
-    """One entry of the covariance, correlation or shape matrix."""
-
-    of: str
-    row: int
-    column: int
-
-
-class Restrictions(NamedTuple):
-    """R t = q for some elements t, and the same in words."""
-
-    elements: list[Element]
-    matrix: Array
-    constants: Array
-    null: str
-
-
 def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
     """Test that R t = q."""
     elements, matrix, constants, null = restrictions
@@ -47,8 +28,7 @@ def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
     if (matrix[:, (kinds == "corr") & (rows == columns)] != 0).any():
         raise ValueError("The correlation of a column with itself is 1, so it cannot be tested.")
     cov, used = figures.fitted.cov, sorted(set(kinds.tolist()))
-    later, earlier = np.maximum(rows, columns), np.minimum(rows, columns)
-    found = {of: figures.elements(of).take(later * (later + 1) // 2 + earlier) for of in used}
+    found = {of: figures.elements(of).take(places(rows, columns)) for of in used}
     if len(matrix) == 1 and len(only := np.flatnonzero(matrix[0])) == 1:
         return _single(found[kinds[only[0]]].take(only), constants / matrix[0, only], null)
 
@@ -58,25 +38,19 @@ def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
     derivatives = {of: derivative(cov, of) for of in used}
     widened = matrix * pick({of: found[of].understatement() for of in used})
 
-    def through(coefficients: Array) -> Linear:
-        return lambda changes: (
-            pick({of: derivatives[of](changes)[:, rows, columns] for of in used}) @ coefficients.T
-        )
+    def linear(changes: Array) -> Array:
+        return pick({of: derivatives[of](changes)[:, rows, columns] for of in used}) @ widened.T
 
     variation = figures.fitted.variation
     gaps = matrix @ pick({of: target(cov, of)[rows, columns] for of in used}) - constants
     # What the restrictions' errors would be if their terms did not cancel.
     sizes = np.abs(matrix) @ pick({of: found[of].units for of in used})
-    if ((errors := variation.std_errors(through(widened))) <= 1e-12 * sizes).any():
+    if ((errors := variation.std_errors(linear)) <= 1e-12 * sizes).any():
         raise ValueError(_NO_ERROR)
-    linear, plain = (through(part / errors[:, None]) for part in (widened, matrix))
-    whitener = working_whitener(variation, plain)
-    if whitener.shape[1] < len(gaps):
+    if not (restricted := Restricted(cov, restrictions)).are_independent():
         raise ValueError("The restrictions repeat or contradict one another. Drop some of them.")
-    gaps = gaps / errors
-    return _wald(variation, gaps, linear, null) or quadratic_test(
-        variation, gaps @ whitener, lambda changes: linear(changes) @ whitener, null, weighted=True
-    )
+    result = _wald(variation, gaps / errors, lambda changes: linear(changes) / errors, null)
+    return result or restricted.test(figures)
 
 
 def _single(element: Elements, value: Array, null: str) -> TestResult:

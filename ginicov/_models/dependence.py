@@ -30,11 +30,7 @@ def read_cov_type(
     estimator: Estimator,
 ) -> tuple[str, Dependence | None]:
     """Return `cov_type` in its usual spelling, and the dependence that it declares."""
-    if not isinstance(cov_type, str) or cov_type.lower() not in _SPELLINGS:
-        raise ValueError(
-            f"cov_type must be 'robust', 'elliptical', 'cluster' or 'HAC', not {cov_type!r}."
-        )
-    kind = _SPELLINGS[cov_type.lower()]
+    kind = _spelt(cov_type)
     options = _options(kind, cov_kwds)
     if kind == "elliptical" and (estimator.bootstraps(rows.d) or not estimator.affine):
         raise ValueError(
@@ -53,6 +49,27 @@ def read_cov_type(
             f"cov_type={kind!r} needs the rows in memory. Call .compute() on the data first."
         )
     return kind, (_clusters if kind == "cluster" else _time_order)(options, table)
+
+
+def read_dependence(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table, test: str
+) -> tuple[str, Dependence | None]:
+    """The same for a `test` on rows in memory, which has no elliptical form."""
+    kind = _spelt(cov_type)
+    if kind == "elliptical":
+        raise ValueError(f"{test} assumes no elliptical law. Use cov_type='robust'.")
+    options = _options(kind, cov_kwds)
+    if kind not in _KEYS:
+        return kind, None
+    return kind, (_clusters if kind == "cluster" else _time_order)(options, table)
+
+
+def _spelt(cov_type: str) -> str:
+    if not isinstance(cov_type, str) or cov_type.lower() not in _SPELLINGS:
+        raise ValueError(
+            f"cov_type must be 'robust', 'elliptical', 'cluster' or 'HAC', not {cov_type!r}."
+        )
+    return _SPELLINGS[cov_type.lower()]
 
 
 def _options(kind: str, cov_kwds: Mapping[str, Any] | None) -> Mapping[str, Any]:

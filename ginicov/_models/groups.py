@@ -1,11 +1,12 @@
 """Fit each group of rows and compare the groups."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ginicov._arguments import as_flag
 from ginicov._data import split_groups
 from ginicov._engine import Settings
 from ginicov._engine.rows import is_dask
@@ -14,9 +15,10 @@ from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.groups import equal_shape
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.resampling import Method
+from ginicov._models.dependence import read_dependence
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.model import ScatterModel
-from ginicov._typing import Seed
+from ginicov._typing import Missing, Seed
 
 _MODELS = DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 
@@ -31,16 +33,18 @@ def test_equal_shape(
     rng: Seed = 0,
     weights: Any = None,
     freq_weights: Any = None,
-    missing: Literal["drop", "raise"] = "drop",
+    missing: Missing = "drop",
+    resistant: bool = False,
+    cov_type: str = "robust",
+    cov_kwds: Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> TestResult:
     r"""Test that the groups' scatter matrices are multiples of one another.
 
-    The groups may differ in size, centre, scale and tails, and each must be elliptical. In
-    coordinates where the pooled shape is :math:`I`, the statistic is
-
-    .. math:: \sum_g \frac{n_g}{2 \tau_g} |W_g - \bar W|^2 .
+    The groups may differ in size, centre, scale and tails. In coordinates where the pooled shape
+    is :math:`I`, the test rests on :math:`\sum_g n_g |W_g - \bar W|^2`
+    for their shapes :math:`W_g`.
 
     Parameters
     ----------
@@ -51,9 +55,10 @@ def test_equal_shape(
         `GiniCov`, `DuembgenCov`, `KotzCov`, `TylerCov` or `SampleCov`.
     method, n_resamples, rng
         See `ScatterResults.test_sphericity`.
-    weights, freq_weights, missing
-        See `ScatterModel`. The result's `null` counts any dropped rows.
-    workers, progress
+    weights, freq_weights, missing, resistant
+        See `ScatterModel`; each group is treated by itself. The result's `null` counts any
+        dropped rows.
+    cov_type, cov_kwds, workers, progress
         See `ScatterModel.fit`.
 
     Examples
@@ -70,26 +75,33 @@ def test_equal_shape(
     if is_dask(data):
         raise TypeError("test_equal_shape needs its data in memory. Call .compute() on them first.")
     table, codes, labels = split_groups(
-        data, groups, weights=weights, freq_weights=freq_weights, missing=missing
+        data, groups, weights=weights, freq_weights=freq_weights, missing=missing, imputable=True
     )
     if len(labels) < 2:
         raise ValueError("groups must have at least 2 different values.")
 
+    kind, dependence = read_dependence(cov_type, cov_kwds, table, "test_equal_shape")
+    resistant, places = (
+        as_flag(resistant, "resistant"),
+        [np.flatnonzero(codes == k) for k in range(len(labels))],
+    )
+    if dependence is not None and (resistant or missing == "impute"):
+        raise ValueError(
+            f"With cov_type={kind!r} the groups depend on each other, which test_equal_shape "
+            "cannot allow for together with resistant=True or missing='impute'. Leave one out."
+        )
+
     def fit(code: int) -> FittedScatter:
-        rows = np.flatnonzero(codes == code)
         try:
-            model = estimator(
-                pd.DataFrame(table.values[rows], columns=table.columns),
-                weights=None if table.weights is None else table.weights[rows],
-                freq_weights=None if table.freq is None else table.freq[rows],
-            )
+            model = estimator(table.take(places[code]), missing=missing, resistant=resistant)
             return model.fit(workers=workers, progress=progress)._fitted
         except ValueError as error:
             cause = error.cause + "." if isinstance(error, SingularDataError) else error
             raise ValueError(f"In group {labels.tolist()[code]!r}: {cause}") from None
 
     Settings(workers, progress)  # a bad setting is no fault of a group
-    result = equal_shape([fit(code) for code in range(len(labels))]).run(method, n_resamples, rng)
+    fits = [fit(code) for code in range(len(labels))]
+    result = equal_shape(fits, dependence, places).run(method, n_resamples, rng)
     if table.n_dropped:
         return replace(result, null=f"{result.null} (incomplete rows dropped: {table.n_dropped})")
     return result

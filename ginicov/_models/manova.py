@@ -1,5 +1,6 @@
 """Multivariate analysis of variance on spatial ranks."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,9 @@ from ginicov._arguments import as_seed
 from ginicov._data import Design, Table, Term, caller_context, model_table, split_groups
 from ginicov._engine import Request, Settings, check_request
 from ginicov._engine.rows import is_dask
+from ginicov._exceptions import DataWarning, warn
 from ginicov._inference.resampling import Method
+from ginicov._models.dependence import read_dependence
 from ginicov._results.manova import MANOVAResults
 from ginicov._solve import Options
 from ginicov._typing import Seed
@@ -26,7 +29,8 @@ class GiniMANOVA:
 
     .. math:: (n - 1 - p) \operatorname{tr}\big((R'R)^{-1} R' P R\big)
 
-    on :math:`d q` degrees of freedom. The errors may have any law, the same in all rows.
+    on :math:`d q` degrees of freedom. The errors may have any law. The p-value is the larger of
+    that statistic's and of one that lets the errors' scatter differ between rows.
 
     The constructor makes a one-way model, and `from_formula` any other.
 
@@ -60,7 +64,7 @@ class GiniMANOVA:
         freq_weights: Any = None,
         missing: Literal["drop", "raise"] = "drop",
     ) -> None:
-        _check_inputs(data, weights)
+        _check_inputs(data, weights, missing)
         if not isinstance(groups, Design):
             data, groups = _one_way(data, groups, freq_weights, missing)
         check_design(data, groups)
@@ -80,7 +84,7 @@ class GiniMANOVA:
 
         A formula is code: use only trusted ones. The options are the constructor's.
         """
-        _check_inputs(data, weights)
+        _check_inputs(data, weights, missing)
         options: dict[str, Any] = {"freq_weights": freq_weights, "missing": missing}
         return cls(*model_table(formula, data, context=caller_context(1), **options))
 
@@ -97,6 +101,8 @@ class GiniMANOVA:
         pairs: Request = "auto",
         workers: int | None = None,
         progress: bool | None = None,
+        cov_type: str = "robust",
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> MANOVAResults:
         """Test each term.
 
@@ -110,17 +116,28 @@ class GiniMANOVA:
             Seed for the permutations and for an incomplete design.
         pairs, workers, progress
             See `ScatterModel.fit`.
+        cov_type, cov_kwds
+            "robust", "cluster" or "HAC", as in `ScatterModel.fit`. With clusters, resampling
+            flips the signs of whole clusters' scores.
         """
         check_request(pairs)
         options, settings = Options(pairs=pairs, seed=as_seed(rng)), Settings(workers, progress)
         table = self._responses
-        tests = manova(table, self._design, options, settings, method, n_resamples)
+        kind, dependence = read_dependence(cov_type, cov_kwds, table, "GiniMANOVA")
+        tests = manova(table, self._design, options, settings, method, n_resamples, dependence)
         nobs = len(table.values) if table.freq is None else int(table.freq.sum())
-        return MANOVAResults(table, nobs, tests)
+        return MANOVAResults(table, nobs, tests, kind)
 
 
 def _one_way(data: Any, groups: Any, freq_weights: Any, missing: str) -> tuple[Table, Design]:
     table, codes, labels = split_groups(data, groups, freq_weights=freq_weights, missing=missing)
+    if _looks_continuous(labels, len(codes)):
+        warn(
+            f"groups has {len(labels):,} different numbers in {len(codes):,} rows, and each makes "
+            "a group of its own. For a continuous term, use GiniMANOVA.from_formula('y1 + y2 ~ x', "
+            "data).",
+            DataWarning,
+        )
     label = groups.name if isinstance(groups, pd.Series) else labels.name
     name = "groups" if label is None else str(label)
     dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
@@ -128,7 +145,18 @@ def _one_way(data: Any, groups: Any, freq_weights: Any, missing: str) -> tuple[T
     return table, Design(dummies, labels[1:], (term,), True, pd.DataFrame())
 
 
-def _check_inputs(data: Any, weights: Any) -> None:
+def _looks_continuous(labels: pd.Index, n: int) -> bool:
+    if labels.dtype.kind not in "fiu":
+        return False
+    return 2 * len(labels) > n or (len(labels) > 12 and bool((labels.to_numpy() % 1).any()))
+
+
+def _check_inputs(data: Any, weights: Any, missing: str) -> None:
+    if missing == "impute":
+        raise ValueError(
+            "GiniMANOVA cannot impute, since the imputed cells would not follow the terms. "
+            "Use missing='drop'."
+        )
     if is_dask(data):
         raise TypeError("GiniMANOVA needs its data in memory. Call .compute() on the data first.")
     if weights is not None:

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from ginicov._analyses.base import check_affine
-from ginicov._analyses.cca import Block, canonical, correlation_errors, correlation_tests
+from ginicov._analyses.cca import (
+    Block,
+    canonical,
+    correlation_errors,
+    correlation_limits,
+    correlation_tests,
+)
+from ginicov._arguments import as_fraction
 from ginicov._inference.outcome import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
@@ -75,8 +82,15 @@ class CCAResults(Analysis):
 
     @property
     def cancorr_se(self) -> pd.Series:
-        """The standard errors of `cancorr`. They hold for one that is neither zero nor tied."""
+        """The standard errors of `cancorr`. The estimates are too large, so use `conf_int`."""
         return self._series(self._errors, "cancorr_se")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return 1 - `alpha` intervals for `cancorr`, which allow for its upward bias."""
+        limits = correlation_limits(
+            self._fitted, self._cca, self._errors, as_fraction(alpha, "alpha")
+        )
+        return pd.DataFrame(limits, self._labels.copy(), ["lower", "upper"])
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -111,12 +125,10 @@ class CCAResults(Analysis):
         return correlation_tests(self._fitted, self._cca)
 
     def corr_test(self) -> pd.DataFrame:
-        r"""Test in turn that each canonical correlation and all later ones are zero.
+        """Test in turn that each canonical correlation and all later ones are zero.
 
-        After k correlations the statistic is :math:`-(m / \tau_k) \sum_{j > k} \log(1 - \rho_j^2)`
-        on (p - k)(q - k) degrees of freedom, with Bartlett's m = n - (p + q + 3) / 2. Here
-        :math:`\tau_k / n` is the mean variance of the remaining elements between the blocks, so
-        the test assumes an elliptical law only if `cov_type` does.
+        After k correlations, the test is that the remaining variates of the two blocks are
+        uncorrelated, on (p - k)(q - k) degrees of freedom. It assumes no particular law.
 
         Returns
         -------
@@ -129,7 +141,9 @@ class CCAResults(Analysis):
         """Return the correlations with standard errors and tests, coefficients and loadings."""
         from ginicov._output.summaries import cca
 
-        return cca.summarize(self._subject, self._cca, lambda: (self.cancorr_se, self.corr_test()))
+        return cca.summarize(
+            self._subject, self._cca, lambda: (self.cancorr_se, self.conf_int(), self.corr_test())
+        )
 
     def _overview(self) -> "Summary":
         from ginicov._output.summaries import cca

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 class MANOVAResults:
     """The tests from `GiniMANOVA.fit`."""
 
-    def __init__(self, responses: Table, nobs: int, tests: dict[str, TestResult]) -> None:
+    def __init__(
+        self, responses: Table, nobs: int, tests: dict[str, TestResult], cov_type: str
+    ) -> None:
+        self._cov_type = cov_type
         self._responses, self._nobs, self._tests = responses, nobs, tests
         self._first = next(iter(tests.values()))
 
@@ -49,4 +52,6 @@ class MANOVAResults:
         """Return the table of tests."""
         from ginicov._output.summaries import manova
 
-        return manova.summarize(self._responses, self._nobs, self.table, self._first.n_resamples)
+        return manova.summarize(
+            self._responses, self._nobs, self.table, self._first.n_resamples, self._cov_type
+        )

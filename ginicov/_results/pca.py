@@ -2,21 +2,21 @@
 
 from functools import cached_property
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from ginicov._analyses.dimension import dimension_tests
 from ginicov._analyses.outlier_map import outlier_map
 from ginicov._analyses.pca import decompose
-from ginicov._analyses.perturbation import eigen_errors
+from ginicov._analyses.perturbation import Perturbation
 from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
 from ginicov._inference.resampling import Method
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
-from ginicov._typing import Array, Seed
+from ginicov._typing import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,18 +65,38 @@ class PCAResults(Analysis):
         return self._frame(self._pca.vectors)
 
     @cached_property
-    def _errors(self) -> tuple[Array, Array]:
-        return eigen_errors(self._fitted, self._pca)
+    def _varied(self) -> Perturbation:
+        return Perturbation(self._fitted, self._pca)
 
     @property
     def eigenvalues_se(self) -> pd.Series:
-        """The standard errors of `eigenvalues`, by the delta method."""
-        return self._series(self._errors[0], "eigenvalue_se")
+        """The standard errors of `eigenvalues`, by the delta method. See `conf_int`."""
+        return self._series(self._varied.value_errors, "eigenvalue_se")
 
     @property
     def loadings_se(self) -> pd.DataFrame:
         """The standard errors of `loadings`. They need an eigenvalue apart from its neighbours."""
-        return self._frame(self._errors[1])
+        return self._frame(self._varied.vector_errors)
+
+    def conf_int(
+        self, alpha: float = 0.05, of: Literal["eigenvalues", "loadings"] = "eigenvalues"
+    ) -> pd.DataFrame:
+        """Return 1 - `alpha` intervals for the eigenvalues, or for each (variable, component).
+
+        They allow for skewness and for neighbouring eigenvalues, as an estimate plus or minus two
+        standard errors does not.
+        """
+        alpha = as_fraction(alpha, "alpha")
+        if of == "eigenvalues":
+            return pd.DataFrame(
+                self._varied.value_limits(alpha), self._labels.copy(), ["lower", "upper"]
+            )
+        if of != "loadings":
+            raise ValueError(f"of must be 'eigenvalues' or 'loadings', not {of!r}.")
+        lower, upper = self._varied.vector_limits(alpha)
+        levels = self._subject.columns.to_flat_index(), self._labels
+        index = pd.MultiIndex.from_product(levels, names=["variable", "component"])
+        return pd.DataFrame({"lower": lower.ravel(), "upper": upper.ravel()}, index)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -101,13 +121,11 @@ class PCAResults(Analysis):
     def test_dimension(
         self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> pd.DataFrame:
-        r"""Test in turn that only k components stand out, assuming an elliptical law.
+        """Test in turn that only k components stand out.
 
-        Row k tests that the last q = d - k eigenvalues are equal, by
-        :math:`(m / \tau) \sum_{j > k} \log(\bar\lambda / \lambda_j)` with Bartlett's m, on
-        (q + 2)(q - 1) / 2 degrees of freedom. With `standardize`, the statistic and its degrees
-        of freedom are adjusted. An estimator that is not affine equivariant is refitted as the
-        one that is, so the test needs more rows than columns.
+        Row k tests that the last q = d - k eigenvalues are equal, on (q + 2)(q - 1) / 2 degrees
+        of freedom. An estimator that is not affine equivariant is refitted as the one that is, so
+        the test needs more rows than columns.
 
         Parameters
         ----------
@@ -155,7 +173,11 @@ class PCAResults(Analysis):
         """Return the eigenvalues with their standard errors and shares, and the loadings."""
         from ginicov._output.summaries import pca
 
-        return pca.summarize(self._subject, self._pca, lambda: self._errors[0])
+        return pca.summarize(
+            self._subject,
+            self._pca,
+            lambda: (self._varied.value_errors, self._varied.value_limits(0.05)),
+        )
 
     def _overview(self) -> "Summary":
         from ginicov._output.summaries import pca

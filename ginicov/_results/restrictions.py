@@ -10,8 +10,8 @@ import pandas as pd
 
 from ginicov._arguments import as_floats
 from ginicov._data import column_positions
+from ginicov._inference.restricted import Element, Restrictions
 from ginicov._inference.variation import check_target
-from ginicov._inference.wald import Element, Restrictions
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Target
 

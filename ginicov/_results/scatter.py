@@ -316,9 +316,10 @@ class ScatterResults:
     def test_sphericity(
         self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> TestResult:
-        r"""Test that the scatter is a multiple of the identity, assuming an elliptical law.
+        r"""Test that the scatter is a multiple of the identity. It assumes no particular law.
 
-        The statistic is :math:`n |W - I|^2 / (2 \tau)` for the shape :math:`W`.
+        The test rests on :math:`|W - I|^2` for the shape :math:`W`. Resampling flips the signs of
+        the rows' scores, or of whole clusters'.
 
         Parameters
         ----------
@@ -341,7 +342,7 @@ class ScatterResults:
     def test_shape(
         self, shape: Any, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> TestResult:
-        """Test that the scatter is a multiple of `shape`, assuming an elliptical law.
+        """Test that the scatter is a multiple of `shape`.
 
         Parameters
         ----------
@@ -382,7 +383,7 @@ class ScatterResults:
     def test_equicorrelation(
         self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> TestResult:
-        """Test that all correlations are equal, assuming an elliptical law.
+        """Test that all correlations are equal.
 
         The variances may differ. The parameters are those of `test_sphericity`.
         """
@@ -664,8 +665,9 @@ class ScatterResults:
     ) -> str:
         """Return a report as one HTML page that needs no other file, script or network.
 
-        It opens with findings in plain sentences. The data, estimates, tests, principal
-        components, outliers and method follow. A part that cannot be computed says why.
+        It opens with what it found about the data, and the call to run next. The findings,
+        estimates, tests, principal components, outliers and method follow. A part that cannot be
+        computed says why.
 
         Parameters
         ----------
@@ -682,7 +684,7 @@ class ScatterResults:
         >>> import ginicov as gcov
         >>> from statsmodels.datasets import statecrime
         >>> page = gcov.GiniCov(statecrime.load_pandas().data).fit().report(title="Crime")
-        >>> "The gap comes from District of Columbia" in page
+        >>> "the farthest first: District of Columbia" in page
         True
         """
         from ginicov._output.report import report

@@ -60,6 +60,10 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
             f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
         )
     lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
+    if thin.any():  # a sparse column's zeros may be off by rounding, which is then its scale
+        wider = np.abs(pilot - centre).mean(axis=0)
+        if (other := _principal_axes(pilot, centre, wider))[2].sum() < thin.sum():
+            scale, (lengths, axes, thin, inner) = wider, other
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
     while partial_view and thin.any():
         pilot = _with_extremes(pilot, rows, Metric(centre, axes * thin / scale[:, None]), runner)

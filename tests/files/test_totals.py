@@ -19,7 +19,7 @@ SUMMARIES = {
     "no label": (CLEAN + "\n,19.9,25.9\n", "(sum)"),
     "sorted in": (CLEAN.replace("D,", "Total,19.9,25.9\nD,"), "'Total' (sum)"),
     "of unrounded rows": (CLEAN + "Total,20.0,25.9\n", "(sum)"),
-    "and a footnote": (CLEAN + "Σύνολο,19.9,25.9\n\nΠηγή\n", "'Σύνολο' (sum)"),
+    "and a footnote": (CLEAN + "Σύνολο,19.9,25.9\n\n出典\n", "'Σύνολο' (sum)"),
 }
 
 

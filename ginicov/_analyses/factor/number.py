@@ -50,7 +50,7 @@ def goodness_of_fit(fitted: FittedScatter, factors: Factors) -> TestResult:
 
     null = f"the matrix has {count} common factor{'s' * (count > 1)}"
     gaps = residual(fitted.cov)
-    return quadratic_test(fitted.variation, gaps, residual, null, df=df, weighted=True)
+    return quadratic_test(fitted.variation, gaps, residual, null, df=df)
 
 
 class Parallel(NamedTuple):

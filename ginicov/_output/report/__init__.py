@@ -1,5 +1,6 @@
 """The HTML report. Importing this package imports matplotlib and jinja2."""
 
+from ginicov._output.report.next_call import Shell
 from ginicov._output.report.page import report
 
-__all__ = ["report"]
+__all__ = ["Shell", "report"]

@@ -4,14 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ginicov._analyses import outliers as flags
 from ginicov._analyses.pca import Components
 from ginicov._inference import independence, shape
+from ginicov._inference.departure import check_testable
+from ginicov._inference.detached import AbsentRows
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.resampling import Hypothesis, resampling_design
+from ginicov._inference.shrunk import shrunk_fits
 from ginicov._linalg import scales
 from ginicov._output.plots import components as pca_plots
 from ginicov._output.plots.classical import short_name
-from ginicov._output.plots.contrasts import distances
+from ginicov._output.plots.contrasts import distances, two_distances
 from ginicov._output.plots.style import offscreen, percent
 from ginicov._output.report.blocks import (
     MOST_ROWS,
@@ -37,23 +41,27 @@ def tests(evidence: Evidence) -> Section:
     chosen: dict[str, tuple[str, Callable[[FittedScatter], Hypothesis]]] = {
         "independence": ("The variables are independent", _independence)
     }
-    if fitted.rows.d > 2:
+    if fitted.rows.d > 2 and not shrunk_fits(fitted):
         chosen["equicorrelation"] = "All correlations are equal", shape.equicorrelation
-    if not evidence.standardize:  # equal variances mean nothing in different units
+    # Equal variances mean nothing in different units.
+    if not evidence.standardize and not shrunk_fits(fitted):
         chosen["sphericity"] = "Equal variances and no correlation", shape.sphericity
     rows = []
     with section.optional("There are no tests"):
         evidence.check_several()
-        evidence.check_narrow()
+        if not shrunk_fits(fitted):
+            evidence.check_narrow()
+        if isinstance(fitted.given.rows, AbsentRows):
+            evidence.rows()
+        if not shrunk_fits(fitted):
+            check_testable(fitted)
         for key, (null, make) in chosen.items():
             with absent.optional(f"The test of {key} is left out"):
                 rows.append([null, *_run(make(fitted), fitted, f"test_{key}()")])
     if rows:
         section.table(
-            "A small p-value is evidence against the hypothesis. The test of independence "
-            "assumes no particular law and detects correlation only."
-            + " The others assume an elliptical law."
-            * (len(rows) > 1),
+            "A small p-value is evidence against the hypothesis. No particular law is assumed. "
+            "The test of independence detects correlation only.",
             ["Hypothesis", "Statistic", "df", "p-value", "From"],
             rows,
         )
@@ -69,12 +77,17 @@ def _run(hypothesis: Hypothesis, fitted: FittedScatter, method: str) -> list[str
     count, fewer = _RESAMPLES
     if hypothesis.form("auto") == "resample":
         n, d = fitted.rows.totals.nobs, fitted.rows.d
-        work = n * (resampling_design(fitted.rows).partners or n / 2) * d * (d + 1) / 2
+        work = n * min(n, d * d) / 10  # of a sign flip
+        if method == "test_independence()":
+            pairs = n * (resampling_design(fitted.rows).partners or n / 2)
+            work = (
+                50 * n * d + n * d * min(n, d) if shrunk_fits(fitted) else pairs * d * (d + 1) / 2
+            )
         count = count if count * work < _TEST_WORK / 10 else fewer
         if count * work > _TEST_WORK:
             raise ValueError(f"Its resampling would take long, so run {method} yourself.")
     result = hypothesis.run("auto", count, fitted.sample.options.seed)
-    source = "chi-squared limit" if result.n_resamples is None else f"{count} resamples"
+    source = "the limit law" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
     pvalue = "≤" * least + p_value(result.pvalue)
     return [amount(result.statistic), f"{result.df:,}", pvalue, source]
@@ -142,28 +155,40 @@ def components(evidence: Evidence) -> Section:
     return section
 
 
+def _distances(evidence: Evidence, section: Section) -> None:
+    subject, judge = evidence.subject, evidence.judge
+    caption = "Mahalanobis distances, not squared. A row above the horizontal line is flagged."
+    if judge.row_weights is None:
+        section.picture(distances(subject, offscreen, OUTLIER_ALPHA, NAMED), caption)
+        return
+    try:
+        other = evidence.unresisting
+        across, name = flags.outliers(other, OUTLIER_ALPHA), short_name(other, capital=True)
+        caption += " One that is also left of the vertical line hides if no row is set aside."
+    except ValueError:
+        across, name = None, ""
+    names = name, short_name(judge, capital=True)
+    figure = two_distances(subject, offscreen, across, evidence.flags, names, OUTLIER_ALPHA, NAMED)
+    section.picture(figure, caption)
+
+
 def outliers(evidence: Evidence) -> Section:
     """Show the distances and list the farthest rows."""
     section = Section("Outliers")
     with section.optional("There is no search for outliers"):
-        flagged, robust = evidence.flagged, evidence.robust
+        flagged, robust = evidence.flagged, evidence.judge
         section.say(
             f"A row is flagged if its {short_name(robust)} distance from the centre is one that "
             f"only {percent(OUTLIER_ALPHA)} of the rows would exceed in a {robust.law._label} "
             "sample of this size. Heavy tails and skewness give more flags than that. A flag is "
-            "a reason to look at a row; no row was removed for it."
+            "a reason to look at a row, and no proof of an error."
         )
-        section.picture(
-            distances(evidence.subject, offscreen, OUTLIER_ALPHA, NAMED),
-            "Mahalanobis distances, not squared. A row above the horizontal line is flagged.",
-        )
-        rows = []
+        _distances(evidence, section)
+        rows, sd = [], scales(robust.consistent_cov)
         for k in flagged[:MOST_ROWS]:
-            z = (evidence.rows().x[k] - robust.location) / scales(robust.consistent_cov)
-            j, pair = (
-                np.abs(z).argmax(),
-                np.sqrt([evidence.flags.distance[k], evidence.flags.cutoff[k]]),
-            )
+            z = (evidence.rows().x[k] - robust.location) / sd
+            j = np.nanargmax(np.abs(z))
+            pair = np.sqrt([evidence.flags.distance[k], evidence.flags.cutoff[k]])
             value = amount(evidence.rows().x[k, j])
             rows.append(
                 [evidence.row_name(k), *map(amount, pair), evidence.names[j], value, fixed(z[j], 1)]

@@ -33,6 +33,10 @@ class Section:
         """Add a paragraph of the kind "text", "warning" or "absent", after a bold `lead`."""
         self.blocks.append({"kind": kind, "text": text, "lead": lead})
 
+    def code(self, text: str) -> None:
+        """Add lines to copy."""
+        self.blocks.append({"kind": "code", "text": text})
+
     def facts(self, facts: dict[str, Any]) -> None:
         """Add names with their values."""
         texts = {k: f"{v:,}" if isinstance(v, int) else number(v) for k, v in facts.items()}

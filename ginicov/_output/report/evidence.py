@@ -3,22 +3,28 @@
 Each raises a ValueError that says why, if it is impossible or would take too long.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._analyses.outliers import Flags, outliers
 from ginicov._analyses.pca import Components, decompose
+from ginicov._analyses.separation import Separation, separation
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.intervals import Elements
+from ginicov._inference.shrunk import shrunk_fits
 from ginicov._laws import Normal
 from ginicov._linalg import correlation, pack, triangle
-from ginicov._output.plots.classical import moments, robust_side
+from ginicov._output.plots.classical import classical_moments, robust_side
 from ginicov._output.plots.text import row_name, shorten
-from ginicov._output.report.blocks import emphasised, name
+from ginicov._output.report.blocks import emphasised, listed, name
+from ginicov._output.report.companions import gini_fit
+from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
 from ginicov._typing import Array, Target
 
@@ -27,18 +33,19 @@ MOST_COLUMNS = 150
 EXPLAINED = 0.8  # the share of the variance that the kept components reach
 UNLIKE = 2  # standard deviations further apart than this factor suggest different units
 _BOOTSTRAP_WORK = 4e9
+Found = TypeVar("Found")
 
 
 class Evidence:
     """A fit, and what the report works out from it."""
 
-    def __init__(self, subject: Subject, alpha: float) -> None:
+    def __init__(self, subject: Subject, alpha: float, shell: Shell | None = None) -> None:
         fitted = self.fitted = subject.fitted
-        self.subject, self.alpha = subject, alpha
+        self.subject, self.alpha, self.shell = subject, alpha, shell
         self.names = [name(label) for label in subject.columns]
         self.corr = correlation(fitted.cov)
         self.sd = np.sqrt(fitted.consistent_cov.diagonal())
-        self._refusal: ValueError | None = None
+        self._found: dict[str, Any] = {}
 
     def check_several(self) -> None:
         """Refuse a single column."""
@@ -52,13 +59,16 @@ class Evidence:
 
     def rows(self) -> Chunk:
         """Return all the rows."""
-        if not self.fitted.rows.in_memory:
-            raise ValueError("The rows are in Dask partitions, not in memory.")
-        return self.fitted.points("")
+        return self.fitted.points("It")
 
     def row_name(self, position: int) -> str:
         """Return a row's label."""
         return shorten(row_name(self.subject.table.index, position), 60)
+
+    def row_names(self, positions: NDArray[np.intp], most: int) -> str:
+        """Return "a, b and c", or "a, b and 5 more"."""
+        more = [f"{len(positions) - most:,} more"] * (len(positions) > most)
+        return listed([*map(self.row_name, positions[:most]), *more])
 
     def pair(self, place: int) -> tuple[int, int]:
         """Return the two columns at a place in the lower triangle."""
@@ -79,20 +89,59 @@ class Evidence:
     def elements(self, of: Target) -> Elements:
         """Return the estimates with their standard errors."""
         fitted, n = self.fitted, self.fitted.rows.totals.stored
-        self.check_narrow()
-        if fitted.error_kind == "bootstrap" and "variation" not in vars(fitted):
+        if self.subject.figures.error_kind != "none":
+            self.check_narrow()
+        slow = self.subject.figures.error_kind == "bootstrap" and self.subject.table.has_rows
+        if slow and "variation" not in vars(fitted):
             # A zonoid fit costs as much as thousands of passes over the rows.
             partners = n if fitted.equation.pairwise else 5000 if fitted.affine else 100
             if fitted.plan.n_bootstrap * n * partners * fitted.rows.d > _BOOTSTRAP_WORK:
                 raise ValueError(
                     "The bootstrap would take long, and is used only if std_errors() has run it."
                 )
-        if self._refusal is None:
+        return self._once(f"elements of {of}", lambda: self.subject.figures.elements(of))
+
+    def _once(self, name: str, find: Callable[[], Found]) -> Found:
+        """Remember a result or a refusal, since either may have taken long."""
+        if name not in self._found:
             try:
-                return self.subject.figures.elements(of)
+                self._found[name] = find()
             except ValueError as error:
-                self._refusal = error  # so that a failing bootstrap runs only once
-        raise self._refusal
+                self._found[name] = error
+        if isinstance(found := self._found[name], ValueError):
+            raise found
+        return found
+
+    @property
+    def resistant(self) -> FittedScatter:
+        """The fit itself if it sets rows aside, and else the resistant Gini matrix."""
+        self.rows()
+        if self.subject.call.sets_aside:
+            return self.fitted
+        return self._once("resistant", lambda: gini_fit(self.subject, True))
+
+    @property
+    def unresisting(self) -> FittedScatter:
+        """Its counterpart with all the rows: the fit itself, if the two can be compared."""
+        alike = self.fitted.affine and bool(shrunk_fits(self.fitted)) == bool(
+            shrunk_fits(self.resistant)
+        )
+        if alike and not self.subject.call.sets_aside:
+            return self.fitted
+        return self._once("unresisting", lambda: gini_fit(self.subject, False))
+
+    @cached_property
+    def separation(self) -> Separation:
+        """The rows that `resistant` sets aside, and what they look like."""
+        return separation(self.resistant)
+
+    @cached_property
+    def judge(self) -> FittedScatter:
+        """The fit whose distances flag the rows."""
+        try:
+            return self.resistant
+        except ValueError:  # as the findings say
+            return self.robust
 
     @cached_property
     def robust(self) -> FittedScatter:
@@ -103,8 +152,8 @@ class Evidence:
     def classical(self) -> Array:
         """The sample covariance."""
         fitted = self.fitted
-        if fitted.rows.in_memory:
-            return moments(self.rows(), fitted.sample.location)[1]
+        if fitted.given.rows.in_memory:
+            return classical_moments(fitted)[1]
         return fitted.companion(Covariance).cov
 
     @property
@@ -114,9 +163,9 @@ class Evidence:
 
     @cached_property
     def flags(self) -> Flags:
-        """The robust distances, cutoffs and flags."""
+        """The `judge`'s distances, cutoffs and flags."""
         self.rows()
-        return outliers(self.robust, OUTLIER_ALPHA)
+        return outliers(self.judge, OUTLIER_ALPHA)
 
     @cached_property
     def flagged(self) -> NDArray[np.intp]:

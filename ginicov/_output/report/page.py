@@ -10,8 +10,10 @@ from ginicov._data.labels import counted
 from ginicov._output.plots.style import default_settings
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import with_emphasis
+from ginicov._output.report.checks import checks
 from ginicov._output.report.evidence import Evidence
 from ginicov._output.report.findings import findings
+from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
 from ginicov._output.writing import destination, write
 
@@ -22,6 +24,7 @@ def report(
     title: str | None,
     notes: str | Iterable[str],
     alpha: float,
+    shell: Shell | None = None,
 ) -> str:
     """Return the report, and write it if there is a `path`."""
     if title is not None and not isinstance(title, str):
@@ -32,13 +35,14 @@ def report(
     target = None if path is None else destination(path)
 
     fitted = subject.fitted
-    evidence, files = Evidence(subject, alpha), resources.files(__package__)
+    evidence, files = Evidence(subject, alpha, shell), resources.files(__package__)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    sizes = counted(fitted.rows.totals.nobs, "observation"), counted(fitted.rows.d, "variable")
+    sizes = counted(subject.nobs, "observation"), counted(fitted.rows.d, "variable")
     with default_settings():
         parts = [
+            checks(evidence),
             findings(evidence),
             sections.data(evidence, remarks),
             sections.estimates(evidence),

@@ -22,18 +22,19 @@ from ginicov._output.report.blocks import (
     listed,
     name,
 )
+from ginicov._output.report.companions import is_wide
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
 from ginicov._output.summaries.scatter import facts
 from ginicov._output.tables import p_value
 from ginicov._version import __version__
 
 _MOST_PAIRS = 28
-_SIZES = ("No. observations", "No. variables", "Rows ", "Effective")
+_SIZES = ("No. observations", "No. variables", "Rows ", "Cells ", "Effective", "Clusters")
 
 
 def data(evidence: Evidence, notes: list[str]) -> Section:
     """Say what went in and what was dropped."""
-    section, fitted, table = Section("Data"), evidence.fitted, evidence.subject.table
+    section, table = Section("Rows and columns"), evidence.subject.table
     found = {key: value for key, value in facts(evidence.subject).items() if key.startswith(_SIZES)}
     kinds = [
         k for k, v in (("sampling", table.weights), ("frequency", table.freq)) if v is not None
@@ -41,18 +42,18 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
     if kinds:
         found["Weights"] = listed(kinds)
     if table.freq is not None:
-        found["Rows before repeats"] = fitted.rows.totals.stored
+        found["Rows before repeats"] = table.n_kept
     section.facts(found)
     if table.formula is not None:
         section.say(table.formula, lead="Formula:")
     for note in notes:
         section.say(note)
-    if fitted.rows.in_memory and table.n_dropped:
-        dropped, missing = table.dropped_index, table.missing_by_column
+    if table.has_rows and table.n_dropped:
+        dropped = table.dropped_index
         rows = [shorten(row_name(dropped, k), 60) for k in range(min(len(dropped), MOST_ROWS))]
         rows += [f"{len(dropped) - MOST_ROWS:,} more"] * (len(dropped) > MOST_ROWS)
         section.say(f"{listed(rows)}.", lead="Dropped for a missing value:")
-        missing = missing.sort_values(ascending=False, kind="stable")
+    if len(missing := table.missing_by_column.sort_values(ascending=False, kind="stable")):
         section.table(
             "Missing values. A row may have several." + cut_short(len(missing), MOST_ROWS),
             ["Column", "Missing"],
@@ -64,7 +65,7 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
 def estimates(evidence: Evidence) -> Section:
     """Give each variable's centre and spread, and the correlations."""
     section, fitted, level = Section("Estimates"), evidence.fitted, percent(1 - evidence.alpha)
-    d, interval, classical = fitted.rows.d, f"{level} interval", None
+    d, interval = fitted.rows.d, f"{level} interval"
     variables = {"Location": [*map(amount, fitted.location)], "SD": [*map(amount, evidence.sd)]}
     shown = evidence.ranked[:_MOST_PAIRS] if d > 1 else np.empty(0, np.intp)
     pairs = {"Estimate": [fixed(r, 3) for r in pack(evidence.corr)[shown]]}
@@ -78,9 +79,13 @@ def estimates(evidence: Evidence) -> Section:
             variables[f"{interval} of SD"] = [
                 f"{amount(a)} to {amount(b)}" for a, b in np.sqrt(limits)
             ]
+    if is_wide(evidence.subject) and evidence.subject.call.treatment.shrinkage is None:
+        with section.optional("Shrunk values are left out"):
+            shrunk = evidence.unresisting.cov
+            pairs["Shrunk"] = [fixed(r, 3) for r in pack(correlation(shrunk))[shown]]
     with section.optional("Classical values are left out"):
-        other, classical = evidence.robust, evidence.classical
-        title, cov = ("Classical", classical) if other is fitted else ("Gini", other.cov)
+        other = evidence.robust
+        title, cov = ("Classical", evidence.classical) if other is fitted else ("Robust", other.cov)
         if evidence.normal:
             variables[f"{title} SD"] = [*map(amount, np.sqrt(cov.diagonal()))]
         pairs[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
@@ -124,24 +129,32 @@ def method(evidence: Evidence) -> Section:
         text += (
             f" It averages the outer products of the {what}, each divided by its {length}{metric}."
         )
-    text += [
-        " A row's influence grows with the square of its distance, so it is not robust.",
-        " A row's influence grows with its distance, not with the square as in the sample "
-        "covariance. So it resists heavy tails, but one gross outlier can still break it.",
-        " The influence of any one row is bounded.",
-    ][equation.power]
+    if evidence.subject.call.sets_aside:
+        text += " Rows that a search finds far from the bulk, alone or in groups, get no weight."
+    else:
+        text += [
+            " A row's influence grows with the square of its distance, so it is not robust.",
+            " A row's influence grows with its distance, not with the square as in the sample "
+            "covariance. So it resists heavy tails, but one gross outlier can still break it.",
+            " The influence of any one row is bounded.",
+        ][equation.power]
     section.say(f"{text} Standard deviations are consistent at the {fitted.law._label} law.")
-    errors = {
-        "sandwich": "are sandwich estimates, which assume no particular law",
-        "elliptical": "assume an elliptical law",
-        "bootstrap": f"come from {fitted.plan.n_bootstrap} bootstrap resamples",
-    }[fitted.error_kind]
-    section.say(
-        f"Standard errors {errors}. They and the tests take the rows to be independent, which "
-        "time series and clustered samples are not. Intervals are approximate, on the log scale "
-        "for a variance and on Fisher's z for a correlation; the findings widen them by "
-        "Bonferroni's rule."
+    independent = (
+        ". They and the tests take the rows to be independent, which time series and clustered "
+        "samples are not"
     )
+    errors = {
+        "sandwich": f"are sandwich estimates, which assume no particular law{independent}",
+        "elliptical": f"assume an elliptical law{independent}",
+        "bootstrap": f"come from {fitted.plan.n_bootstrap} bootstrap resamples{independent}",
+        "cluster": "and tests let the rows of a cluster depend on each other",
+        "HAC": "and tests let rows that are near in time depend on each other",
+    }.get(evidence.subject.figures.error_kind)
+    if errors:
+        section.say(
+            f"Standard errors {errors}. Intervals are approximate, on the log scale for a variance "
+            "and on Fisher's z for a correlation; the findings widen them by Bonferroni's rule."
+        )
     found = {
         key: value for key, value in facts(evidence.subject).items() if not key.startswith(_SIZES)
     }

@@ -7,7 +7,14 @@ import pandas as pd
 
 from ginicov._analyses.cca import Canonical
 from ginicov._output.subject import Subject, component_labels
-from ginicov._output.summaries.parts import add_tests, add_variables, check_quick, optional, start
+from ginicov._output.summaries.parts import (
+    LIMITS,
+    add_tests,
+    add_variables,
+    check_quick,
+    optional,
+    start,
+)
 from ginicov._output.tables import Summary
 from ginicov._typing import Array
 
@@ -27,16 +34,23 @@ def _tables(subject: Subject, cca: Canonical) -> tuple[pd.DataFrame, pd.DataFram
 
 
 def summarize(
-    subject: Subject, cca: Canonical, inference: Callable[[], tuple[pd.Series, pd.DataFrame]]
+    subject: Subject,
+    cca: Canonical,
+    inference: Callable[[], tuple[pd.Series, pd.DataFrame, pd.DataFrame]],
 ) -> Summary:
-    """Return the full summary. `inference` gives the standard errors and the tests."""
+    """Return the full summary. `inference` gives standard errors, intervals and tests."""
     sizes = {"x variables": len(cca.x.positions), "y variables": len(cca.y.positions)}
     summary, (table, coefficients, loadings) = start(subject, _TITLE, sizes), _tables(subject, cca)
-    with optional(summary, "Standard errors and tests"):
-        check_quick(subject, "cancorr_se and corr_test()")
-        errors, tests = inference()
-        table = table.assign(**{"std err": errors}).join(tests)
-        summary.add_text("Each test is that this correlation and all later ones are zero.")
+    if subject.call.treatment.shrinkage is None:  # or the summary has said why there are none
+        with optional(summary, "Standard errors and tests"):
+            check_quick(subject, "cancorr_se and corr_test()")
+            errors, limits, tests = inference()
+            table = (
+                table.assign(**{"std err": errors})
+                .join(limits.set_axis(LIMITS, axis=1))
+                .join(tests)
+            )
+            summary.add_text("Each test is that this correlation and all later ones are zero.")
     add_tests(summary, _TITLE, table)
     add_variables(summary, "Coefficients", coefficients)
     add_variables(summary, "Loadings", loadings)
@@ -48,5 +62,6 @@ def overview(subject: Subject, cca: Canonical) -> Summary:
     summary, (table, _, loadings) = start(subject, _TITLE, {}), _tables(subject, cca)
     add_variables(summary, _TITLE, table.T)
     add_variables(summary, "Loadings", loadings)
-    summary.add_text("summary() adds standard errors, tests and coefficients.")
+    if subject.figures.error_kind != "none":
+        summary.add_text("summary() adds standard errors, tests and coefficients.")
     return summary

@@ -13,6 +13,7 @@ from ginicov._output.tables import Summary, p_value
 # What a summary shows.
 MOST_COMPONENTS = 10
 MOST_VARIABLES = 60
+LIMITS = ["[0.025", "0.975]"]
 _ERRORS_UP_TO = 150  # columns
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ginicov._analyses.pca import Components
 from ginicov._output.subject import Subject, component_labels
 from ginicov._output.summaries.parts import (
+    LIMITS,
     MOST_COMPONENTS,
     add_variables,
     check_quick,
@@ -34,12 +35,20 @@ def _parts(
     )
 
 
-def summarize(subject: Subject, pca: Components, errors: Callable[[], Array]) -> Summary:
-    """Return the eigenvalues with their `errors` and shares, and the loadings."""
+def summarize(
+    subject: Subject, pca: Components, inference: Callable[[], tuple[Array, Array]]
+) -> Summary:
+    """Return the eigenvalues, with errors and intervals from `inference`, and the loadings."""
     summary, table, loadings = _parts(subject, pca, {"Components": pca.kept})
-    with optional(summary, "Standard errors"):
-        check_quick(subject, "eigenvalues_se")
-        table.insert(1, "std err", errors())
+    if subject.call.treatment.shrinkage is None:  # or the summary has said why there are none
+        with optional(summary, "Standard errors"):
+            check_quick(subject, "eigenvalues_se")
+            errors, limits = inference()
+            table = (
+                table.iloc[:, :1]
+                .assign(**{"std err": errors}, **dict(zip(LIMITS, limits.T, strict=True)))
+                .join(table.iloc[:, 1:])
+            )
     table["cumulative"] = table["proportion"].cumsum()
     summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS])
     add_variables(summary, "Loadings", loadings)
@@ -51,5 +60,6 @@ def overview(subject: Subject, pca: Components) -> Summary:
     summary, table, loadings = _parts(subject, pca, {})
     add_variables(summary, "Eigenvalues", table.T)
     add_variables(summary, "Loadings", loadings)
-    summary.add_text("summary() adds standard errors.")
+    if subject.figures.error_kind != "none":
+        summary.add_text("summary() adds standard errors.")
     return summary

@@ -111,7 +111,7 @@ def search(rows: Settler, rng: np.random.Generator) -> Solution:
 
 def _best(rows: Settler, current: Solution, starts: list[_Start]) -> Solution | None:
     """Return the starts' fixed point with the most evidence against `current`, if it is enough."""
-    best, most = None, 0.0
+    best, most = None, (False, 0.0)
     for start, cuts in starts:
         if cut := cuts is not current.cuts:
             inside = rows.z @ cuts[-1].normal <= cuts[-1].offset
@@ -125,8 +125,9 @@ def _best(rows: Settler, current: Solution, starts: list[_Start]) -> Solution | 
         if not found.singular and (cut or not found.captured):
             # A cut holds a near group off better than the window does, so it wins a tie.
             surplus = _surplus(rows, current.weights, found.weights) * (1.2 if cut else 1)
-            if surplus > most:
-                best, most = found, surplus
+            # A subset that a tight group has captured has a small determinant, and proves little.
+            if surplus > 0 and (merit := (not found.captured, surplus)) > most:
+                best, most = found, merit
     return best
 
 
