@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := setup.py $(wildcard ginicov/*.pyx ginicov/*_parts/*)
 
-.PHONY: demo test lint docs test-install test-avx512-emulated benchmark reproduce clean
+.PHONY: demo test lint docs test-install test-avx512-emulated test-clang test-other-machines benchmark reproduce clean
 
 demo: .venv/built
 	$(BIN)/ginicov --demo
@@ -34,6 +34,17 @@ test-avx512-emulated: .venv/extra-test
 		../../$(BIN)/python setup.py -q build_ext --inplace --force
 	cd build/emulated && GINICOV_SIMD=avx512 ../../$(BIN)/python -m pytest -q -k avx512 \
 		tests/kernels tests/engine/test_designs.py tests/estimators/test_definitions.py
+
+test-clang: .venv/extra-test
+	rm -rf build/clang && mkdir -p build/clang
+	cp -r ginicov tests benchmarks setup.py pyproject.toml README.md LICENSE build/clang
+	$(BIN)/python -m pip install -q Cython "setuptools>=77"
+	cd build/clang && CC=clang ../../$(BIN)/python setup.py -q build_ext --inplace --force -j 2
+	cd build/clang && ../../$(BIN)/python -m pytest -q tests/kernels tests/estimators/test_definitions.py \
+		tests/treatments/test_mcd.py
+
+test-other-machines:
+	bash .ci/other-machines
 
 benchmark: .venv/built
 	$(BIN)/python -m benchmarks.speed

@@ -208,6 +208,14 @@ def damaged(raw, rng):
     return bytes(data)
 
 
+def is_ours(error):
+    """Tell whether the package raised an error itself, as a sentence."""
+    trace = error.__traceback__
+    while trace.tb_next:
+        trace = trace.tb_next
+    return trace.tb_frame.f_globals["__name__"].startswith("ginicov.") and str(error).endswith(".")
+
+
 def outcome(path):
     """Return "read" or "refused", and raise for a warning or an error that is not the reader's."""
     with warnings.catch_warnings():
@@ -215,18 +223,14 @@ def outcome(path):
         try:
             read_file(path)
         except ValueError as error:
-            trace = error.__traceback__
-            while trace.tb_next:
-                trace = trace.tb_next
-            is_ours = trace.tb_frame.f_globals["__name__"].startswith("ginicov.")
-            if not is_ours or not str(error).endswith("."):
+            if not is_ours(error):
                 raise
             return "refused"
     return "read"
 
 
-def capped_outcome(path):
-    """Read in a child process with a cap on time and memory, which may also crash."""
+def capped(outcome, path):
+    """Find the outcome in a child process, which has caps on time and memory and may crash."""
     import resource
     import traceback
 
@@ -251,7 +255,7 @@ def fuzz(folder, samples, seed):
         kind = list(seeds)[k % len(seeds)]
         path.write_bytes(damaged(seeds[kind], np.random.default_rng([seed, k])))
         start = time.perf_counter()
-        counts[found := capped_outcome(path)] += 1
+        counts[found := capped(outcome, path)] += 1
         slowest = max(slowest, time.perf_counter() - start)
         if found not in ("read", "refused"):
             kept = path.replace(Path(tempfile.gettempdir(), f"ginicov-fuzz-{seed}-{k}.{kind}"))

@@ -1,6 +1,6 @@
 """Every speed and memory figure, as ratios from one run. Leave the machine otherwise idle.
 
-python -m benchmarks.speed [passes] [peers] [scale] [peak] [awkward]
+python -m benchmarks.speed [passes] [peers] [scale] [corners] [peak] [awkward]
 """
 
 import os
@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 from statsmodels.robust.covariance import cov_tyler
 
 import ginicov as gcov
-from benchmarks import scale
+from benchmarks import corners, scale
 from benchmarks.common import (
     autoregressive,
     best_times,
@@ -106,7 +106,7 @@ def peers() -> Iterator[list[str]]:
     peer_run = fastm("TYLERshape(x, location = FALSE)", x, 7)
     yield row("fastM / `TylerCov`, 100,000 x 10", tyler, *peer_run, 2)
     for n, d, rounds, least in [
-        (200, 5, 100, 7),
+        (200, 5, 100, 25),
         (2000, 5, 5, 50),
         (2000, 20, 2, 50),
         (5000, 10, 2, 50),
@@ -168,6 +168,7 @@ def main() -> None:
         "passes": lambda: print_table("Passes and fits", header, passes()),
         "peers": lambda: print_table("Peers", header, peers()),
         "scale": lambda: print_table("Many rows", header, scale.rows()),
+        "corners": lambda: print_table("Many fits, and slow corners", header, corners.rows()),
         "peak": peak,
         "awkward": awkward,
     }

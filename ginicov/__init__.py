@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     from ginicov._models.manova import GiniMANOVA
     from ginicov._models.mcd import MCDCov
     from ginicov._models.model import ScatterModel
+    from ginicov._models.rolling import RollingGiniCov
     from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
     from ginicov._results.cca import CCAResults
     from ginicov._results.factor import FactorResults
@@ -39,6 +40,7 @@ if _TYPE_CHECKING:
     from ginicov._results.ics import ICSResults
     from ginicov._results.manova import MANOVAResults
     from ginicov._results.pca import PCAResults
+    from ginicov._results.rolling import RollingResults
     from ginicov._results.scatter import ScatterResults
     from ginicov._version import __version__
 
@@ -57,6 +59,7 @@ _NAMES = {
     "_models.manova": "GiniMANOVA",
     "_models.mcd": "MCDCov",
     "_models.model": "ScatterModel",
+    "_models.rolling": "RollingGiniCov",
     "_models.spatial": "ModifiedRankCov RankCov SignCov ZonoidCov",
     "_results.cca": "CCAResults",
     "_results.factor": "FactorResults",
@@ -64,6 +67,7 @@ _NAMES = {
     "_results.ics": "ICSResults",
     "_results.manova": "MANOVAResults",
     "_results.pca": "PCAResults",
+    "_results.rolling": "RollingResults",
     "_results.scatter": "ScatterResults",
     "_version": "__version__",
 }
@@ -88,6 +92,8 @@ __all__ = [
     "ModifiedRankCov",
     "PCAResults",
     "RankCov",
+    "RollingGiniCov",
+    "RollingResults",
     "SampleCov",
     "ScatterModel",
     "ScatterResults",

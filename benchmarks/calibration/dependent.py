@@ -25,11 +25,11 @@ def _volatile(z: Array, rng: np.random.Generator) -> Array:
 _ROWS = ROWS | {"persistent volatility": Rows(_volatile, fit=lambda _: {"cov_type": "HAC"})}
 
 
-def coverage(rows: str, n: int, samples: int) -> Array:
+def coverage(rows: str, n: int, samples: int, huge: int = 1_000_000) -> Array:
     """Return that of correlations and of variances: with `cov_type`, and by default."""
     spoil, _, options, _ = _ROWS[rows]
     rng = np.random.default_rng(0)
-    many = np.vstack([spoil(rng.normal(size=(n, 3)), rng) for _ in range(1_000_000 // n)])
+    many = np.vstack([spoil(rng.normal(size=(n, 3)), rng) for _ in range(huge // n)])
     variance = np.diag(fit(rng.permutation(many), pairs=2).cov).mean()
     truth = autoregressive(3, 0.5)[np.tril_indices(3)]
     diagonal = truth == 1

@@ -10,9 +10,11 @@ the second where a group has only a few rows, so the larger one is taken.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ginicov._analyses.ranks import orthonormaliser
 from ginicov._engine import Chunk, MemoryRows, Runner, Term
+from ginicov._engine.blocks import spread_out
 from ginicov._inference.departure import Departure, scored
 from ginicov._inference.dependence import Dependence
 from ginicov._inference.outcome import TestResult, chi_squared_test
@@ -73,10 +75,10 @@ class TermTest:
 
         return Resampler(self.free * (self.gap**2).sum(), draw, right.size)
 
-    def _some(self, count: int) -> Array:
+    def _some(self, count: int) -> NDArray[np.intp]:
         """Return the positions of about so many rows."""
-        places = np.arange(len(self.x), dtype=float)[:, None]
-        return self.rows.with_values(places).thin(count).x[:, 0].astype(np.intp)
+        n = len(self.x)
+        return np.arange(n) if n <= count else spread_out(n, count)
 
     def _adjusted(self) -> Array:
         """Return x less the part that the other terms' fit takes up, where scatters differ."""
@@ -95,7 +97,7 @@ class TermTest:
             self.x - self.design[:, :p] @ np.linalg.lstsq(moments[:p, :p], moments[:p, p:], None)[0]
         )
 
-    def _terms(self, at: Array) -> Array:
+    def _terms(self, at: NDArray[np.intp]) -> Array:
         """Return what some rows add to the gap."""
         e, others = np.ascontiguousarray(self.residuals), self._some(_PARTNERS)
         signs = Term(RANKS, Metric(np.zeros(e.shape[1]), 1.0), 1)

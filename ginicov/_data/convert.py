@@ -69,6 +69,13 @@ def as_array(data: Any, argument: str = "data") -> np.ndarray:
     """Return `data` as an array of one or two dimensions, without converting its cells."""
     if isinstance(data, np.ndarray):
         array = data
+    elif type(data).__module__.startswith(
+        ("pandas.api.typing", "pandas.core.groupby", "pandas.core.window")
+    ):
+        raise TypeError(
+            f"{argument} is a {type(data).__name__}. Use gini_cov(frame.groupby(...)) for groups, "
+            "and RollingGiniCov(frame, window) for windows."
+        )
     elif hasattr(data, "toarray"):
         raise TypeError(f"{argument} is a sparse matrix. Pass {argument}.toarray().")
     else:

@@ -86,10 +86,11 @@ class Table:
     @cached_property
     def index(self) -> pd.Index:
         """The labels of the rows kept."""
-        return self._input_index if self._rows.kept is None else self._input_index[self.kept]
+        return self.input_index if self._rows.kept is None else self.input_index[self.kept]
 
     @property
-    def _input_index(self) -> pd.Index:
+    def input_index(self) -> pd.Index:
+        """The labels of all the rows that were given."""
         return pd.RangeIndex(self._rows.count) if self._rows.index is None else self._rows.index
 
     @property
@@ -144,7 +145,7 @@ class Table:
     @property
     def dropped_index(self) -> pd.Index:
         """The labels of the rows that `n_dropped` counts."""
-        return self._input_index[slice(0) if self._rows.dropped is None else self._rows.dropped]
+        return self.input_index[slice(0) if self._rows.dropped is None else self._rows.dropped]
 
     @property
     def missing_by_column(self) -> pd.Series:
@@ -190,7 +191,7 @@ class Table:
         """Return a flag of the table's rows for every input row: False for one left out."""
         everywhere = np.zeros(self._rows.count, dtype=bool)
         everywhere[self.kept] = flags
-        return pd.Series(everywhere, self._input_index.copy(), name=name)
+        return pd.Series(everywhere, self.input_index.copy(), name=name)
 
     def take(self, which: NDArray[np.intp] | slice) -> "Table":
         """Return some of the rows, as a table of their own without labels for them."""

@@ -1,5 +1,13 @@
 """How work is cut into blocks. `width` is the numbers that a kernel holds for each row."""
 
+import numpy as np
+from numpy.typing import NDArray
+
+
+def spread_out(n: int, size: int) -> NDArray[np.intp]:
+    """Return increasing positions among n rows. Steps of the golden ratio follow no period."""
+    return (np.sort(np.arange(size) * 0.6180339887498949 % 1) * n).astype(np.intp)
+
 
 def split(n: int, most: int, least: int) -> list[slice]:
     """Cut n rows into even blocks of at most `most`.

@@ -29,6 +29,14 @@ class Sized(Protocol):
     in_memory: bool
 
 
+def enough_partners(rows: Sized) -> int:
+    """Return the m of an incomplete design that loses under 1.5% of the efficiency."""
+    # The design adds a share k / m to the variance. Among the pairwise estimators k is largest for
+    # Duembgen's at the normal law, where it is below 0.7 (1 + 2 / d). Unequal weights multiply k by
+    # the design effect.
+    return math.ceil(50 * (1 + 2 / rows.d) * rows.totals.nobs / rows.totals.effective - 1e-9)
+
+
 class Design(NamedTuple):
     """All pairs, or each row with the next `partners` rows of a shuffled circle."""
 
@@ -45,10 +53,7 @@ class Design(NamedTuple):
         if pairs == "all" or (pairs == "auto" and (totals.stored <= exact_up_to or sortable)):
             return cls(None, seed)
         if pairs == "auto":
-            # The design adds a share k / m to the variance. Among the pairwise estimators k is
-            # largest for Duembgen's at the normal law, where it is below 0.7 (1 + 2 / d); this m
-            # keeps the share under 1.4%. Unequal weights multiply k by the design effect.
-            pairs = math.ceil(50 * (1 + 2 / d) * totals.nobs / totals.effective - 1e-9)
+            pairs = enough_partners(rows)
             if (
                 2 * pairs * totals.nobs > totals.stored**2
                 or totals.nobs > 2 * totals.stored + 10**7 // d

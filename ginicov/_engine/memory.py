@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ginicov._engine.blocks import split
+from ginicov._engine.awkward import all_pairs
+from ginicov._engine.blocks import split, spread_out
 from ginicov._engine.chunk import Chunk, Totals
-from ginicov._engine.complete import AllPairs, SortedPairs
+from ginicov._engine.complete import SortedPairs
 from ginicov._engine.cyclic import CyclicPairs
 from ginicov._engine.designs import Design
 from ginicov._engine.pairs import Pairs, direct_passes
@@ -47,11 +48,7 @@ class MemoryRows(Rows):
 
     def thin(self, size: int) -> Chunk:
         n = self.totals.stored
-        if n <= size:
-            return self.chunk
-        # Steps of the golden ratio fall in with no period that the rows may have.
-        spots = np.sort(np.arange(size) * 0.6180339887498949 % 1)
-        return self.chunk.take((spots * n).astype(np.intp))
+        return self.chunk if n <= size else self.chunk.take(spread_out(n, size))
 
     def select(self, columns: Any) -> "MemoryRows":
         return self.with_values(self.chunk.x.take(columns, axis=1))
@@ -62,7 +59,7 @@ class MemoryRows(Rows):
 
     def pairs(self, design: Design) -> Pairs:
         if design.partners is None or 2 * design.partners >= self.totals.nobs - 1:
-            return (SortedPairs if self.d == 1 else AllPairs)(self.chunk, self.totals)
+            return (SortedPairs if self.d == 1 else all_pairs)(self.chunk, self.totals)
         x, _, weight = self.chunk
         rows = self.chunk.repeats() if self.chunk.has_repeats() else len(x)
         order = np.random.default_rng(design.seed).permutation(rows)

@@ -63,6 +63,7 @@ class Pairs(ABC):
     """The pairs of a design. Pair (i, j) has mass a_i a_j."""
 
     partners: int | None = None  # None for all pairs
+    distinct: int | None = None  # the rows that a pass visits, if equal ones are merged
     count: int
     mass: float
 

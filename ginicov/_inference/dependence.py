@@ -93,7 +93,8 @@ class Clusters(Dependence):
     def sums(self, terms: Array) -> tuple[Array, Array]:
         n, sums, coefficients = len(terms), [], []
         for codes, sign in self._ways:
-            count = int(codes.max()) + 1
+            if (count := int(codes.max()) + 1) < 2:
+                raise ValueError("The rows are all in one cluster, which leaves no standard error.")
             members = sparse.csr_array((np.ones(n), (codes, np.arange(n))), shape=(count, n))
             sums.append(members @ terms)
             coefficients.append(

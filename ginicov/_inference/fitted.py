@@ -10,6 +10,7 @@ import numpy as np
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Settings
+from ginicov._engine.designs import EXACT_UP_TO, enough_partners
 from ginicov._estimators import Estimator
 from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
 from ginicov._inference.bootstrap import bootstrap
@@ -29,6 +30,7 @@ from ginicov._typing import Array, Arrays
 
 # Above this many columns, one LAPACK call can take a noticeable part of a second.
 _WIDE = 250
+_SLOW = 20_000  # rows, all of whose pairs take a second or more
 # Completed tables differ little in their higher moments.
 _MOST_COMPLETIONS = 5
 
@@ -42,6 +44,13 @@ class Plan(NamedTuple):
     dependence: Dependence | None = None
 
 
+def faster_design(estimator: Estimator, sample: Sample) -> str | None:
+    """Return the argument that would spare a wait, if the default takes all of very many pairs."""
+    rows = sample.rows
+    slow = estimator.equation.pairwise and rows.d > 1 and _SLOW < rows.totals.stored <= EXACT_UP_TO
+    return f"pairs={enough_partners(rows)}" if slow and sample.options.pairs == "auto" else None
+
+
 def fit_scatter(
     estimator: Estimator, sample: Sample, plan: Plan, stored: Arrays | None = None
 ) -> "FittedScatter":
@@ -50,7 +59,8 @@ def fit_scatter(
         fitted = FittedScatter(estimator, sample, restore_estimate(stored, estimator), plan)
         fitted.remember(stored)
         return fitted
-    with plan.settings.runner("Fitting") as runner:
+    faster = faster_design(estimator, sample)
+    with plan.settings.runner(f"Fitting ({faster} is faster)" if faster else "Fitting") as runner:
         run = partial(estimator.estimate, sample, runner)
         estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
     least = 1e-306 if estimator.affine else 0

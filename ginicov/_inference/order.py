@@ -40,16 +40,15 @@ def neighbours_are_alike(fitted: FittedScatter) -> bool:
     def of_scale(lag: int) -> Array:
         return ranks[lag:] * ranks[: len(u) - lag]
 
-    # The ends of a sorted column change quickly, so the lead is taken in the middle.
+    # The ends of a sorted column change quickly, so only the middle is looked at.
     lags, far, edge = range(1, 4 if len(z) < 500 else 6), max(len(z) // 20, 8), len(z) // 10
     middle = slice(edge, len(z) - edge - far - len(lags))
     for products in (of_shape, of_scale) if z.shape[1] > 1 else (of_scale,):
-        near = [products(lag) for lag in lags]
-        added = 2 * sum(part.mean() for part in near) / max(products(0).mean(), 1e-12)
-        if added > _WORTH_SAYING and _score(np.hstack(near)) > _CLEAR:
-            close = np.hstack([part[middle] for part in near])
-            lead = close - np.hstack([products(far + lag)[middle] for lag in lags])
-            if _score(lead) > _LOCAL and lead.sum() > _FADED * close.sum():
+        near = np.hstack([products(lag)[middle] for lag in lags])
+        added = 2 * len(lags) * near.mean() / max(products(0).mean(), 1e-12)
+        if added > _WORTH_SAYING and _score(near) > _CLEAR:
+            lead = near - np.hstack([products(far + lag)[middle] for lag in lags])
+            if _score(lead) > _LOCAL and lead.sum() > _FADED * near.sum():
                 return True
     return False
 

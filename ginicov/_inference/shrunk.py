@@ -40,11 +40,6 @@ def fit_shrunk(
     """Run an estimator with shrinkage, or take its estimate from what `stored()` returned."""
     if stored is not None:
         return _restore(estimator, sample, plan, amount, stored)
-    if plan.dependence is not None:
-        raise ValueError(
-            "A shrunk estimate has no standard errors, so it cannot allow for clusters or time "
-            "order. Leave out cov_type."
-        )
     if (n := sample.rows.totals.nobs) < LEAST_ROWS:
         raise ValueError(f"Shrinkage needs at least {LEAST_ROWS} rows, and there are {n}.")
     if (effective := sample.rows.totals.effective) < 2:

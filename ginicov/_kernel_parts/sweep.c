@@ -5,6 +5,8 @@
  */
 #include "sweep.h"
 
+#include "cpu.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -16,9 +18,6 @@
 #define GC_UNROLL _Pragma("GCC unroll 24")
 #endif
 #define GC_RARELY(x) __builtin_expect(!!(x), 0)
-#ifndef GC_NO_VECTORS
-#define GC_VECTORS
-#endif
 #else
 #define GC_INLINE static inline
 #define GC_UNROLL
@@ -52,9 +51,15 @@ typedef float gc_f32x4 __attribute__((vector_size(16)));
 #undef GC_BY_LANE
 #undef TARGET
 
-#if defined(GC_VECTORS) && defined(__x86_64__)
+#ifdef GC_X86
 #include <immintrin.h>
-#define GC_X86
+#ifdef _MSC_VER /* for clang-cl, that leaves out the sets which are not on for the whole file */
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#include <avx512fintrin.h>
+#endif
 
 /* AVX2. The estimates of 1/sqrt and 1/x have 11 bits and exist in single precision only. */
 #define TARGET __attribute__((target("avx2,fma")))
@@ -92,7 +97,7 @@ typedef float gc_f32x4 __attribute__((vector_size(16)));
  * next two definitions. */
 #ifndef GC_AVX512_TARGET
 #define GC_AVX512_TARGET __attribute__((target("avx512f")))
-#define GC_HAS_AVX512 __builtin_cpu_supports("avx512f")
+#define GC_HAS_AVX512 (gc_cpu_level() == 2)
 #endif
 #define TARGET GC_AVX512_TARGET
 #define ROWS 8
@@ -134,7 +139,7 @@ const gc_path *gc_find_path(int level, int single)
 #ifdef GC_X86
     if (level == 2 && GC_HAS_AVX512)
         return single ? &gc_avx512_32_path : &gc_avx512_64_path;
-    if (level == 1 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    if (level == 1 && gc_cpu_level() > 0)
         return single ? &gc_avx2_32_path : &gc_avx2_64_path;
 #endif
     if (level == 0)

@@ -108,17 +108,9 @@ def _clusters(options: Mapping[str, Any], table: Table) -> Clusters:
         masses = masses if factor is None else masses * factor
     sizes = [np.bincount(way, masses) for way in codes]
     effective, count = min((size.sum() ** 2 / (size @ size), len(size)) for size in sizes)
-    few = None
-    if min(clusters.counts) < _FEW_CLUSTERS:
-        few = f"There are only {min(clusters.counts)} clusters"
-    elif effective < _FEW_CLUSTERS / 2:
-        few = f"The {count} clusters are so unequal that they count as {effective:.1f}"
-    if few:
-        warn(
-            f"{few}, so intervals may be too short and p-values too small. About "
-            f"{_FEW_CLUSTERS} clusters of like size are needed.",
-            InferenceWarning,
-        )
+    if min(clusters.counts) >= _FEW_CLUSTERS and effective < _FEW_CLUSTERS / 2:
+        _few_clusters(f"The {count} clusters are so unequal that they count as {effective:.1f}")
+    warn_if_few(clusters)
     return clusters
 
 
@@ -144,11 +136,28 @@ def _time_order(options: Mapping[str, Any], table: Table) -> TimeOrder:
             raise ValueError(f"{extra[0]} is for Newey and West's form, so give maxlags too.")
     elif (maxlags := as_count(maxlags, "maxlags", 0)) >= n:
         raise ValueError(f"maxlags must be less than the number of rows, {n}, not {maxlags}.")
-    if n < _FEW_ROWS:
+    order = TimeOrder(
+        np.flatnonzero(table.kept), maxlags, bool(options.get("use_correction", False))
+    )
+    warn_if_few(order)
+    return order
+
+
+def warn_if_few(dependence: Dependence, opening: str = "") -> None:
+    """Warn of too few clusters, or of too short a series."""
+    if isinstance(dependence, Clusters) and min(dependence.counts) < _FEW_CLUSTERS:
+        _few_clusters(f"{opening}There are only {min(dependence.counts)} clusters")
+    if isinstance(dependence, TimeOrder) and (n := len(dependence.times)) < _FEW_ROWS:
         warn(
-            f"{n} rows are few for cov_type='HAC', so intervals may be too short and p-values "
-            f"too small. About {_FEW_ROWS} are needed.",
+            f"{opening}{n} rows are few for cov_type='HAC', so intervals may be too short and "
+            f"p-values too small. About {_FEW_ROWS} are needed.",
             InferenceWarning,
         )
-    correction = bool(options.get("use_correction", False))
-    return TimeOrder(np.flatnonzero(table.kept), maxlags, correction)
+
+
+def _few_clusters(cause: str) -> None:
+    warn(
+        f"{cause}, so intervals may be too short and p-values too small. About {_FEW_CLUSTERS} "
+        "clusters of like size are needed.",
+        InferenceWarning,
+    )

@@ -1,30 +1,47 @@
 """Shortcuts that return a bare result: pandas for pandas input, and NumPy otherwise."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ginicov._data import Table, as_location, make_table
 from ginicov._engine import Chunk, Design, MemoryRows, Settings, Term
+from ginicov._engine.rows import is_dask
 from ginicov._exceptions import ConvergenceWarning, warn
 from ginicov._kernels import RANKS
 from ginicov._linalg import polar
 from ginicov._models.estimators import GiniCov
+from ginicov._models.grouped import grouped_cov, is_groupby
 from ginicov._solve import Options, centres, plain_metric
-from ginicov._typing import Array
+from ginicov._typing import Amount, Array, Missing
+
+Dropping: TypeAlias = Literal["raise", "drop"]
 
 
-def gini_cov(x: Any, affine: bool = True) -> pd.DataFrame | Array:
+def gini_cov(
+    x: Any,
+    affine: bool = True,
+    *,
+    missing: Missing = "raise",
+    weights: Any = None,
+    freq_weights: Any = None,
+    resistant: bool = False,
+    shrinkage: Amount | None = None,
+) -> pd.DataFrame | Array:
     """Return the Gini covariance matrix: ``GiniCov(x, affine=affine).fit().cov``.
 
     Parameters
     ----------
-    x : DataFrame or array_like
-        A row for each observation. A missing value is an error, since a bare result has no
-        place to count dropped rows; `GiniCov` drops them.
+    x : DataFrame, array_like or groupby
+        A row for each observation. ``frame.groupby(...)`` gives each group's matrix, laid out as
+        its ``cov()`` does. A group that cannot be fitted has NaN, and one warning counts them.
     affine : bool
         The affine equivariant matrix, or the one-pass matrix.
+    missing : {"raise", "drop", "impute"}
+        The default is an error, since a bare result has no place to count dropped rows.
+    weights, freq_weights, resistant, shrinkage
+        See `ScatterModel`.
 
     Examples
     --------
@@ -33,15 +50,19 @@ def gini_cov(x: Any, affine: bool = True) -> pd.DataFrame | Array:
     array([[1.8, 2.4],
            [2.4, 3.2]])
     """
-    model = GiniCov(x, affine=affine, missing="raise")
+    options: dict[str, Any] = {"affine": affine, "missing": missing, "resistant": resistant}
+    options |= {"weights": weights, "freq_weights": freq_weights, "shrinkage": shrinkage}
+    if is_groupby(x):
+        return grouped_cov(x, options)
+    model = GiniCov(x, **options)
     cov = model.fit().cov
     return cov if model._table.labelled else cov.to_numpy(copy=True)
 
 
-def gini_mean_difference(x: Any) -> float:
+def gini_mean_difference(x: Any, *, missing: Dropping = "raise") -> float:
     """Return the mean Euclidean distance between two different rows.
 
-    One column takes O(n log n) time. A missing value is an error.
+    One column takes O(n log n) time. A missing value is an error, unless ``missing="drop"``.
 
     Examples
     --------
@@ -49,16 +70,19 @@ def gini_mean_difference(x: Any) -> float:
     >>> gcov.gini_mean_difference([1, 2, 4])
     2.0
     """
-    return float(np.trace(GiniCov(x, affine=False, missing="raise").fit(pairs="all").cov))
+    rows = x if is_dask(x) else _table(x, missing, 2)
+    return float(np.trace(GiniCov(rows, affine=False, missing=missing).fit(pairs="all").cov))
 
 
-def spatial_sign(x: Any, location: Any = None) -> pd.DataFrame | pd.Series | Array:
+def spatial_sign(
+    x: Any, location: Any = None, *, missing: Dropping = "raise"
+) -> pd.DataFrame | pd.Series | Array:
     """Return each row's direction, ``y / |y|``, with zero for a zero row.
 
     Parameters
     ----------
     x : DataFrame or array_like
-        A row for each observation. A missing value is an error.
+        A row for each observation. A missing value is an error, unless ``missing="drop"``.
     location : array_like, optional
         The point that directions are taken from, such as ``spatial_median(x)``. The default is
         the origin.
@@ -70,15 +94,15 @@ def spatial_sign(x: Any, location: Any = None) -> pd.DataFrame | pd.Series | Arr
     array([[0.6, 0.8],
            [0. , 0. ]])
     """
-    table = make_table(x, missing="raise", min_rows=1)
+    table = _table(x, missing, 1)
     centre = 0.0 if location is None else as_location(location, table.columns)
     return _like(x, table, polar(table.values - centre)[1])
 
 
-def spatial_rank(x: Any) -> pd.DataFrame | pd.Series | Array:
+def spatial_rank(x: Any, *, missing: Dropping = "raise") -> pd.DataFrame | pd.Series | Array:
     r"""Return each row's spatial rank, :math:`\frac{1}{n} \sum_j (x_i - x_j) / |x_i - x_j|`.
 
-    A missing value is an error.
+    A missing value is an error, unless ``missing="drop"``.
 
     Examples
     --------
@@ -86,7 +110,7 @@ def spatial_rank(x: Any) -> pd.DataFrame | pd.Series | Array:
     >>> gcov.spatial_rank([10, 30, 20, 99])
     array([-0.75,  0.25, -0.25,  0.75])
     """
-    table = make_table(x, missing="raise")
+    table = _table(x, missing, 2)
     rows = MemoryRows(Chunk(table.values))
     with Settings().runner("Ranking") as runner:
         term = Term(RANKS, plain_metric(rows, runner), 1)
@@ -94,10 +118,10 @@ def spatial_rank(x: Any) -> pd.DataFrame | pd.Series | Array:
     return _like(x, table, np.concatenate(blocks) / len(table.values))
 
 
-def spatial_median(x: Any) -> pd.Series | Array:
+def spatial_median(x: Any, *, missing: Dropping = "raise") -> pd.Series | Array:
     """Return the point with the least sum of Euclidean distances to the rows.
 
-    A missing value is an error.
+    A missing value is an error, unless ``missing="drop"``.
 
     Examples
     --------
@@ -105,7 +129,7 @@ def spatial_median(x: Any) -> pd.Series | Array:
     >>> gcov.spatial_median([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -100]])
     array([0., 0.])
     """
-    table = make_table(x, missing="raise", min_rows=1)
+    table = _table(x, missing, 1)
     rows = MemoryRows(Chunk(table.values))
     with Settings().runner("Locating") as runner:
         centre, count, converged = centres.spatial_median(
@@ -114,6 +138,12 @@ def spatial_median(x: Any) -> pd.Series | Array:
     if not converged:
         warn(f"The spatial median has not converged after {count} passes.", ConvergenceWarning)
     return pd.Series(centre, index=table.columns) if table.labelled else centre
+
+
+def _table(x: Any, missing: str, min_rows: int) -> Table:
+    if missing not in ("raise", "drop"):
+        raise ValueError(f"missing must be 'raise' or 'drop', not {missing!r}.")
+    return make_table(x, missing=missing, min_rows=min_rows, imputable=False)
 
 
 def _like(x: Any, table: Table, values: Array) -> pd.DataFrame | pd.Series | Array:

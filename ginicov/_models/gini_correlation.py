@@ -50,7 +50,9 @@ class GiniCorrelation:
         missing: Literal["drop", "raise"] = "drop",
     ) -> None:
         _check_inputs(data, missing)
-        self._table = make_table(data, weights=weights, freq_weights=freq_weights, missing=missing)
+        self._table = make_table(
+            data, weights=weights, freq_weights=freq_weights, missing=missing, imputable=False
+        )
 
     @classmethod
     def from_formula(
@@ -65,7 +67,11 @@ class GiniCorrelation:
         """Build the model from a one-sided formula. A formula is code: use only trusted ones."""
         _check_inputs(data, missing)
         rows: dict[str, Any] = {"weights": weights, "freq_weights": freq_weights}
-        return cls(formula_table(formula, data, context=caller_context(1), missing=missing, **rows))
+        return cls(
+            formula_table(
+                formula, data, context=caller_context(1), missing=missing, imputable=False, **rows
+            )
+        )
 
     def __repr__(self) -> str:
         return "<GiniCorrelation: {} rows, {} columns>".format(*self._table.values.shape)

@@ -124,12 +124,7 @@ class ScatterModel(ABC):
         >>> gcov.GiniCov.from_formula("~ murder + np.log(poverty)", df).columns.tolist()
         ['murder', 'np.log(poverty)']
         """
-        context = caller_context(1)
-        if is_dask(data):  # send the workers only the names that the formula may need
-            names = set(re.findall(r"\w+", formula)) - set(getattr(data, "columns", ()))
-            context = {name: context[name] for name in names if name in context}
-        tabulate = partial(formula_table, formula, context=context)
-        return cls(_Source(data, tabulate), **options)
+        return cls(formula_source(formula, data, caller_context(1)), **options)
 
     @property
     def columns(self) -> pd.Index:
@@ -205,6 +200,36 @@ class ScatterModel(ABC):
         -------
         ScatterResults
         """
+        options, plan, treatment = self._prepare(
+            tol,
+            maxiter,
+            cov_type,
+            cov_kwds,
+            pairs,
+            rng,
+            workers,
+            progress,
+            n_bootstrap,
+            n_imputations,
+        )
+        fitted = fit_treated(self._estimator, self._sample(options), plan, treatment)
+        named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
+        return self._results(Figures(fitted), treatment, plan.dependence, named)
+
+    def _prepare(
+        self,
+        tol: float = 1e-8,
+        maxiter: int = 200,
+        cov_type: str = "robust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        pairs: Request = "auto",
+        rng: Seed = 0,
+        workers: int | None = None,
+        progress: bool | None = None,
+        n_bootstrap: int | None = None,
+        n_imputations: int = 20,
+    ) -> tuple[Options, Plan, Treatment]:
+        """Check the arguments of `fit`."""
         estimator, table = self._estimator, self._table
         cov_type, dependence = read_cov_type(cov_type, cov_kwds, table, self._rows, estimator)
         self._check_options(pairs, n_bootstrap)
@@ -215,9 +240,12 @@ class ScatterModel(ABC):
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )
         plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400, dependence)
-        fitted = fit_treated(estimator, self._sample(options), plan, treatment)
-        named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
-        return self._results(Figures(fitted), treatment, dependence, named)
+        if dependence is not None and treatment.shrinkage is not None:
+            raise ValueError(
+                "A shrunk estimate has no standard errors, so it cannot allow for clusters or time "
+                "order. Leave out cov_type."
+            )
+        return options, plan, treatment
 
     def _sample(self, options: Options) -> Sample:
         return Sample(self._rows, partial(getattr, self._table, "columns"), options, self._location)
@@ -254,3 +282,11 @@ class _Source(NamedTuple):
 
     source: Any
     tabulate: Callable[..., Table]
+
+
+def formula_source(formula: str, data: Any, context: Mapping[str, Any]) -> _Source:
+    """Return what a model takes in place of data, for a formula that may use `context`."""
+    if is_dask(data):  # send the workers only the names that the formula may need
+        names = set(re.findall(r"\w+", formula)) - set(getattr(data, "columns", ()))
+        context = {name: context[name] for name in names if name in context}
+    return _Source(data, partial(formula_table, formula, context=context))

@@ -118,7 +118,7 @@ def _rehearsal(rows: Rows, source: Rows | Pairs, seed: int) -> Rows | Pairs | No
         return None
     if not isinstance(source, Pairs):
         return MemoryRows(rows.thin(n // 16)) if n > 2000 * d else None
-    if source.partners is None and n < max(1000, 40 * d):
+    if source.partners is None and (source.distinct or n) < max(1000, 40 * d):
         return None
     if source.partners is not None and n < 2000 * d:
         return None

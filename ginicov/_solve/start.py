@@ -17,7 +17,7 @@ from ginicov._typing import Array
 # widest. Their covariance matrix would then have a condition number above 1e14.
 _THINNEST = 1e-7
 _PILOT_ROWS = 512
-_WAY_OUT = "GiniCov(data, affine=False) works on such data."
+_WAY_OUT = "GiniCov with shrinkage='auto', or GiniCov(data, affine=False)."
 
 
 class Start(NamedTuple):
@@ -44,7 +44,7 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
         raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
             f"{name_list(sample.labels())}, and an affine equivariant estimate needs more rows "
-            f"than columns. {_WAY_OUT}"
+            f"than columns. Use {_WAY_OUT}"
         )
     pilot = rows.thin(max(_PILOT_ROWS, 4 * d)).x
     if (quick := quick_start(pilot)) is not None:
@@ -57,7 +57,8 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
     if not scale.min() > 1e-300:
         raise SingularDataError(
             f"Constant columns have no affine equivariant estimate: "
-            f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them; {_WAY_OUT}"
+            f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them, as shrinkage='auto' "
+            "needs too, or use GiniCov(data, affine=False)."
         )
     lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
     if thin.any():  # a sparse column's zeros may be off by rounding, which is then its scale
@@ -74,7 +75,7 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
         involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
         raise SingularDataError(
             f"The columns {name_list(sample.labels()[involved])} are collinear, so there is no "
-            f"affine equivariant estimate. Drop {thin.sum()} of them; {_WAY_OUT}"
+            f"affine equivariant estimate. Drop {thin.sum()} of them, or use {_WAY_OUT}"
         )
     # With nearly collinear columns the medians lie far off the data, once it is whitened. About
     # them, every pair would count as near and leave the vector path.

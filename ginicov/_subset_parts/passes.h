@@ -8,6 +8,8 @@
 
 #include <stddef.h>
 
+#include "../_kernel_parts/cpu.h"
+
 #define GS_PANEL 16
 
 typedef struct {
@@ -19,12 +21,9 @@ typedef struct {
                 double *moments);
 } gs_path;
 
-#if (defined(__GNUC__) || defined(__clang__)) && !defined(GC_NO_VECTORS)
+#ifdef GC_VECTORS
 #define GS_VECTOR(name, bytes) \
     typedef double name __attribute__((vector_size(bytes), aligned(8), may_alias))
-#if defined(__x86_64__)
-#define GS_X86
-#endif
 #else
 #define GS_VECTOR(name, bytes) typedef double name
 #endif
@@ -75,15 +74,15 @@ typedef struct {
     static const gs_path path = {path##_lengths, path##_add}
 
 GS_DEFINE(gs_portable, , 16);
-#ifdef GS_X86
+#ifdef GC_X86
 GS_DEFINE(gs_avx2, __attribute__((target("avx2,fma"))), 32);
 #endif
 
 /* Level 0 is portable. The others get AVX2. */
 static const gs_path *gs_find_path(int level)
 {
-#ifdef GS_X86
-    if (level > 0 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#ifdef GC_X86
+    if (level > 0 && gc_cpu_level() > 0)
         return &gs_avx2;
 #endif
     return &gs_portable;

@@ -1,6 +1,5 @@
 """From scikit-learn's parameters and arrays to ginicov's, through its public interface."""
 
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ginicov._arguments import as_count
-from ginicov._engine.runner import default_workers
+from ginicov._engine.cpus import workers_for
 from ginicov._exceptions import SingularDataError, warn
 from ginicov._models.estimators import GiniCov
 from ginicov._results.scatter import ScatterResults
@@ -61,13 +60,10 @@ def _validated(estimator: Any, X: Any, **options: Any) -> Array:
 
 def run_options(estimator: Any) -> dict[str, Any]:
     """Return `random_state` and `n_jobs` as arguments of `fit`."""
-    jobs, seed = estimator.n_jobs, estimator.random_state
-    if isinstance(jobs, Integral) and int(jobs) < 0:
-        jobs = max(default_workers() + 1 + int(jobs), 1)
+    seed = estimator.random_state
     if isinstance(seed, np.random.RandomState):
         seed = seed.randint(2**31)
-    workers = None if jobs is None else as_count(jobs, "n_jobs")
-    return {"rng": seed, "workers": workers, "progress": False}
+    return {"rng": seed, "workers": workers_for(estimator.n_jobs), "progress": False}
 
 
 def fit_gini(estimator: Any, X: Any) -> Fit:

@@ -15,15 +15,16 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import ginicov as gcov
-from benchmarks.gross_outliers import warning_rates
+from benchmarks.gross_outliers import verdicts
 from ginicov._cli.arguments import ESTIMATORS
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import Section
 from tests.output.test_plots import rough_cutoffs  # noqa: F401
 
 HEADINGS = [
+    "About the data",
     "Findings",
-    "Data",
+    "Rows and columns",
     "Estimates",
     "Tests",
     "Principal components",
@@ -44,7 +45,7 @@ def no_pixels(monkeypatch):
 def no_figures(no_pixels, monkeypatch):
     for module, names in (
         (sections, ["heat_map", "ellipses"]),
-        (analyses, ["distances"]),
+        (analyses, ["distances", "two_distances"]),
         (analyses.pca_plots, ["scree", "biplot", "outlier_map"]),
     ):
         for name in names:

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.release import program, surface
+import ginicov as gcov
+from tests.release import program, saved, surface
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("surface-*.json")}
@@ -97,3 +98,17 @@ def test_a_users_program_gives_its_answers():
     assert found["labels"] == recorded["labels"]
     for name, value in recorded["numbers"].items():
         assert_allclose(found["numbers"][name], value, rtol=1e-5, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("format-*/*.zip")), ids=lambda path: path.stem)
+def test_saved_fits_open_whole(path):
+    name = path.stem.removesuffix("-without-rows")
+    recorded = json.loads(path.with_name("answers.json").read_text())[name]
+    res = gcov.load(path, trusted=True)
+    found = saved.answers(res)
+    assert found["labels"] == recorded["labels"]
+    for key, value in recorded["numbers"].items():
+        assert_allclose(found["numbers"][key], value, rtol=1e-6, atol=1e-9, err_msg=key)
+    assert str(res.nobs) in str(res.summary())
+    if name == path.stem:
+        assert res.outliers().index.equals(saved.table().index)

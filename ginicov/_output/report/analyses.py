@@ -77,12 +77,10 @@ def _run(hypothesis: Hypothesis, fitted: FittedScatter, method: str) -> list[str
     count, fewer = _RESAMPLES
     if hypothesis.form("auto") == "resample":
         n, d = fitted.rows.totals.nobs, fitted.rows.d
-        work = n * min(n, d * d) / 10  # of a sign flip
+        pairs = n * (resampling_design(fitted.rows).partners or n / 2) * d * (d + 1) / 2
+        work = pairs / 20  # sign flips share one pass, and each permutation has its own
         if method == "test_independence()":
-            pairs = n * (resampling_design(fitted.rows).partners or n / 2)
-            work = (
-                50 * n * d + n * d * min(n, d) if shrunk_fits(fitted) else pairs * d * (d + 1) / 2
-            )
+            work = n * d * (50 + min(n, d)) if shrunk_fits(fitted) else pairs
         count = count if count * work < _TEST_WORK / 10 else fewer
         if count * work > _TEST_WORK:
             raise ValueError(f"Its resampling would take long, so run {method} yourself.")

@@ -49,7 +49,16 @@ class Section:
     def picture(self, figure: Figure, caption: str) -> None:
         """Add a figure. As a PNG, its size does not grow with the data."""
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        if layout := figure.get_layout_engine():  # or savefig would draw everything twice
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(
+            png,
+            format="png",
+            dpi=_DPI,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 3},
+        )
         self.blocks.append(
             {
                 "kind": "picture",

@@ -52,7 +52,8 @@ def outlying_rows(evidence: Evidence, section: Section, advice: Advice) -> None:
     advice.resistant = alarming = large and kind not in ("chance", "tail")
     text += f" {change}"
     if alarming:
-        text += " The results below include them, and may be distorted. Check those rows, and compare the two fits."
+        text += " The results below include them, and may be distorted."
+        text += " Check those rows, and compare the two fits."
     elif kind == "chance":
         text += f" {_limits(evidence)}"
     elif evidence.fitted.equation.power < 2 and evidence.subject.figures.tail_index < 2:

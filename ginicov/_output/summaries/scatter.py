@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
+from ginicov._inference.fitted import faster_design
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
@@ -124,6 +125,11 @@ def summarize(subject: Subject, alpha: float) -> Summary:
     summary, d = _start(subject), fitted.rows.d
     found = [*treatment_notes(subject), *filter(None, [costliest_gap(subject)]), *notes(subject)]
     found += filter(None, [dependent_rows(subject)])
+    if faster := faster_design(fitted.estimator, fitted.given):
+        found.append(
+            f"The fit used all pairs of rows. With fit({faster}) it is many times faster, and "
+            "loses under 1.5% of the efficiency."
+        )
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     diagonal, (shown, labels, title) = pack(np.eye(d)) > 0, _strongest(subject)
     spread = "variance" if fitted.affine else "diagonal"
