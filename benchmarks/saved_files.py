@@ -21,7 +21,25 @@ import numpy as np
 import ginicov as gcov
 from benchmarks import files
 
-_VALUES = [None, True, -1, 0, 1, 2, 10**9, 10**30, 0.5, -1.0, 1e308, "", "auto", "cluster", [], {}, [[]]]
+_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    2,
+    10**9,
+    10**30,
+    0.5,
+    -1.0,
+    1e308,
+    "",
+    "auto",
+    "cluster",
+    [],
+    {},
+    [[]],
+]
 _CELLS = [0, -1, 2, 1e-310, 1e9, 1e300, np.inf, np.nan]
 
 
@@ -59,7 +77,9 @@ def _change_array(content, rng):
     if kind < 3 and array.size:
         where = slice(None) if kind == 0 else rng.integers(array.size)
         with np.errstate(all="ignore"):
-            array.reshape(-1)[where] = np.array(_CELLS[rng.integers(len(_CELLS))]).astype(array.dtype)
+            array.reshape(-1)[where] = np.array(_CELLS[rng.integers(len(_CELLS))]).astype(
+                array.dtype
+            )
     elif kind == 3:
         array = array.astype(rng.choice(["f4", "i8", "?", ">f8"]))
     else:

@@ -38,16 +38,22 @@ def documented():
 def cases():
     for name, cells in documented().items():
         for *flags, kind in itertools.product(*[(False, True)] * 3, ("robust", "cluster", "HAC")):
-            asked = [option for option, on in zip(OPTIONS, [*flags, kind != "robust"], strict=True) if on]
+            asked = [
+                option for option, on in zip(OPTIONS, [*flags, kind != "robust"], strict=True) if on
+            ]
             mine = [cells[OPTIONS.index(option)] for option in asked]
-            allowed = all(cell != "no" and cell.removeprefix("not with ") not in asked for cell in mine)
+            allowed = all(
+                cell != "no" and cell.removeprefix("not with ") not in asked for cell in mine
+            )
             yield pytest.param(name, *flags, kind, allowed, id="-".join([name, *asked, kind]))
 
 
 def fit(name, resistant, shrinkage, impute, kind):
     """Use a formula and weights of both kinds, which all must allow."""
     frame = pd.DataFrame(skewed(N, 2), columns=["a", "b"])
-    frame = frame.assign(firm=np.arange(N) // 4, w=1 + np.arange(N) % 3, count=1 + (np.arange(N) < 9))
+    frame = frame.assign(
+        firm=np.arange(N) // 4, w=1 + np.arange(N) % 3, count=1 + (np.arange(N) < 9)
+    )
     frame.loc[5, "a"] = 60
     if impute:
         frame.loc[::9, "b"] = np.nan
@@ -64,7 +70,9 @@ def fit(name, resistant, shrinkage, impute, kind):
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize(("name", "resistant", "shrinkage", "impute", "kind", "allowed"), list(cases()))
+@pytest.mark.parametrize(
+    ("name", "resistant", "shrinkage", "impute", "kind", "allowed"), list(cases())
+)
 def test_a_combination(name, resistant, shrinkage, impute, kind, allowed, tmp_path):
     if not allowed:
         with pytest.raises((TypeError, ValueError), match=r"resistant|shrinkage|cov_type"):
@@ -93,10 +101,12 @@ def test_a_combination(name, resistant, shrinkage, impute, kind, allowed, tmp_pa
         assert again == page if data else "saved without them" in again["Outliers"]
 
 
-@pytest.mark.parametrize("options", [{"resistant": True}, {"shrinkage": 0.2}, {"missing": "impute"}])
+@pytest.mark.parametrize(
+    "options", [{"resistant": True}, {"shrinkage": 0.2}, {"missing": "impute"}]
+)
 def test_the_other_entry_points_take_the_options(options):
     frame = pd.DataFrame(skewed(N, 3), columns=list("abc"))
-    frame.iloc[:5] += 30
+    frame.iloc[:5] += 30 * ("resistant" in options)
     if "missing" in options:
         frame.iloc[::7, 1] = np.nan
     res = gcov.GiniCov(frame, **options).fit()

@@ -2,17 +2,30 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.covariance import EllipticEnvelope
+from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ginicov as gcov
+from benchmarks import resistant, wide
 from ginicov.sklearn import GiniCovariance, GiniEnvelope, GiniPCA
 
 
-@pytest.mark.filterwarnings("ignore:.*Using affine=False")
-@parametrize_with_checks([GiniCovariance(), GiniPCA(), GiniEnvelope()])
+@pytest.mark.filterwarnings(
+    "ignore:.*Using (affine=False|shrinkage)", "ignore::ginicov.DataWarning"
+)
+@parametrize_with_checks(
+    [
+        GiniCovariance(),
+        GiniPCA(),
+        GiniEnvelope(),
+        GiniCovariance(shrinkage="auto"),
+        GiniEnvelope(resistant=True),
+    ]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -67,3 +80,48 @@ def test_discriminant_analysis_pools_the_classes_gini_matrices(crime):
     lda = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=GiniCovariance())
     expected = sum((y == k).mean() * gcov.gini_cov(crime[y == k]) for k in (False, True))
     assert_allclose(lda.fit(crime, y).covariance_, expected, rtol=1e-7)
+
+
+def test_discriminant_analysis_on_wide_data():
+    rng, root = np.random.default_rng(0), np.linalg.cholesky(wide.three_factors(60))
+    y = np.arange(2040) % 2
+    x = wide.draw(rng, 2040, root, 4) + 0.5 * y[:, None]
+    shrunk = LinearDiscriminantAnalysis(
+        "lsqr", covariance_estimator=GiniCovariance(shrinkage="auto")
+    )
+    ours, plain = (
+        lda.fit(x[:40], y[:40]).score(x[40:], y[40:])
+        for lda in (shrunk, LinearDiscriminantAnalysis())
+    )
+    assert ours > max(0.8, plain + 0.05)
+
+
+def test_the_resistant_envelope_replaces_the_elliptic_one():
+    (x,) = resistant.contaminated(0, 1, 200, 3, 0.15, 3)
+    ours = GiniEnvelope(contamination=0.15, resistant=True).fit(x)
+    theirs = EllipticEnvelope(contamination=0.15, random_state=0).fit(x)
+    assert ours.predict(x).tolist() == theirs.predict(x).tolist() == [-1] * 30 + [1] * 170
+    assert not ours.support_[:30].any()
+
+
+def test_pca_beyond_the_rank_and_its_likelihood(crime):
+    flat = crime.assign(total=crime.murder + crime.poverty)
+    ours = GiniPCA(8, affine=False).fit(flat)
+    assert ours.transform(flat).shape == PCA(8).fit_transform(flat).shape
+    assert_allclose(ours.components_ @ ours.components_.T, np.eye(8), atol=1e-12)
+    assert_allclose(ours.inverse_transform(ours.transform(flat)), flat)
+    pca = GiniPCA(3).fit(crime)
+    excess = pca.explained_variance_ - pca.noise_variance_
+    cov = pca.components_.T * excess @ pca.components_ + pca.noise_variance_ * np.eye(7)
+    assert pca.score(crime) == pytest.approx(
+        stats.multivariate_normal(pca.mean_, cov).logpdf(crime).mean()
+    )
+
+
+def test_gaps(crime):
+    gappy = crime.mask(np.arange(crime.size).reshape(crime.shape) % 23 == 0)
+    res, found = (
+        gcov.GiniCov(gappy, missing="impute").fit(),
+        GiniCovariance(missing="impute").fit(gappy),
+    )
+    assert_allclose(found.mahalanobis(gappy), res.mahalanobis(), rtol=1e-6)

@@ -28,25 +28,26 @@ class Perturbation:
 
     def __init__(self, fitted: FittedScatter, pca: Components) -> None:
         self.fitted, self.pca = fitted, pca
-        self.variation, self._to_consistent = _consistent_variation(fitted)
-        self._to_target = derivative(fitted.consistent_cov, "corr" if pca.standardize else "cov")
+        self.variation = _consistent_variation(fitted)
         self._gaps = pca.values[: pca.kept] - pca.values[:, None]
         self._tied = np.abs(self._gaps) <= _TIED * pca.values[: pca.kept]
 
-    def _rotated(self, changes: Array) -> Array:
-        vectors = self.pca.vectors
-        return vectors.T @ (
-            self._to_target(self._to_consistent(changes)) @ vectors[:, : self.pca.kept]
-        )
+    def _rotation(self) -> Linear:
+        """Return the map from the variation's changes to v_i' E v_j."""
+        fitted, (_, vectors, _, standardize, count) = self.fitted, self.pca
+        to_target = derivative(fitted.consistent_cov, "corr" if standardize else "cov")
+        plain = fitted.affine or not fitted.estimator.solves
+        to_consistent = np.asarray if plain else _gini_derivative(fitted)
+        return lambda changes: vectors.T @ (to_target(to_consistent(changes)) @ vectors[:, :count])
 
     @cached_property
     def _mixing(self) -> Array:
         """The standard errors of v_i' E v_j."""
-        return self.variation.std_errors(self._rotated)
+        return self.variation.std_errors(self._rotation())
 
     def _turned(self, gaps: Array) -> Array:
-        gaps = np.where(self._tied, np.inf, gaps)
-        return self.variation.std_errors(lambda c: self.pca.vectors @ (self._rotated(c) / gaps))
+        gaps, rotated = np.where(self._tied, np.inf, gaps), self._rotation()
+        return self.variation.std_errors(lambda c: self.pca.vectors @ (rotated(c) / gaps))
 
     @property
     def value_errors(self) -> Array:
@@ -105,16 +106,14 @@ class Perturbation:
 def repulsion(gaps: Array, errors: Array) -> Array:
     """Return how far each neighbour may have pushed an eigenvalue, given the noise between them."""
     size = np.maximum(np.abs(gaps), 1e-300)
-    return np.sign(gaps) * np.minimum(size / 2, errors * np.minimum(errors, size) / size)
+    return np.sign(gaps) * np.minimum(size / 2, errors * (np.minimum(errors, size) / size))
 
 
-def _consistent_variation(fitted: FittedScatter) -> tuple[Variation, Linear]:
-    """Return a variation, and the map from its changes to those of `consistent_cov`."""
+def _consistent_variation(fitted: FittedScatter) -> Variation:
+    """Return that of `cov`, or of `consistent_cov` if this is no function of the other."""
     estimator = fitted.estimator
-    if fitted.affine:
-        return fitted.variation, np.asarray
-    if estimator.solves:
-        return fitted.variation, _gini_derivative(fitted)
+    if fitted.affine or estimator.solves:
+        return fitted.variation
 
     def estimate(sample: Sample, runner: Runner) -> Estimate:
         fit = estimator.estimate(sample, runner)
@@ -122,7 +121,7 @@ def _consistent_variation(fitted: FittedScatter) -> tuple[Variation, Linear]:
 
     # The robust scales are no function of `cov`, so each resample must find its own.
     cov, count = fitted.consistent_cov, fitted.plan.n_bootstrap
-    return bootstrap(estimate, fitted.sample, cov, fitted.settings, count), np.asarray
+    return bootstrap(estimate, fitted.sample, cov, fitted.settings, count)
 
 
 def _gini_derivative(fitted: FittedScatter) -> Linear:

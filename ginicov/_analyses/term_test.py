@@ -89,8 +89,9 @@ class TermTest:
         squares = np.einsum("ij,ij->i", e, e)
         squares = np.maximum(squares[:, None] + squares - 2 * e @ e.T, 0)
         # A pair's sign turns at a rate of about 1 / distance. With equal rates nothing changes.
-        slopes = np.outer(*[self.mass[at]] * 2) / np.sqrt(squares + 0.05 * squares.mean())
-        excess = slopes - np.outer(*[self.mass[at]] * 2) * (slopes.sum() / self.mass[at].sum() ** 2)
+        both = np.outer(*[self.mass[at]] * 2)
+        slopes = both / np.sqrt(squares + 0.05 * np.average(squares, weights=both))
+        excess = slopes - both * (slopes.sum() / both.sum())
         moments = ((u.T * excess.sum(axis=1)) @ u - u.T @ excess @ u) / slopes.sum()
         moments += np.eye(len(moments))
         return (

@@ -46,7 +46,7 @@ class _Free:
         sign, size, null = np.where(self.z < 0, -1, 1), np.abs(self.z), self.margins.null_errors
         size, critical = np.minimum(size, 20), t * null
         # Far from zero the interval is the estimate's own. Nearer, the test of zero takes over.
-        part = np.minimum(critical / np.maximum(size, 1e-300), 1)
+        part = np.where(critical < size, critical, 1) / np.where(critical < size, size, 1)
         near = np.minimum(self.reach(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
         slope = np.maximum(-sign * self.margins.null_skew, 0) * t * critical
         beyond = np.maximum(critical**2 - size**2, 0)

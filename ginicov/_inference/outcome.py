@@ -1,5 +1,6 @@
 """The result of a test."""
 
+import math
 import textwrap
 from dataclasses import dataclass
 
@@ -38,7 +39,7 @@ class TestResult:
 
     def __repr__(self) -> str:
         source = "asymptotic" if self.n_resamples is None else f"{self.n_resamples} resamples"
-        if self.df_denom is not None:
+        if self.df_denom not in (None, math.inf):
             source = f"F on {self.df} and {self.df_denom:.0f} df"
         pvalue = f"= {self.pvalue:.3g}" if self.pvalue > 1e-300 else "< 1e-300"
         return (

@@ -5,6 +5,8 @@ Wald's statistic inverts an estimated covariance matrix, whose noise a small sam
 several restrictions get it only when they are few for the sample.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ginicov._inference.figures import Figures
@@ -50,7 +52,8 @@ def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
     if not (restricted := Restricted(cov, restrictions)).are_independent():
         raise ValueError("The restrictions repeat or contradict one another. Drop some of them.")
     result = _wald(variation, gaps / errors, lambda changes: linear(changes) / errors, null)
-    return result or restricted.test(figures)
+    # A chi-squared law is an F law with infinite degrees of freedom.
+    return result or replace(restricted.test(figures), df_denom=np.inf)
 
 
 def _single(element: Elements, value: Array, null: str) -> TestResult:

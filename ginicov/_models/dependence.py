@@ -32,13 +32,14 @@ def read_cov_type(
     """Return `cov_type` in its usual spelling, and the dependence that it declares."""
     kind = _spelt(cov_type)
     options = _options(kind, cov_kwds)
-    if kind == "elliptical" and (estimator.bootstraps(rows.d) or not estimator.affine):
+    no_influence = estimator.bootstraps(rows.d) or not estimator.solves
+    if kind == "elliptical" and (no_influence or not estimator.affine):
         raise ValueError(
             f"cov_type='elliptical' is not available for the {estimator.name}. Use 'robust'."
         )
     if kind not in _KEYS:
         return kind, None
-    if estimator.bootstraps(rows.d):
+    if no_influence:
         which = " of one column" if estimator.solves else ""
         raise ValueError(
             f"cov_type={kind!r} needs an influence function, and the {estimator.name}{which} has "

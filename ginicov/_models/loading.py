@@ -64,7 +64,7 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResul
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     gcov.GiniCov(df[:15]).fit().save(path := pathlib.Path(folder, "fit.zip"), data=False)
     ...     gcov.load(path).mahalanobis(df[15:]).idxmax()
-    20
+    16
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, not {type(path).__name__}.")
@@ -126,6 +126,7 @@ def _results(model: ScatterModel, document: dict[str, Any], arrays: Arrays) -> S
     figures = Figures(fitted)
     if not table.has_rows:
         figures = Recorded(fitted, entry(document, "figures", dict), from_folder(arrays, "figures"))
+    require(figures.gaps.any() == (treatment.n_imputations is not None), "the gaps are not counted")
     named = entry(document, "named", dict)
     require(all(type(name) is str for name in named.values()), "a column's name is not text")
     return model._results(figures, treatment, dependence, named)

@@ -54,14 +54,37 @@ def test_the_statistics_follow_the_definition():
     expected = [(g, x), (x, g), (g * x, np.hstack([g, x]))]
     assert_allclose(found["statistic"], [by_definition(y, *part) for part in expected], 1e-3)
     assert found["df"].to_dict() == {"g": 6, "x": 3, "g:x": 6}
-    assert_allclose(found["pvalue"], stats.chi2.sf(found["statistic"], found["df"]))
+    plain = stats.chi2.sf(found["statistic"], found["df"])
+    assert (found["pvalue"] >= plain * (1 - 1e-12)).all()
+    assert_allclose(found["pvalue"], plain, atol=0.03)  # the scatters are alike
 
 
 def test_one_response_gives_kruskal_and_wallis_with_ties():
     data = DATA.assign(a=DATA.a.round())
     expected = stats.kruskal(*(part for _, part in data.groupby("g").a))
     found = gcov.GiniMANOVA(data[["a", "g"]], "g").fit(method="asymptotic").table
-    assert_allclose(found.loc["g", ["statistic", "pvalue"]], expected, 1e-10)
+    assert found.loc["g", "statistic"] == pytest.approx(expected.statistic, rel=1e-10)
+    assert expected.pvalue - 1e-12 < found.loc["g", "pvalue"] < expected.pvalue + 0.03
+
+
+def test_with_unequal_scatters_it_is_brunner_and_munzels_test():
+    rng = np.random.default_rng(0)
+    wide, narrow = rng.normal(2, 5, 40), rng.normal(size=200)
+    res = gcov.GiniMANOVA(np.r_[wide, narrow], np.arange(240) < 40).fit(method="asymptotic")
+    expected = stats.brunnermunzel(wide, narrow).pvalue
+    assert res.table["pvalue"].item() == pytest.approx(expected, rel=0.1)
+    assert stats.kruskal(wide, narrow).pvalue < expected / 10
+
+
+def test_a_continuous_group_warns():
+    x = np.random.default_rng(0).normal(size=(60, 3))
+    with pytest.warns(gcov.DataWarning, match="each makes a group of its own.*from_formula"):
+        gcov.GiniMANOVA(x[:, :2], x[:, 2].round(1))
+    with (
+        pytest.warns(gcov.DataWarning, match="60 different"),
+        pytest.raises(ValueError, match="rows"),
+    ):
+        gcov.GiniMANOVA(x[:, :2], x[:, 2])
 
 
 @pytest.mark.parametrize("left", ["a + b + c", "a", "np.round(a / 3) + np.round(b / 3)"])

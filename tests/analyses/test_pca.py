@@ -7,8 +7,7 @@ from scipy import stats
 from sklearn.decomposition import PCA
 
 import ginicov as gcov
-from ginicov._analyses.dimension import Step
-from ginicov._analyses.pca import spectrum
+from ginicov._analyses.dimension import dimension
 from ginicov._laws import scatter_eigenvalues
 from ginicov._linalg import correlation
 from ginicov.theory import Kotz, Normal, StudentT
@@ -103,12 +102,12 @@ def test_the_dimension_is_found(model, method):
     assert table.attrs["method"] == method
 
 
-def test_the_classical_statistics_are_bartletts_over_tau():
-    results = gcov.SampleCov(DATA).fit()
-    values = np.linalg.eigvalsh(DATA.cov())[:4]
-    bartlett = (80 - 2 - 38 / 24) * 4 * np.log(values.mean() / stats.gmean(values))
+def test_at_the_normal_law_the_statistic_is_near_bartletts():
+    x = Normal().rvs(5000, np.diag([9, 1.1, 1, 1, 1]), rng=0)
+    results, values = gcov.SampleCov(x).fit(), np.linalg.eigvalsh(np.cov(x.T))[:4]
+    bartlett = (5000 - 2 - 38 / 24) * 4 * np.log(values.mean() / stats.gmean(values))
     table = results.pca(1).test_dimension("asymptotic")
-    assert_allclose(table.loc[1, "statistic"] * results.tau, bartlett)
+    assert_allclose(table.loc[1, "statistic"], bartlett, rtol=0.08)
     # Standardized, the first step is his test that the correlation matrix is I.
     assert results.pca(1, True).test_dimension("asymptotic").loc[0, "df"] == 10
 
@@ -117,9 +116,22 @@ def test_the_classical_statistics_are_bartletts_over_tau():
 def test_the_standardized_dimension_test_holds_its_level(method):
     def pvalue(seed):
         fitted = gcov.SampleCov(Normal().rvs(100, np.eye(4) + 0.5, rng=seed)).fit()._fitted
-        return Step(fitted, *spectrum(fitted.roots[0], True), True, 1).run(method, 9, seed).pvalue
+        return dimension(fitted, True, 1).run(method, 9, seed).pvalue
 
     assert_level([pvalue(seed) for seed in range(100)])
+
+
+def test_in_a_large_sample_the_intervals_are_two_standard_errors():
+    results = gcov.SampleCov(Normal().rvs(200_000, np.diag([9, 3, 1]) + 1, rng=0)).fit()
+    pca, cca = results.pca(), results.cca("x0", ["x1", "x2"])
+    for limits, values, errors in (
+        (pca.conf_int(), pca.eigenvalues, pca.eigenvalues_se),
+        (pca.conf_int(of="loadings"), pca.loadings.stack(), pca.loadings_se.stack()),
+        (cca.conf_int(), cca.cancorr, cca.cancorr_se),
+    ):
+        assert_allclose(limits.sub(values, axis=0).div(errors, axis=0).abs(), 1.96, rtol=0.04)
+    with pytest.raises(ValueError, match="of must"):
+        pca.conf_int(of="scores")
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e100])

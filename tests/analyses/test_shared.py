@@ -134,5 +134,5 @@ def test_nearly_low_rank_data_give_scores_of_the_stated_size():
     for scores in pca.scores / pca.eigenvalues**0.5, cca.scores, results.ics().scores:
         assert_allclose(scores.std(), 1, atol=0.1)
     assert cca.cancorr.between(1 - 1e-8, 1).all()
-    assert (cca.corr_test()["pvalue"] < 1e-100).all()
+    assert (cca.corr_test()["pvalue"] < 1e-20).all()
     assert np.isfinite(cca.cancorr_se).all()

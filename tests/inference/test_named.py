@@ -1,4 +1,4 @@
-"""The named tests. benchmarks/calibration.py runs the full grid."""
+"""The named tests. benchmarks/calibration runs the full grid."""
 
 import dataclasses
 
@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import ginicov as gcov
-from benchmarks import calibration
+from benchmarks.calibration import hypotheses, named
 from ginicov._inference import shape
 from tests.definitions import AFFINE_M, MODELS, skewed
 
@@ -67,12 +67,15 @@ def test_every_estimator_rejects_a_false_hypothesis(name, method):
         assert run("equal_shape", x, method, MODELS[name]).pvalue <= 0.025
 
 
-def test_the_sphericity_statistic(df):
-    res = gcov.GiniCov(df).fit()
-    result = res.test_sphericity("asymptotic")
-    expected = 60 * ((res.shape_matrix - np.eye(4)) ** 2).to_numpy().sum() / (2 * res.tau)
-    assert (result.statistic, result.df) == (pytest.approx(expected), 9)
-    assert result.pvalue == pytest.approx(stats.chi2(9).sf(expected))
+def test_the_sphericity_test_flips_the_rows_scores(df):
+    x = df.to_numpy() - df.to_numpy().mean(axis=0)
+    terms = x[:, :, None] * x[:, None, :] - (x**2).mean(axis=1)[:, None, None] * np.eye(4)
+    signs = np.random.default_rng(0).choice([-1, 1], (20_000, 60))
+    flipped = ((signs @ terms.reshape(60, -1)) ** 2).sum(axis=1)
+    expected = (flipped >= (terms.sum(axis=0) ** 2).sum()).mean()
+    for method in FORMS:
+        result = gcov.SampleCov(df).fit().test_sphericity(method, 20_000)
+        assert (result.pvalue, result.df) == (pytest.approx(expected, abs=0.02), 9)
 
 
 @pytest.mark.parametrize("test", ["sphericity", "equicorrelation", "independence", "equal_shape"])
@@ -149,14 +152,14 @@ def test_the_calibration_stops_early_with_the_same_decision():
     for seed in range(12):
         x = np.random.default_rng(seed).normal(size=(30, 2)) * [1, 1.5]
         res = gcov.GiniCov(x).fit()
-        decisions.append(calibration.rejects(shape.sphericity(res._fitted), seed))
-        assert decisions[-1] == (res.test_sphericity(rng=seed).pvalue <= 0.05)
+        decisions.append(hypotheses.resampled(shape.sphericity(res._fitted), seed) <= 0.05)
+        assert decisions[-1] == (res.test_sphericity(n_resamples=199, rng=seed).pvalue <= 0.05)
     assert 0 < sum(decisions) < 12
 
 
 def test_mauchlys_test_fails_under_heavy_tails_where_ours_holds():
-    ours, mauchly = calibration.rates("sphericity", "t(5)", 100, 8, 60)
-    assert ours < 0.16 < 0.5 < mauchly
+    ours = hypotheses.Cell("sphericity", "t(5)", 100, 8).rate(60)
+    assert ours < 0.16 < 0.5 < named.mauchly("t(5)", 100, 8, 60)
 
 
 def test_groups_stay_in_line_with_missing_rows(df):

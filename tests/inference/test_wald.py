@@ -37,28 +37,28 @@ def test_the_p_value_is_hotellings_on_the_freedom_that_the_leverages_leave():
 
 
 def test_the_freedom_of_other_variances():
-    x, text = skewed(60, 3), "corr(x0, x1) = 0.2, var(x2) = 1"
+    x, text = skewed(60, 3), "corr(x0, x1) = corr(x0, x2)"
     counts = np.arange(60) % 3 + 1
-    counted = gcov.GiniCov(x, freq_weights=counts).fit().wald_test(text)
-    repeated = gcov.GiniCov(x.repeat(counts, axis=0)).fit().wald_test(text)
-    assert counted.df_denom == pytest.approx(repeated.df_denom, rel=1e-5)
-    resampled = gcov.SignCov(x).fit(n_bootstrap=60).wald_test(text)
-    assert resampled.df_denom == pytest.approx(59 / 2 - 1)
+    for restrictions in (text, f"{text}, var(x2) = 3"):
+        counted = gcov.GiniCov(x, freq_weights=counts).fit().wald_test(restrictions)
+        repeated = gcov.GiniCov(x.repeat(counts, axis=0)).fit().wald_test(restrictions)
+        assert counted.pvalue == pytest.approx(repeated.pvalue, rel=1e-5)
+    assert gcov.SignCov(x).fit(n_bootstrap=60).wald_test(text).df_denom == pytest.approx(59 / 2)
     elliptical = gcov.GiniCov(x).fit(cov_type="elliptical")
     assert elliptical.wald_test("cov(x0, x1)").pvalue == pytest.approx(elliptical.pvalues.iloc[1])
-    large = gcov.KotzCov(skewed(20_000, 3)).fit()
-    result = large.wald_test(f"corr(x0, x1) = {large.corr.iloc[0, 1] - 0.01}")
+    result = gcov.KotzCov(skewed(20_000, 3)).fit().wald_test(text)
     assert result.df_denom is None
     assert result.pvalue == pytest.approx(stats.chi2(1).sf(result.statistic))
 
 
-def test_several_restrictions_hold_their_level_where_chi_squared_does_not():
-    rng, text = np.random.default_rng(0), ", ".join(f"corr(x0, x{j})" for j in range(1, 6))
-    samples = (gcov.theory.StudentT(5).rvs(60, np.eye(6), rng=rng) for _ in range(300))
-    with pytest.warns(gcov.InferenceWarning):
-        results = [gcov.GiniCov(x).fit().wald_test(text) for x in samples]
-    assert 0.02 < np.mean([result.pvalue < 0.05 for result in results]) < 0.1
-    assert np.mean([stats.chi2(5).sf(result.statistic) < 0.05 for result in results]) > 0.12
+def test_in_a_small_sample_the_variances_are_taken_under_the_restrictions():
+    # At a normal law with no correlation, the score statistic is n times the sum of the r^2.
+    x = np.random.default_rng(0).normal(size=(40, 4))
+    res = gcov.SampleCov(x).fit(cov_type="elliptical")
+    result = res.wald_test([f"corr(x{i}, x{j})" for i in range(4) for j in range(i)])
+    score = 40 * (np.tril(np.corrcoef(x.T), -1) ** 2).sum() / res.tau
+    assert result.pvalue == pytest.approx(stats.f(6, 6 * 39).sf(score / 6))
+    assert result.df_denom == np.inf
 
 
 def test_shorthands():
@@ -90,11 +90,6 @@ def test_any_column_name(columns):
         a, b, c = (f"{mark}{name}{mark}" for name in columns)
         found = fit(columns).wald_test(f"corr({b}, {a}) = corr({c}, {a})")
         assert found.statistic == pytest.approx(expected)
-
-
-def test_many_restrictions_warn():
-    with pytest.warns(gcov.InferenceWarning, match="3 restrictions are many for 40 rows"):
-        fit(n=40).wald_test("corr(a, b) = corr(a, c) = corr(b, c) = 0")
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,11 @@ def test_a_departed_outlier_leaves_no_trace(d, affine):
         expected = gcov.gini_cov(rows) if affine else pair_average(rows, 1)
         assert_close(one.cov.loc[end], expected, 1e-7 if affine else 1e-11)
         single = gcov.GiniCov(rows, affine=affine).fit().location
-        assert_allclose((one.location.loc[end] - single) / np.diag(expected) ** (0.5 if affine else 1), 0, atol=1e-6)
+        assert_allclose(
+            (one.location.loc[end] - single) / np.diag(expected) ** (0.5 if affine else 1),
+            0,
+            atol=1e-6,
+        )
 
 
 def test_windows_that_cannot_be_fitted(frame):

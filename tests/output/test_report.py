@@ -3,6 +3,7 @@
 import html
 import os
 import re
+import shlex
 import stat
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
 
 import ginicov as gcov
+from benchmarks.calibration import laws
 from benchmarks.gross_outliers import verdicts
+from ginicov._cli import main
 from ginicov._cli.arguments import ESTIMATORS
 from ginicov._output.report import analyses, sections
 from ginicov._output.report.blocks import Section
@@ -76,28 +78,27 @@ def numbers(pattern, text):
 
 def test_findings_and_tables_on_real_data(no_figures, crime):
     res = gcov.GiniCov(crime).fit()
-    text = read(res.report(alpha=0.1))
+    resistant, text = gcov.GiniCov(crime, resistant=True).fit(), read(res.report(alpha=0.1))
     found, pair = text["Findings"], ("single", "murder")
     assert_allclose(
         numbers("correlations are # for murder and single (90% interval # to #)", found),
         [res.corr.loc[pair], *res.conf_int(0.1 / 21, "corr").loc[pair]],
         atol=0.005,
     )
-    r, errors = (m.to_numpy()[np.tril_indices(7, -1)] for m in (res.corr, res.std_errors("corr")))
-    pvalues = 2 * stats.t.sf(np.abs(np.arctanh(r)) * (1 - r**2) / errors, 50)
-    assert numbers("standard # of them differ", found) == [(pvalues < 0.1 / 21).sum()]
+    assert numbers("standard # of them differ", found) == [(res.pvalues < 0.1 / 21).sum()]
     pair = ("white", "hs_grad")
     assert_allclose(
         numbers(
-            "For hs_grad and white the Gini correlation is # and the classical one #. The gap "
+            "For hs_grad and white the robust correlation is # and the classical one #. The gap "
             "comes from Hawaii: without that row the classical value is #.",
             found,
         ),
         [res.corr.loc[pair], crime.corr().loc[pair], crime.drop("Hawaii").corr().loc[pair]],
         atol=0.005,
     )
-    assert numbers("Of the 51 rows, # are flagged", found) == [res.outliers()["outlier"].sum()]
-    assert "may have gross outliers" not in found
+    assert numbers("Of the 51 rows, # are flagged", found) == [
+        resistant.outliers()["outlier"].sum()
+    ]
 
     variance = [res.cov.loc["urban", "urban"], *res.conf_int(0.1).loc[("urban", "urban")]]
     assert_allclose(
@@ -110,14 +111,14 @@ def test_findings_and_tables_on_real_data(no_figures, crime):
         [
             res.corr.loc[pair],
             *res.conf_int(0.1, "corr").loc[pair],
-            pvalues[r == res.corr.loc[pair]].item(),
+            res.pvalues.loc[pair],
             crime.corr().loc[pair],
         ],
         atol=5e-4,
     )
     statistic = res.test_independence(n_resamples=1).statistic
     assert_allclose(numbers("independent|#|21|", text["Tests"]), statistic, rtol=5e-4)
-    distance = res.mahalanobis().max() ** 0.5
+    distance = resistant.mahalanobis().max() ** 0.5
     assert_allclose(numbers("District of Columbia|#|", text["Outliers"]), distance, rtol=5e-4)
     assert f"ginicov {gcov.__version__}" in text["Method and versions"]
 
@@ -152,22 +153,104 @@ def test_no_row_is_blamed_for_a_gap_that_comes_from_the_law(no_figures):
     assert "comes from" not in found
 
 
+def next_step(page):
+    return html.unescape(re.search("<code>(.*?)</code>", page, re.DOTALL)[1])
+
+
 def test_the_warning_comes_first_and_names_the_row(no_figures):
     x = sample(60, 3)
     x[17, 1] = 300
-    res, bounded = gcov.GiniCov(x).fit(), gcov.DuembgenCov(x).fit()
-    first = read(res.report())["Findings"].splitlines()[0]
-    assert first.startswith("The data may have gross outliers. In one direction, mostly that of x1")
-    assert "is row 17," in first
-    ratio = linalg.eigvalsh(res.cov, bounded.cov)[-1] ** 0.5
-    assert_allclose(numbers("is # times", first), ratio, rtol=0.01)
+    res, resistant = gcov.GiniCov(x).fit(), gcov.GiniCov(x, resistant=True).fit()
+    first = read(res.report())["About the data"].splitlines()[0]
+    assert first.startswith("Gross outliers. A resistant Gini fit sets aside 1 row of 60: row 17.")
+    found = numbers("standard deviation of x1 goes from # to #.", first)
+    assert_allclose(found, [fit.cov.iloc[1, 1] ** 0.5 for fit in (res, resistant)], rtol=1e-3)
 
 
-@pytest.mark.parametrize("n", [50, 200])
-def test_the_warning_is_rare_in_clean_data_and_sure_with_a_gross_outlier(n):
-    normal, heavy, _, gross = warning_rates(n, 3, 40)
-    assert (normal, gross) == (0, 1)
-    assert heavy <= 0.05
+def like_hbk(rng):
+    """A tight far group, and a few rows beyond it."""
+    return np.r_[
+        rng.normal([10, 20, 30], 0.7, (10, 3)),
+        rng.normal([11, 27, 36], 3, (4, 3)),
+        rng.uniform(0, 3.4, (61, 3)),
+    ], 14
+
+
+def like_stars(rng):
+    """Four giants that turn a correlation round, and one row on the way to them."""
+    main = rng.multivariate_normal([4.4, 4.9], [[0.013, 0.035], [0.035, 0.24]], 42)
+    return np.r_[rng.normal([3.49, 6], [0.005, 0.2], (4, 2)), [[3.84, 4.65]], main], 4
+
+
+def like_bushfire(rng):
+    """Two groups on either side, a third of the rows in all."""
+    groups = rng.normal([9, -9, 9, 6, 6], 0.3, (8, 5)), rng.normal([-6, 7, -5, 0, 3], 1, (5, 5))
+    return np.vstack([*groups, rng.normal(size=(25, 5))]), 13
+
+
+@pytest.mark.parametrize("make", [like_hbk, like_stars, like_bushfire])
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_that_mask_each_other_get_a_warning(no_figures, make, seed):
+    x, count = make(np.random.default_rng(seed))
+    page = gcov.GiniCov(x).fit().report()
+    warning = re.search('<p class="warning">(.*?)</p>', page)[1]
+    assert set(range(count)) <= set(map(int, re.findall(r"row (\d+)", warning)))
+    assert "resistant=True" in next_step(page)
+
+
+def test_a_small_table_is_never_called_clean(no_figures):
+    opening = read(gcov.GiniCov(sample(20, 5)).fit().report())["About the data"]
+    assert "does not show that the data are clean" in opening
+
+
+def test_a_group_is_told_from_a_tail_and_from_skewness():
+    for case, kind in ("t(5)", "tail"), ("lognormal", "skew"), ("t(5), 20% moved by 15", "group"):
+        assert verdicts(case, 500, 4, 15)[kind] >= 10
+    assert set(verdicts("normal", 100, 4, 30)) <= {"none", "chance"}
+
+
+def test_wide_data_are_shrunk_for_the_search(no_figures):
+    x = sample(30, 60)
+    x[:4, :20] += 6
+    page = gcov.GiniCov(x, affine=False).fit().report()
+    text = read(page)
+    assert "This report shrinks" in text["About the data"]
+    assert {0, 1, 2, 3} <= set(map(int, re.findall(r"row (\d+)\|", text["Outliers"])))
+    assert "|Shrunk|" in text["Estimates"]
+    assert "GiniCov(data, resistant=True, shrinkage='auto')" in next_step(page)
+
+
+def untidy():
+    frame = pd.DataFrame(laws.autoregression(sample(300, 3), 0.8), columns=list("abc"))
+    frame.loc[::7, "a"] = np.nan
+    frame.loc[3::29, "b"] = -999
+    return frame.assign(w=np.arange(300) % 2 + 1.0)
+
+
+@pytest.mark.filterwarnings("ignore::ginicov.DataWarning")
+def test_the_next_call_runs_and_keeps_the_options(no_figures):
+    names = {"gcov": gcov, "np": np, "data": untidy()}
+    options = {"weights": "w", "reference": gcov.theory.StudentT(7)}
+    page = gcov.RankCov.from_formula("~ .", names["data"], **options).fit(n_bootstrap=9).report()
+    exec(next_step(page), names)
+    res = names["res"]
+    assert (res.n_imputed, res.cov_type) == (43 + 11, "HAC")
+    assert (res.model.formula, res.model.reference) == ("~ .", options["reference"])
+    assert "Effective sample size" in str(res.summary())
+    assert "no other option" in read(res.report())["About the data"]
+
+
+def test_the_next_command_runs(no_figures, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    untidy().to_csv("my data.csv", index=False)
+    assert main(["my data.csv", "--weights", "w", "--html", "out.html"]) == 0
+    page = (tmp_path / "out.html").read_text()
+    assert "cov_type" not in read(page)["About the data"]
+    _, *words = shlex.split(next_step(page))
+    assert {"--impute", "--hac", "--na=-999"} <= set(words)
+    capsys.readouterr()
+    assert main(words) == 0
+    assert re.search(r"Cells imputed: +54", capsys.readouterr().out)
 
 
 def test_what_was_dropped(no_figures, crime):
@@ -175,18 +258,19 @@ def test_what_was_dropped(no_figures, crime):
     crime.loc[["Ohio", "Utah"], "poverty"] = crime.loc["Ohio", "murder"] = np.nan
     res = gcov.GiniCov.from_formula("~ murder + poverty", crime).fit()
     text = read(res.report(notes=["From the census.", "In 2009."]))
-    assert "Of the 51 rows, 2 (3.9%) had a missing value." in text["Findings"]
+    assert "Of the 51 rows, 2 (3.9%) had a missing value." in text["About the data"]
     for part in ("Ohio and Utah.", "poverty|2|\nmurder|1|", "census.\nIn 2009.", "~ murder + "):
-        assert part in text["Data"]
+        assert part in text["Rows and columns"]
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_every_estimator(no_figures, estimator):
     name, options = ESTIMATORS[estimator]
     model = getattr(gcov, name)(sample(30, 2), weights=np.arange(30) % 2 + 1, **options)
-    res = model.fit() if model._estimator.solves else model.fit(n_bootstrap=20)
+    res = model.fit(n_bootstrap=20) if model._estimator.bootstraps(2) else model.fit()
     text = read(res.report())
-    found = numbers("correlation is # for x0 and x1 (95% interval", text["Findings"])
+    found = numbers("correlation is # for x0 and x1", text["Findings"])
+    assert ("(95% interval" in text["Findings"]) == (estimator != "mcd")
     assert_allclose(found, res.corr.iloc[0, 1], atol=0.005)
     assert ("estimates are not compared" in text["Findings"]) != model.affine
 
@@ -204,9 +288,12 @@ def on_dask():
         (lambda: gcov.GiniCov(np.ones((9, 2)), affine=False), {"Principal components": "is zero"}),
         (lambda: gcov.GiniCov(sample(30, 3) * [1, 1, 0], affine=False), {"Tests": "'x2'"}),
         (lambda: gcov.GiniCov(sample(20, 200), affine=False), {"Tests": "over 150 variables"}),
-        (lambda: gcov.GiniCov(sample(60, 2) > [0, 1.4]), {"Findings": "has no solution"}),
+        (
+            lambda: gcov.GiniCov(sample(60, 2) > [0, 1.4]),
+            {"About the data": "only for stray values"},
+        ),
         (lambda: gcov.RankCov(sample(2500, 2)), {"Estimates": "bootstrap would take long"}),
-        (on_dask, {"Findings": "Dask", "Estimates": "Dask", "Outliers": "Dask"}),
+        (on_dask, {"About the data": "Dask", "Estimates": "Dask", "Outliers": "Dask"}),
     ],
     ids=["column", "3 rows", "2 rows", "zero", "singular", "wide", "ties", "slow", "dask"],
 )
@@ -228,7 +315,7 @@ def test_the_text_does_not_grow_with_the_rows(no_figures):
     x[::7, 0] = np.nan
     page = gcov.GiniCov(x).fit(pairs=2).report()
     assert len(page) < 20_000
-    assert "row 98 and 14,271 more" in read(page)["Data"]
+    assert "row 98 and 14,271 more" in read(page)["Rows and columns"]
 
 
 def test_names_stay_text(no_figures):
@@ -239,7 +326,14 @@ def test_names_stay_text(no_figures):
     assert "<b " not in page
     assert page.count("<var>") == page.count("</var>")
     text = read(page)
-    for heading in ("Findings", "Data", "Estimates", "Principal components", "Outliers"):
+    for heading in (
+        "About the data",
+        "Findings",
+        "Rows and columns",
+        "Estimates",
+        "Principal components",
+        "Outliers",
+    ):
         assert name[:-1] in text[heading]
 
 

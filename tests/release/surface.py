@@ -11,7 +11,7 @@ import json
 
 from ginicov._cli import _parser, main
 
-MODULES = ["ginicov", "ginicov.theory", "ginicov.sklearn"]
+MODULES = ["ginicov", "ginicov.theory", "ginicov.sklearn", "ginicov.skfolio"]
 
 
 def shown(default):

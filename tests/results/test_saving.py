@@ -7,7 +7,6 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import ginicov as gcov
@@ -24,7 +23,10 @@ def path(tmp_path):
     ("index", "columns"),
     [
         (pd.date_range("2024", periods=20, tz="Europe/Oslo", name="day"), [3, 1]),
-        (pd.MultiIndex.from_product([["x", "ü"], range(10)]), pd.MultiIndex.from_tuples([("a", 1), ("a", 2)])),
+        (
+            pd.MultiIndex.from_product([["x", "ü"], range(10)]),
+            pd.MultiIndex.from_tuples([("a", 1), ("a", 2)]),
+        ),
         (pd.period_range("2020", periods=20, freq="Q"), [pd.Timestamp("2020-01-01"), ("b", None)]),
         (pd.CategoricalIndex(list("ab") * 10), [0.5, "$<b>"]),
     ],
@@ -72,8 +74,16 @@ def test_without_rows_nothing_of_them_is_in_the_file(path, crime):
     assert b"Alabama" not in content
     assert not any(value.tobytes() in content for value in crime.violent.to_numpy())
     assert_frame_equal(back.pca(2, True).diagnostics(crime), res.pca(2, True).diagnostics(crime))
-    assert back.wald_test("corr(murder, poverty) = 0.3") == res.wald_test("corr(murder, poverty) = 0.3")
-    for call in (back.mahalanobis, back.influence, back.cov_params, back.test_independence, lambda: back.row_weights):
+    assert back.wald_test("corr(murder, poverty) = 0.3") == res.wald_test(
+        "corr(murder, poverty) = 0.3"
+    )
+    for call in (
+        back.mahalanobis,
+        back.influence,
+        back.cov_params,
+        back.test_independence,
+        lambda: back.row_weights,
+    ):
         with pytest.raises(ValueError, match="saved without them"):
             call()
     back.save(again := path.with_name("again.zip"))
@@ -86,7 +96,7 @@ def test_a_dask_fit_saves_without_its_rows(path):
     res.save(path)
     back = gcov.load(path)
     assert str(back.summary()) == str(res.summary())
-    assert_allclose(back.outliers(data=x), res.outliers(data=x).astype(float))
+    assert_frame_equal(back.outliers(data=x), res.outliers(data=x))
 
 
 def test_a_failed_write_leaves_the_old_file(path, monkeypatch):

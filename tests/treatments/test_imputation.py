@@ -104,7 +104,10 @@ def test_the_analyses_carry_the_imputations_uncertainty():
     x = gaps.with_gaps(skewed(200, 3), np.random.default_rng(0), share=0.3)
     res = impute(x, count=20)
     singles = [gcov.GiniCov(fit.points("").x).fit() for fit in res._fitted.imputations]
-    for errors in (lambda r: r.pca().eigenvalues_se.iloc[-1], lambda r: r.cca("x0", "x1").cancorr_se.item()):
+    for errors in (
+        lambda r: r.pca().eigenvalues_se.iloc[-1],
+        lambda r: r.cca("x0", "x1").cancorr_se.item(),
+    ):
         assert errors(res) > 1.1 * np.mean([errors(single) for single in singles])
     for call, message in (
         (res.influence, "no influence of its own"),
