@@ -87,7 +87,8 @@ def imports() -> Iterator[list[str]]:
         "import pandas",
         "import ginicov",
         "from ginicov import GiniCov",
-        "import sys, ginicov._cli as c\ntry: c.main(['--help'])\nfinally: assert 'pandas' not in sys.modules",
+        "import sys, ginicov._cli as c\ntry: c.main(['--help'])\n"
+        "finally: assert 'pandas' not in sys.modules",
     ]
     run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
     pandas, bare, used, helped = best_times(

@@ -1,12 +1,13 @@
 """Symmetric matrices whose rows may differ in scale by many orders of magnitude."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgejsv, dpstrf
 
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
 def scales(cov: Array) -> Array:
@@ -72,7 +73,7 @@ def compose(values: Array, vectors: Array) -> Array:
 
 
 @cache
-def triangle(d: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def triangle(d: int) -> tuple[Positions, Positions]:
     """Return the rows and columns of the lower triangle, row by row."""
     rows, columns = np.tril_indices(d)
     return rows, columns
@@ -85,14 +86,14 @@ def pack(matrices: Array) -> Array:
 
 
 @cache
-def _positions(d: int) -> NDArray[np.intp]:
+def _positions(d: int) -> Positions:
     rows, columns = triangle(d)
     positions = np.empty((d, d), np.intp)
     positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
     return positions
 
 
-def unpack(triangles: Array) -> Array:
+def unpack(triangles: NDArray[Any]) -> NDArray[Any]:
     """Return the symmetric matrices with these lower triangles."""
     return triangles.take(_positions(int(np.sqrt(2 * triangles.shape[-1]))), axis=-1)
 

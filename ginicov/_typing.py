@@ -6,7 +6,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.floating[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Positions: TypeAlias = NDArray[np.intp]
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Amount: TypeAlias = Literal["auto"] | float  # of shrinkage
 Missing: TypeAlias = Literal["drop", "raise", "impute"]

@@ -71,7 +71,8 @@ class GiniCovariance(TakesGaps, BaseCovariance):
     ) -> None:
         super().__init__(nearest=False)  # it is positive definite as it is
         self.shrinkage, self.window_size, self.resistant = shrinkage, window_size, resistant
-        self.reference, self.missing = reference, missing
+        self.reference = reference
+        self.missing: Missing = missing
         self.random_state, self.n_jobs = random_state, n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "GiniCovariance":

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._data import name_list
@@ -21,7 +20,7 @@ from ginicov._engine.chunk import Totals
 from ginicov._exceptions import InferenceWarning, warn
 from ginicov._inference.dependence import Dependence
 from ginicov._inference.outcome import TestResult, hotelling_test
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _BLOCK_CELLS = 4_000_000
 _ROUNDING = 1e-12
@@ -30,9 +29,9 @@ _ROUNDING = 1e-12
 class _Order(NamedTuple):
     """The rows sorted by a column, and where each row's run of ties starts and ends there."""
 
-    rows: NDArray[np.intp]
-    start: NDArray[np.intp]
-    end: NDArray[np.intp]
+    rows: Positions
+    start: Positions
+    end: Positions
 
     @classmethod
     def of(cls, column: Array) -> "_Order":

@@ -5,6 +5,8 @@ along the last. So their cutoffs come from their own scores, and those of new ro
 ones.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ginicov._analyses.pca import Components
@@ -47,7 +49,8 @@ def _spreads(fit: ShrunkScatter, parts: list[_Part], count: int) -> Array:
         scores = centred / scale @ vectors[:, :count]
         within.append(scores / np.sqrt(values[:count]))
         outside.append(centred / scale - scores @ vectors[:, :count].T)
-    mass, n, found = np.concatenate([part[0] for part in parts]), fit.rows.totals.effective, []
+    mass, n = np.concatenate([part[0] for part in parts]), fit.rows.totals.effective
+    found: list[Any] = []
     for pieces, most in ((within, count), (outside, fit.rows.d - count)):
         squares = np.concatenate([row_lengths(z) for z in pieces]).clip(max=1e150) ** 2
         moments = sum((cosine_moments(polar(z[:200])[1]) for z in pieces), np.zeros(3))

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._analyses.cutoffs import limit, marginal_limit
@@ -21,7 +20,7 @@ from ginicov._inference.shrunk import shrunk_fits
 from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
 from ginicov._treatments.shrinkage import Spread
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _SAMPLED_ROWS = 100_000  # of data that are not in memory
 _KEPT_LAWS = 10  # components
@@ -34,7 +33,7 @@ class OutlierMap(NamedTuple):
     score_cutoff: Array
     orthogonal_distance: Array
     orthogonal_cutoff: float
-    outlier: NDArray[np.bool_]
+    outlier: Mask
 
 
 def outlier_map(

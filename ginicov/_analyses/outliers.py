@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._analyses.cutoffs import cutoff
 from ginicov._analyses.incomplete import for_observed
 from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import row_lengths
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _LEAST_ALPHA = 1e-12  # 1 - alpha has too few digits below this
 
@@ -19,7 +18,7 @@ class Flags(NamedTuple):
 
     distance: Array
     cutoff: Array
-    outlier: NDArray[np.bool_]
+    outlier: Mask
 
 
 def outliers(fitted: FittedScatter, alpha: float, new: Array | None = None) -> Flags:
@@ -39,7 +38,7 @@ def outliers(fitted: FittedScatter, alpha: float, new: Array | None = None) -> F
     return Flags(distance, bound, distance > bound)
 
 
-def _leaves_span(fitted: FittedScatter, rank: int, x: Array) -> NDArray[np.bool_]:
+def _leaves_span(fitted: FittedScatter, rank: int, x: Array) -> Mask:
     """Tell which rows differ from the fitted ones in a direction in which those do not vary."""
     (values, vectors), centred = fitted.spectrum, fitted.centred(x)
     size = np.maximum(row_lengths(centred), values[0] ** 0.5)

@@ -45,7 +45,7 @@ def decompose(fitted: FittedScatter, wanted: float | None, standardize: bool) ->
     explain. By default, keep all that have variance.
     """
     values, vectors = fitted.spectrum
-    scale = np.ones(len(values))
+    scale: Array = np.ones(len(values))
     if standardize:
         scale = column_scales(fitted, "standardize=True")
         factor = fitted.roots[0] if fitted.affine else (vectors * values**0.5)[:, values > 0]
@@ -59,5 +59,5 @@ def decompose(fitted: FittedScatter, wanted: float | None, standardize: bool) ->
         )
     every = Components(values, vectors * signs(vectors), scale, standardize, rank)
     if wanted is not None and wanted < 1:
-        wanted = min(np.count_nonzero(every.shares.cumsum() < wanted - 1e-12) + 1, rank)
+        wanted = min(int(np.sum(every.shares.cumsum() < wanted - 1e-12)) + 1, rank)
     return every._replace(kept=int(wanted or rank))

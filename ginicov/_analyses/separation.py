@@ -8,12 +8,11 @@ that follow it is a gap. The directions of the rows then tell whether they lie t
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import polar, row_lengths
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 Kind = Literal["none", "chance", "group", "lone", "tail", "skew", "unclear"]
 
@@ -29,7 +28,7 @@ class Separation(NamedTuple):
     """The rows set aside, the farthest first. Of these, `apart` lie beyond a gap."""
 
     kind: Kind
-    rows: NDArray[np.intp]
+    rows: Positions
     apart: int = 0
 
 
@@ -96,7 +95,7 @@ def _crowd(z: Array, fitted: FittedScatter) -> int:
             beside > 1
             and special.bdtrc(beside - 1, beside + halfway, 1 / (1 + _THINNING)) < 2 * _LEVEL
         ):
-            found = max(found, beside + 1)
+            found = max(found, int(beside) + 1)
     return found
 
 

@@ -10,7 +10,6 @@ the second where a group has only a few rows, so the larger one is taken.
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._analyses.ranks import orthonormaliser
 from ginicov._engine import Chunk, MemoryRows, Runner, Term
@@ -21,7 +20,7 @@ from ginicov._inference.outcome import TestResult, chi_squared_test
 from ginicov._inference.quadratic import quadratic_test_of_sums
 from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
 from ginicov._kernels import RANKS, Metric
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _PARTNERS = 2000  # rows for the average over j
 _MOST_CELLS = 10_000_000  # of the terms, if a sample of the rows will do
@@ -75,7 +74,7 @@ class TermTest:
 
         return Resampler(self.free * (self.gap**2).sum(), draw, right.size)
 
-    def _some(self, count: int) -> NDArray[np.intp]:
+    def _some(self, count: int) -> Positions:
         """Return the positions of about so many rows."""
         n = len(self.x)
         return np.arange(n) if n <= count else spread_out(n, count)
@@ -98,7 +97,7 @@ class TermTest:
             self.x - self.design[:, :p] @ np.linalg.lstsq(moments[:p, :p], moments[:p, p:], None)[0]
         )
 
-    def _terms(self, at: NDArray[np.intp]) -> Array:
+    def _terms(self, at: Positions) -> Array:
         """Return what some rows add to the gap."""
         e, others = np.ascontiguousarray(self.residuals), self._some(_PARTNERS)
         signs = Term(RANKS, Metric(np.zeros(e.shape[1]), 1.0), 1)

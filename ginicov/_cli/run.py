@@ -38,7 +38,7 @@ def run(args: argparse.Namespace, command: list[str]) -> tuple[str, list[tuple[s
         if args.html is not None:
             # Nothing is written until the page, which is the likelier to fail, is ready.
             page = output.page(results, title, notes, command)
-        if args.save is not None:
+        if results is not None and args.save is not None:
             results.save(args.save)
             written.append(f"Saved the fit to {args.save}.")
         if args.html is not None:

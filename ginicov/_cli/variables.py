@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -69,7 +70,9 @@ class Variables:
 
     def table(self, frame: pd.DataFrame) -> Table:
         """Return the variables of these rows of the file."""
-        options = self.weights | {"missing": "impute" if self.args.impute else "drop"}
+        options: dict[str, Any] = self.weights | {
+            "missing": "impute" if self.args.impute else "drop"
+        }
         if self.args.formula is None:
             return make_table(frame.drop(columns=self.left_out), **options)
         return formula_table(self.args.formula, frame, context={}, skip=self.skip, **options)

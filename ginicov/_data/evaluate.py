@@ -21,8 +21,9 @@ from ginicov._data.codes import MissingCode, find_missing_codes
 from ginicov._data.convert import as_floats, non_numeric_kind
 from ginicov._data.labels import quoted, unknown_column
 from ginicov._data.operators import Operators
-from ginicov._data.selection import Mask, Selection, Source
+from ginicov._data.selection import Selection, Source
 from ginicov._data.syntax import Syntax, alias, aliases_in, is_plain, restore
+from ginicov._typing import Mask
 
 # A term: the code of each of its factors. The intercept has none.
 Product = tuple[str, ...]

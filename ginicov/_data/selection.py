@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ginicov._data.convert import as_array, as_frame, as_series, is_pandas, vector_values
 from ginicov._data.labels import column_positions, counted, is_label, name_list, quoted
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
-Mask = NDArray[np.bool_]
 # Beyond this, float64 no longer counts in steps of one.
 MAX_FREQUENCY = 2.0**53
 

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ginicov._data.cautions import heavy_loss, warn_of_codes, warn_of_loss
 from ginicov._data.codes import MissingCode, find_missing_codes
@@ -22,9 +21,9 @@ from ginicov._data.convert import (
 )
 from ginicov._data.labels import column_positions, counted, name_list
 from ginicov._data.lineup import line_up
-from ginicov._data.selection import Mask, Selection, Source, check_missing_option
+from ginicov._data.selection import Selection, Source, check_missing_option
 from ginicov._exceptions import DataWarning, warn
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask, Positions
 
 
 class Recipe(Protocol):
@@ -193,7 +192,7 @@ class Table:
         everywhere[self.kept] = flags
         return pd.Series(everywhere, self.input_index.copy(), name=name)
 
-    def take(self, which: NDArray[np.intp] | slice) -> "Table":
+    def take(self, which: Positions | slice) -> "Table":
         """Return some of the rows, as a table of their own without labels for them."""
         values, rows = self.values[which], self._rows
         weights, freq = (
@@ -290,7 +289,7 @@ def split_groups(
     missing: str = "drop",
     min_rows: int = 2,
     imputable: bool = False,
-) -> tuple[Table, NDArray[np.intp], pd.Index]:
+) -> tuple[Table, Positions, pd.Index]:
     """Return the table, the group number of each of its rows, and the groups' sorted labels.
 
     `groups` is given in the same ways as weights. A group with no row left has no label.

@@ -36,7 +36,7 @@ def all_pairs(rows: Chunk, totals: Totals) -> Pairs:
         if not np.array_equal(distinct[which], rows.x):  # equal keys only suggest equal rows
             distinct, which = np.unique(rows.x, axis=0, return_inverse=True)
         if len(distinct) < _DISTINCT * n:
-            merged = Chunk(distinct, np.bincount(which.ravel(), rows.masses()))
+            merged = Chunk(distinct, np.bincount(which.ravel(), rows.masses()).astype(float))
             return MergedPairs(rows, totals, merged)
     return ManyPairs(rows, totals)
 

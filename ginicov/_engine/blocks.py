@@ -1,10 +1,11 @@
 """How work is cut into blocks. `width` is the numbers that a kernel holds for each row."""
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ginicov._typing import Positions
 
 
-def spread_out(n: int, size: int) -> NDArray[np.intp]:
+def spread_out(n: int, size: int) -> Positions:
     """Return increasing positions among n rows. Steps of the golden ratio follow no period."""
     return (np.sort(np.arange(size) * 0.6180339887498949 % 1) * n).astype(np.intp)
 

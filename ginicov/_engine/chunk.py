@@ -4,9 +4,8 @@ import operator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _MOST_CELLS = 200_000_000
 
@@ -51,7 +50,7 @@ class Chunk(NamedTuple):
         """Tell whether any frequency is above 1."""
         return self.mass is not self.weight and bool((self.counts() > 1).any())
 
-    def repeats(self) -> NDArray[np.intp]:
+    def repeats(self) -> Positions:
         """Return each row's position, as often as its frequency says."""
         counts = self.counts()
         if counts.sum() * self.x.shape[1] > max(_MOST_CELLS, 2 * self.x.size):

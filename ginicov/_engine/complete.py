@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine.blocks import block_rows, is_one_block, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk, Totals
@@ -15,7 +14,7 @@ from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor, di
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import MOMENTS, RANKS, Metric, Passes
 from ginicov._linalg import row_lengths
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
 def total_between(term: Term, left: Chunk, right: Chunk | None, runner: Runner) -> Array:
@@ -109,7 +108,7 @@ class SortedPairs(AllPairs):
         return visit(self.rows, self._sums(term), self.totals.mass - self.rows.weights())
 
     @cached_property
-    def _levels(self) -> tuple[Array, Array, Array, NDArray[np.intp]]:
+    def _levels(self) -> tuple[Array, Array, Array, Positions]:
         """The distinct values' gaps, the mass below and above each, and each row's value."""
         values, which = np.unique(self.rows.x[:, 0], return_inverse=True)
         mass = np.bincount(which, self.rows.masses()).astype(float)

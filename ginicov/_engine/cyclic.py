@@ -4,14 +4,13 @@ import operator
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import Metric
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
 class CyclicPairs(Pairs):
@@ -20,7 +19,7 @@ class CyclicPairs(Pairs):
     partners: int
 
     def __init__(
-        self, rows: Chunk, order: NDArray[np.intp], partners: int, sampled: int = SAMPLED
+        self, rows: Chunk, order: Positions, partners: int, sampled: int = SAMPLED
     ) -> None:
         m = self.partners = partners
         self.n, self.order, self.sampled = len(order), order, sampled

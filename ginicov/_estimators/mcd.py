@@ -23,7 +23,7 @@ from ginicov._estimators.subsets import (
 from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric, row_radii
 from ginicov._solve import COVARIANCE, Estimate, Sample, solve
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 KEPT = 0.975  # of clean rows, by the reweighting
 
@@ -129,7 +129,7 @@ def _covariance(sample: Sample, weights: Array, size: float, runner: Runner) -> 
     return fit.scaled((size / (freedom * sample.rows.d)) ** 0.5)
 
 
-def _exact_fit(sample: Sample, inside: Array) -> SingularDataError:
+def _exact_fit(sample: Sample, inside: Mask) -> SingularDataError:
     flat = flat_columns(sample.rows.whole("").x[inside])
     names, one = name_list(sample.labels()[flat]), flat.sum() == 1
     what = f"share one value of {names}" if one else f"lie on a hyperplane in {names}"

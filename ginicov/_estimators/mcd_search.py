@@ -11,7 +11,7 @@ from ginicov._engine import Chunk
 from ginicov._estimators.subsets import cloud_of, random_starts, subsample
 from ginicov._linalg import row_lengths
 from ginicov._subsets import Cloud, concentrate
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _FIRST_ROWS = 600  # or 20 for each column
 _GROWTH = 8  # from one subsample to the next
@@ -80,7 +80,7 @@ def _central(x: Array) -> Array:
     return (r <= np.partition(r, at)[at]).astype(float)
 
 
-def _distinct(log_dets: Array, count: int) -> Array:
+def _distinct(log_dets: Array, count: int) -> Positions:
     """Return the positions of the least values that differ."""
     values, first = np.unique(log_dets.round(9), return_index=True)
     return first[values < np.inf][:count]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import SERIAL, Chunk, MemoryRows, instruction_set
 from ginicov._engine.simd import LEVELS
@@ -12,7 +11,7 @@ from ginicov._linalg import row_lengths
 from ginicov._solve import Sample, weighted_quantile
 from ginicov._solve.start import affine_start
 from ginicov._subsets import Cloud, elemental
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask, Positions
 
 # A row this many times further out than the median would drown the others in a sum of squares.
 FAR = 1e4
@@ -86,13 +85,13 @@ def whitening(moments: Array) -> Metric:
     return Metric(mean, np.linalg.inv(lower).T)
 
 
-def with_rows(sample: Sample, rows: Chunk, columns: NDArray[np.intp] | None = None) -> Sample:
+def with_rows(sample: Sample, rows: Chunk, columns: Positions | None = None) -> Sample:
     """Return the sample with other rows, which may hold only some of its `columns`."""
     labels = sample.labels if columns is None else sample.labels()[columns].copy
     return replace(sample, rows=MemoryRows(rows), labels=labels)
 
 
-def flat_columns(x: Array, centre: Array | None = None) -> NDArray[np.bool_]:
+def flat_columns(x: Array, centre: Array | None = None) -> Mask:
     """Tell which columns take part in the equations of the hyperplanes that hold the rows."""
     y = x - (x[0] if centre is None else centre)
     size = np.abs(y).max(axis=0)

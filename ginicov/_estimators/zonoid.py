@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk, Runner
 from ginicov._estimators.base import Estimator
@@ -14,7 +13,7 @@ from ginicov._kernels import Metric
 from ginicov._laws import mean_abs_coordinate
 from ginicov._linalg import polar
 from ginicov._solve import KOTZ, Estimate, Sample, solve
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 # The sine below which a row lies in a hyperplane, or rows are linearly dependent.
 _IN_PLANE = 1e-10
@@ -53,7 +52,7 @@ class Zonoid(Estimator):
         return kotz.transformed(metric, kotz.factor @ (vectors * roots))
 
 
-def _sets(n: int, size: int, most: int, seed: int) -> NDArray[np.intp]:
+def _sets(n: int, size: int, most: int, seed: int) -> Positions:
     """Return all sets of `size` rows, or `most` random ones if there are more."""
     if math.comb(n, size) <= most:
         return np.array(list(itertools.combinations(range(n), size)), dtype=np.intp)
@@ -66,7 +65,7 @@ def _sets(n: int, size: int, most: int, seed: int) -> NDArray[np.intp]:
     return sets
 
 
-def _sum_over_sets(rows: Chunk, directions: Array, sets: NDArray[np.intp]) -> Array:
+def _sum_over_sets(rows: Chunk, directions: Array, sets: Positions) -> Array:
     """Return the weighted sum of z z', flattened, and then the sum of the sets' weights."""
     q, r = np.linalg.qr(directions[sets].transpose(0, 2, 1), mode="complete")
     independent = (np.abs(np.diagonal(r, axis1=1, axis2=2)) > _IN_PLANE).all(axis=1)

@@ -156,7 +156,7 @@ def _is_number_header(row: Row, below: list[Row]) -> bool | None:
     table = np.array([[_rough_value(r.cells, j) for j in columns] for r in [row, *below[:30]]])
     with np.errstate(all="ignore"):
         steps = np.diff(table, axis=1)
-        ordered = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
+        ordered = np.all(steps > 0, axis=1) | np.all(steps < 0, axis=1)
         low, high = np.fmin.reduce(table[1:]), np.fmax.reduce(table[1:])
         beyond = np.maximum(table[0] - high, low - table[0]) > 3 * (high - low)
         far = np.mean(beyond & (high > low)) > 0.5
@@ -174,7 +174,8 @@ def _more_header_rows(first: Row, below: list[Row]) -> list[Row]:
     start = next((k for k, row in enumerate(top) if any(map(is_number, row.cells))), 0)
     if start == 0:
         return []
-    columns, more = number_columns(below[start:]), []
+    columns = number_columns(below[start:])
+    more: list[Row] = []
     for row in below[:start]:
         if not any(map(is_text, cells_at(row, columns))):
             # pandas writes the name of the index below columns with several levels.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask, Positions
 
 # The group sizes up to which to look, in turn, and the rows that may follow the last subtotal.
 _REACHES, _MOST_LEFT = (64, 2_000, 50_000), 4
@@ -16,10 +16,10 @@ _EACH, _IN_ALL = 1.5, 7.0
 class _Group(NamedTuple):
     size: int
     evidence: float
-    adds_up: Array
+    adds_up: Mask
 
 
-def subtotals(take: Callable[[Array], Array], rows: Array, unit: Array) -> list[int]:
+def subtotals(take: Callable[[Positions], Array], rows: Positions, unit: Array) -> list[int]:
     """Return the subtotals, if their groups fill the table and some column adds up in all.
 
     `take` gives the values of rows, and `unit` is each column's last digit.
@@ -42,7 +42,7 @@ def subtotals(take: Callable[[Array], Array], rows: Array, unit: Array) -> list[
 
 
 def _first_group(
-    take: Callable[[Array], Array], rows: Array, unit: Array, columns: Array
+    take: Callable[[Positions], Array], rows: Positions, unit: Array, columns: Mask
 ) -> _Group | None:
     """Find the first row that is the sum of those before it, in half of its cells or more."""
     for reach in _REACHES:

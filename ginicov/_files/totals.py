@@ -15,7 +15,7 @@ import numpy as np
 from ginicov._data.labels import counted, quoted
 from ginicov._files.cells import Written, as_text
 from ginicov._files.subtotals import subtotals
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask, Positions
 
 _MOST_ROWS, _MOST_COLUMNS, _LEAST_BODY = 12, 40, 3
 # Quantiles and chances come from all rows up to so many, and else from a sample.
@@ -37,7 +37,7 @@ class _Finding(NamedTuple):
 
     evidence: float
     kinds: dict[int, str]
-    outside: Sequence[int] | Array = ()
+    outside: Sequence[int] | Positions = ()
 
 
 def summary_rows(
@@ -172,10 +172,10 @@ class _Search:
         units = np.where(np.isnan(self.sample), np.nan, _last_digit(self.sample))
         self.unit = _quantiles(units, [0.4], interpolate=False)[0]
 
-    def take(self, rows: Array | slice | list[int]) -> Array:
+    def take(self, rows: Positions | slice | list[int]) -> Array:
         return np.column_stack([column[rows] for column in self.columns])
 
-    def moments(self, rows: Array) -> _Moments:
+    def moments(self, rows: Positions) -> _Moments:
         found = _Moments.of(self.take(rows[:0]), self.centre)
         for start in range(0, len(rows), 1 << 14):
             found = found.join(_Moments.of(self.take(rows[start : start + (1 << 14)]), self.centre))
@@ -196,7 +196,7 @@ class _Search:
             return found
         return max([found, *self._anywhere(rows)], key=lambda finding: finding.evidence)
 
-    def _at_ends(self, rows: Array) -> _Finding:
+    def _at_ends(self, rows: Positions) -> _Finding:
         n, best = len(rows), _Finding(0.0, {})
         # The core of a long table is summed once, for all the choices of ends.
         inner = slice(_MOST_ROWS, -_MOST_ROWS) if n > _SAMPLE else slice(0)
@@ -218,7 +218,7 @@ class _Search:
                     best = found
         return best
 
-    def _anywhere(self, rows: Array) -> Iterator[_Finding]:
+    def _anywhere(self, rows: Positions) -> Iterator[_Finding]:
         """Try the row with the largest values as the sum of all others, or of those on one side."""
         largest = [np.argmax(np.nan_to_num(np.abs(column))) for column in self.columns]
         row = int(np.bincount(largest).argmax())
@@ -234,7 +234,7 @@ class _Search:
                 yield _Finding(evidence, found.kinds, outside)
 
     def _judge(
-        self, rows: Array, x: Array, units: Array, body: _Moments, quartiles: Array | None
+        self, rows: Positions, x: Array, units: Array, body: _Moments, quartiles: Array | None
     ) -> _Finding:
         """Weigh the claim that the `rows`, with values `x`, summarise the `body`."""
         size, mean = body.size, body.total / body.size
@@ -258,7 +258,7 @@ class _Search:
         for i in np.flatnonzero(likely.any(axis=1)):
             row = int(rows[i])
             score, k = max(
-                (self._score(row, k, x[i], units[i], miss[i, k], agrees[i, k], body), -k)
+                (self._score(row, int(k), x[i], units[i], miss[i, k], agrees[i, k], body), -k)
                 for k in np.flatnonzero(likely[i])
             )
             if score > 0:
@@ -274,7 +274,7 @@ class _Search:
         return _Finding(total, kinds, outside)
 
     def _score(
-        self, row: int, k: int, x: Array, units: Array, miss: Array, agrees: Array, body: _Moments
+        self, row: int, k: int, x: Array, units: Array, miss: Array, agrees: Mask, body: _Moments
     ) -> float:
         """Return the evidence that a row is statistic `k`, less a cost for each other cell."""
         filled = ~np.isnan(x) & (body.size > 0)

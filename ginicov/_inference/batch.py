@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk, MemoryRows, Settings
 from ginicov._engine.simd import LEVELS, instruction_set
@@ -19,9 +18,7 @@ from ginicov._kernels import Windows
 from ginicov._laws import gini_constant
 from ginicov._solve import Sample
 from ginicov._solve.equation import MOST_PASSES
-from ginicov._typing import Array
-
-Places = NDArray[np.intp]
+from ginicov._typing import Array, Positions
 
 _RUN_WORK = 3e7  # pairs times columns; it keeps the wait for Ctrl-C short
 _LARGE = 2000  # rows, from which the threads share each fit
@@ -38,8 +35,8 @@ class Batch:
     sample: Sample
     plan: Plan
     treatment: Treatment
-    starts: Places
-    stops: Places
+    starts: Positions
+    stops: Positions
     noun: str
     label: Callable[[int], str]
 
@@ -52,7 +49,7 @@ class Batch:
         return int((self.stops - self.starts).max(initial=0))
 
     @cached_property
-    def _compiled(self) -> Places:
+    def _compiled(self) -> Positions:
         """The fits that the kernels can try: plain ones on all the pairs of complete rows."""
         (resistant, shrinkage, imputations), d = self.treatment, self.sample.rows.d
         sizes = self.stops - self.starts
@@ -64,7 +61,9 @@ class Batch:
             usual &= gaps[self.stops] == gaps[self.starts]
         return np.flatnonzero(usual)
 
-    def _in_kernels(self, label: str, out: Array, find: Callable[[Windows, Places], Array]) -> None:
+    def _in_kernels(
+        self, label: str, out: Array, find: Callable[[Windows, Positions], Array]
+    ) -> None:
         """Fill `out` for the compiled fits. The runs do not depend on the number of workers."""
         if not len(places := self._compiled):
             return
@@ -79,7 +78,7 @@ class Batch:
         work = np.maximum(sizes * moved * x.shape[1] / _RUN_WORK, 1 / 256).cumsum()
         runs = np.split(places, np.flatnonzero(np.diff(work.astype(np.intp))) + 1)
 
-        def run(part: Places) -> int:
+        def run(part: Positions) -> int:
             windows = Windows(x, mass, weight, self.starts[part], self.stops[part], level)
             out[part] = find(windows, part)
             return 0
@@ -101,7 +100,7 @@ class Batch:
         )
 
     def each(
-        self, places: Places, find: Callable[[FittedScatter], Any], label: str, lack: str
+        self, places: Positions, find: Callable[[FittedScatter], Any], label: str, lack: str
     ) -> dict[int, Any]:
         """Fit one by one, and return what `find` makes of each. One warning counts the failures."""
         if not len(places):
@@ -145,7 +144,7 @@ class Batch:
             gini_constant(self.estimator.law, d),
         )
 
-        def find(windows: Windows, _: Places) -> Array:
+        def find(windows: Windows, _: Positions) -> Array:
             if self.estimator.affine:
                 return windows.affine(tol, min(maxiter, MOST_PASSES)) / constant**2
             return windows.plain()
@@ -167,7 +166,7 @@ class Batch:
         return self._estimates[0]
 
     @property
-    def fitted(self) -> Places:
+    def fitted(self) -> Positions:
         """Where there is an estimate."""
         return np.flatnonzero(~np.isnan(self.covs[:, 0, 0]))
 
@@ -177,7 +176,7 @@ class Batch:
         (covs, known), (tol, maxiter) = self._estimates, self.sample.options[:2]
         found = np.full(covs.shape[:2], np.nan)
 
-        def find(windows: Windows, part: Places) -> Array:
+        def find(windows: Windows, part: Positions) -> Array:
             metrics = covs[part] if self.estimator.affine else None
             return windows.medians(metrics, tol, min(maxiter, MOST_PASSES))
 

@@ -164,8 +164,8 @@ def projected(
     """Project the scores over their scale. They are not centred: the null hypothesis does that."""
     gap, mass = project(scores.terms.average[None])[0] / level, scores.terms.mass
     if ordered:
-        blocks = scores.reduce(lambda psi, _, rows: [] if rows is None else [project(psi)], runner)
-        values, masses = np.concatenate(blocks), scores.rows.whole("cov_type").masses()
+        parts = scores.reduce(lambda psi, _, rows: [] if rows is None else [project(psi)], runner)
+        values, masses = np.concatenate(parts), scores.rows.whole("cov_type").masses()
         values = values if scores.pairs is None else scores.pairs.in_row_order(values)
         return Departure(gap, Chunk((values / level + gap) * (masses / mass)[:, None], masses))
 

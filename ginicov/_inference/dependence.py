@@ -10,12 +10,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, sparse
 
-from ginicov._typing import Array
-
-Codes = NDArray[np.intp]
+from ginicov._typing import Array, Positions
 
 
 class Dependence(ABC):
@@ -41,7 +38,7 @@ class Dependence(ABC):
         """
 
     @abstractmethod
-    def take(self, which: Codes) -> "Dependence":
+    def take(self, which: Positions) -> "Dependence":
         """Return the dependence among the rows at some increasing positions."""
 
 
@@ -63,7 +60,7 @@ def row_sums(
 class Clusters(Dependence):
     """Rows are independent unless they share a cluster, in one of one or two ways."""
 
-    codes: Codes  # ways x n, each way numbered from 0 without gaps
+    codes: Positions  # ways x n, each way numbered from 0 without gaps
     correction: bool = True  # multiply by G / (G - 1) for G clusters
 
     kind = "cluster"
@@ -82,7 +79,7 @@ class Clusters(Dependence):
         return len(self.codes) == 1
 
     @cached_property
-    def _ways(self) -> list[tuple[Codes, int]]:
+    def _ways(self) -> list[tuple[Positions, int]]:
         """Each grouping with its sign. Rows that share both clusters are counted only once."""
         if len(self.codes) == 1:
             return [(self.codes[0], 1)]
@@ -102,7 +99,7 @@ class Clusters(Dependence):
             )
         return np.concatenate(sums), np.concatenate(coefficients)
 
-    def take(self, which: Codes) -> "Clusters":
+    def take(self, which: Positions) -> "Clusters":
         codes = [np.unique(way, return_inverse=True)[1] for way in self.codes[:, which]]
         return Clusters(np.array(codes), self.correction)
 
@@ -114,7 +111,7 @@ class TimeOrder(Dependence):
     That is from Lazarus, Lewis, Stock and Watson (2018). With `maxlags` it is Newey and West's.
     """
 
-    times: Codes  # each row's increasing place in the series; a dropped row leaves a gap
+    times: Positions  # each row's increasing place in the series; a dropped row leaves a gap
     maxlags: int | None = None
     correction: bool = False  # multiply Newey and West's variance by n / (n - 1)
 
@@ -150,5 +147,5 @@ class TimeOrder(Dependence):
         factor = n / (n - 1) if self.correction else 1.0
         return running[last] - running[first], np.full(len(ends), factor / width)
 
-    def take(self, which: Codes) -> "TimeOrder":
+    def take(self, which: Positions) -> "TimeOrder":
         return TimeOrder(self.times[which], self.maxlags, self.correction)

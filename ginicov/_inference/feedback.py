@@ -20,7 +20,7 @@ from ginicov._linalg import outer_triangles, pack, polar
 from ginicov._solve import Equation, Estimate, weighted_quantile
 from ginicov._treatments.resistant import Weighting
 from ginicov._treatments.resistant.window import slope
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _MOST_RESPONDING = 1500  # rows; more are represented by a sample
 _PARTNERS = 2000  # of each of those, for its score
@@ -100,7 +100,7 @@ def find_feedback(
     return Feedback(metric, middle, feedback.responding, rates[:, None] * effects)
 
 
-def _by_moments(x: Array, share: Array, fit: Estimate, free: Array) -> Metric:
+def _by_moments(x: Array, share: Array, fit: Estimate, free: Mask) -> Metric:
     """Return the map of the free columns to mean 0 and covariance I."""
     centred = x - fit.metric.centre
     mean = share @ centred

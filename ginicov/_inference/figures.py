@@ -11,7 +11,7 @@ from ginicov._inference.intervals import Elements, elements
 from ginicov._inference.margins import Margins
 from ginicov._inference.order import neighbours_are_alike
 from ginicov._inference.tails import tail_index
-from ginicov._typing import Array, Target
+from ginicov._typing import Array, Mask, Target
 
 
 class Figures:
@@ -51,7 +51,7 @@ class Figures:
         return int(self.fitted.points("").counts() @ (weights < 0.5))
 
     @property
-    def support(self) -> NDArray[np.bool_] | None:
+    def support(self) -> Mask | None:
         """Which rows are in the MCD's raw subset."""
         return getattr(self.fitted, "support", None)
 

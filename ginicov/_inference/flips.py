@@ -67,4 +67,4 @@ def flip_resampler(gap: Array, terms: Chunk, df: int, null: str) -> Resampler:
         return np.einsum("ki,ki->k", signs @ gram, signs)
 
     statistic = flip_test(gap, terms, df, null).statistic
-    return Resampler(gap @ gap / unit**2, draw, len(x), statistic)
+    return Resampler(float(gap @ gap / unit**2), draw, len(x), statistic)

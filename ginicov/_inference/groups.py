@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from functools import partial, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._inference.departure import (
@@ -29,7 +28,7 @@ from ginicov._inference.outcome import TestResult
 from ginicov._inference.quadratic import matched_test
 from ginicov._inference.resampling import Hypothesis
 from ginicov._linalg import pack, unit_trace
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _BLOCK_CELLS = 2**20
 
@@ -37,7 +36,7 @@ _BLOCK_CELLS = 2**20
 def equal_shape(
     groups: list[FittedScatter],
     dependence: Dependence | None = None,
-    places: list[NDArray[np.intp]] | None = None,
+    places: list[Positions] | None = None,
 ) -> Hypothesis:
     """The groups' scatter matrices are multiples of one another.
 

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, MemoryRows, Rows, Runner, Settings
@@ -15,7 +14,7 @@ from ginicov._solve.start import affine_start
 from ginicov._treatments.imputation import Imputer, check_pairs
 from ginicov._treatments.resistant import resistant_weights
 from ginicov._treatments.shrinkage import trimming_weights
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _MOST_CELLS = 20_000_000  # of a table whose frequencies are written out
 # A shrunk estimate takes its gaps from factors unless each column has this many values for each
@@ -31,7 +30,7 @@ class IncompleteRows(Rows):
     def __init__(self, given: Rows) -> None:
         self.given, self.d, self.totals = given, given.d, given.totals
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise ValueError(
             "This needs complete rows, and cannot carry the uncertainty of imputed cells. "
             "Use missing='drop'."
@@ -46,7 +45,7 @@ class Tables:
 
     sample: Sample
     rows: Chunk  # with the frequencies written out
-    source: NDArray[np.intp]  # of each of those among the sample's rows
+    source: Positions  # of each of those among the sample's rows
 
     @classmethod
     def of(cls, sample: Sample) -> "Tables":
@@ -83,7 +82,7 @@ class Tables:
             f"there are at most {counts[short].max()} in {name_list(self.sample.labels()[short])}"
         )
 
-    def _observed(self) -> NDArray[np.intp]:
+    def _observed(self) -> Positions:
         return (~np.isnan(self.sample.rows.whole("").x)).sum(axis=0)
 
     def draw(

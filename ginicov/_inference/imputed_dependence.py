@@ -16,8 +16,7 @@ from ginicov._inference.resistant import ResistantScatter
 from ginicov._inference.variation import Stored, blocks
 from ginicov._linalg import outer_triangles, pack, polar, square_root, triangle, unpack
 from ginicov._treatments.imputation import Imputer
-from ginicov._treatments.patterns import Mask
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 MOST_COLUMNS = 64  # F has d^4 / 4 elements
 
@@ -43,7 +42,7 @@ def dependent_variation(pooled: FittedScatter, tables: Tables) -> Influences:
         aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
         left, _, right = np.linalg.svd(aligned)
         factor, inverse = (root @ (left @ right).T for root in pooled.roots)
-        direct = sum(_influence(fit) / count for fit in fits)
+        direct = sum((_influence(fit) / count for fit in fits), np.zeros(()))
         white = [pack(inverse.T @ unpack(direct[part]) @ inverse) for part in blocks(len(z), d)]
         of_centre = z * (u * mass / rows.masses() * (rows.masses().sum() / (mass @ u)))[:, None]
         total = np.linalg.solve(np.eye(len(step)) - step, np.c_[of_centre, np.vstack(white)].T)

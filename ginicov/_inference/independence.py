@@ -9,7 +9,6 @@ without permutations the M_ab go to the general form in `departure`.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ginicov._engine import Runner, Term, sum_each
@@ -46,9 +45,9 @@ from ginicov._solve import (
     solve,
     weighted_quantile,
 )
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
-Positions = NDArray[np.intp]
+Positions = Positions
 
 
 def independence(fitted: FittedScatter, blocks: list[Positions] | None) -> Hypothesis:

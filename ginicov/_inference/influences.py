@@ -69,7 +69,7 @@ class Influences(Variation):
     ) -> Result:
         values, coefficients = self._sums.values, self._sums.coefficients
         shares, counts = self.rows.masses() / self.rows.masses().sum(), self.rows.counts()
-        sizes = np.ones(len(values))
+        sizes: Array = np.ones(len(values))
         if self.dependence is not None:
             sizes = shares = self.dependence.sums(shares[:, None])[0][:, 0]
             counts = np.ones(len(shares))

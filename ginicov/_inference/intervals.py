@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ginicov._inference.margins import Errors, Margins, free_errors, free_values, same_tail
 from ginicov._inference.variation import target
 from ginicov._linalg import pack, scales, triangle
-from ginicov._typing import Array, Target
+from ginicov._typing import Array, Mask, Target
 
 _MOST_EXPONENT = 100.0
 
@@ -64,7 +63,7 @@ class Elements:
     of: Target
     values: Array
     errors: Array
-    diagonal: NDArray[np.bool_]
+    diagonal: Mask
     units: Array  # the root of the product of the two diagonal elements
     d: int
     own: _Free

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk, MemoryRows
 from ginicov._engine.chunk import Totals
@@ -13,7 +12,7 @@ from ginicov._estimators import Estimator
 from ginicov._inference.fitted import FittedScatter, Plan
 from ginicov._solve import Sample
 from ginicov._treatments.resistant import weighted
-from ginicov._typing import Array, Arrays
+from ginicov._typing import Array, Arrays, Positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class KeptScatter(FittedScatter):
         return self.weights
 
     @cached_property
-    def kept(self) -> NDArray[np.intp]:
+    def kept(self) -> Positions:
         """The positions of `rows` among `points`."""
         assert self.weights is not None
         return np.flatnonzero(self.weights)

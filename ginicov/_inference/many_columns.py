@@ -15,14 +15,13 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk, Runner
 from ginicov._engine.blocks import split
 from ginicov._inference.response import Response
 from ginicov._inference.scores import Scores
 from ginicov._linalg import correlation, row_lengths, scales, unit_trace
-from ginicov._typing import Array, Target
+from ginicov._typing import Array, Positions, Target
 
 FROM_COLUMNS = 65
 _SHARED = 6  # matrices
@@ -47,10 +46,10 @@ class Factored:
     terms: list[_Term]
     coefficients: Array
 
-    def elements(self, a: NDArray[np.intp], b: NDArray[np.intp], terms: list[_Term]) -> Array:
+    def elements(self, a: Positions, b: Positions, terms: list[_Term]) -> Array:
         """Return each row's influence on some elements."""
 
-        def at(values: Array, columns: NDArray[np.intp]) -> Array:
+        def at(values: Array, columns: Positions) -> Array:
             return values if values.shape[1] == 1 else values[:, columns]
 
         parts = (at(p, a) * at(q, b) * (m if m is _ONE else m[a, b]) for p, q, m in terms)
@@ -95,15 +94,12 @@ def factored(cov: Array, scores: Scores, response: Response, runner: Runner) -> 
         return None
     checked = np.tile(np.arange(d), 2), np.append(np.arange(d), np.abs(rho - np.eye(d)).argmax(1))
 
+    shared: list[_Term]
+    count: Array | float
     if scores.pairs is None:
         y = x / (2 * np.where(r > 0, r, np.inf)[:, None] ** power)
-        shared, exact, traces, count, factor = (
-            [],
-            None,
-            (r > 0) * r ** (2 - power),
-            1.0,
-            response.unit,
-        )
+        shared, exact, traces = [], None, (r > 0) * r ** (2 - power)
+        count, factor = 1.0, response.unit
     else:
         y, shared, exact, traces = _over_pairs(rows, x, z, r, power, checked, runner)
         count, factor = terms.mass - rows.weights(), response.unit * terms.mass / scores.pairs.mass
@@ -130,7 +126,7 @@ def _over_pairs(
     z: Array,
     r: Array,
     power: int,
-    checked: tuple[NDArray[np.intp], NDArray[np.intp]],
+    checked: tuple[Positions, Positions],
     runner: Runner,
 ) -> tuple[Array, list[_Term], Array, Array]:
     """Return y, the shared terms, their exact sum at `checked`, and each term's whitened trace."""

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import NoReturn
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ginicov._data import name_list
 from ginicov._estimators import Estimator
 from ginicov._estimators.mcd import MCD
@@ -13,7 +10,7 @@ from ginicov._inference.fitted import FittedScatter, Plan, fit_scatter
 from ginicov._inference.kept import KeptScatter, keep
 from ginicov._inference.stored import restore_estimate
 from ginicov._solve import Sample
-from ginicov._typing import Arrays
+from ginicov._typing import Arrays, Mask
 
 
 def fit_mcd(
@@ -41,7 +38,7 @@ def fit_mcd(
 class MCDScatter(KeptScatter):
     """`support` tells which of `points` are in the raw subset."""
 
-    support: NDArray[np.bool_] | None
+    support: Mask | None
 
     def refit(self, estimator: Estimator) -> FittedScatter:
         """Run another estimator on all the rows."""

@@ -5,6 +5,7 @@ variance is nearly zero. That variance is about its value at independence times 
 E[a b] / (E[a] E[b]), where a and b are the blocks' squared lengths.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ _LONGEST = 4
 
 
 def allow_for_rare_values(
-    result: TestResult, fitted: FittedScatter, blocks: list[Array]
+    result: TestResult, fitted: FittedScatter, blocks: Sequence[Array]
 ) -> TestResult:
     """Scale a statistic's excess over its mean by the overlap, if that is below 1.
 
@@ -38,7 +39,7 @@ def allow_for_rare_values(
     return replace(result, statistic=statistic, pvalue=float(special.chdtrc(result.df, statistic)))
 
 
-def _overlap(rows: Chunk, blocks: list[Array]) -> float:
+def _overlap(rows: Chunk, blocks: Sequence[Array]) -> float:
     share = rows.masses() / rows.masses().sum()
     variables = (rows.x - share @ rows.x) @ np.hstack(blocks)
     variables /= np.maximum(np.abs(variables).max(axis=0), 1e-300)

@@ -27,7 +27,7 @@ from ginicov._inference.variation import Variation, derivative
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
 from ginicov._treatments.shrinkage import Spread
-from ginicov._typing import Array, Arrays
+from ginicov._typing import Array, Arrays, Mask
 
 _LEAST_RESAMPLES = 20  # of each completed table
 
@@ -102,7 +102,8 @@ def _mean_estimate(fits: Sequence[FittedScatter]) -> Estimate:
         # These are well conditioned, and may be too large to keep a matrix of each.
         mean = whitener.T @ sum(part.scatter.matrix() / count for part in shrunk) @ whitener
     else:
-        mean = sum(root @ root.T for root in (whitener.T @ fit.roots[0] for fit in fits)) / count
+        roots = (whitener.T @ fit.roots[0] for fit in fits)
+        mean = sum((root @ root.T for root in roots), np.zeros(())) / count
     lower = np.linalg.cholesky(mean)
     metric = Metric(first.metric.centre, whitener @ np.linalg.inv(lower).T)
     return Estimate(None, metric, factor @ lower, *state, first.power, first.trace)
@@ -191,7 +192,7 @@ class PooledScatter(FittedScatter):
         return self._tables.by_row(np.mean([np.asarray(fit.row_weights) for fit in self.fits], 0))
 
     @property
-    def support(self) -> NDArray[np.bool_] | None:
+    def support(self) -> Mask | None:
         """The rows that are in the MCD's subset in most of the completed tables."""
         subsets: list[Any] = [getattr(fit, "support", None) for fit in self.imputations]
         return None if subsets[0] is None else self._tables.by_row(np.mean(subsets, axis=0)) > 0.5
@@ -236,7 +237,7 @@ class PooledScatter(FittedScatter):
         if new:
             return self.spread.cutoff(self.law, alpha)
         fits = [fit for fit in self.imputations if isinstance(fit, ShrunkScatter)]
-        return self._tables.by_row(np.mean([fit.cutoffs(alpha, False) for fit in fits], axis=0))
+        return self._tables.by_row(np.array([fit.cutoffs(alpha, False) for fit in fits]).mean(0))
 
     @property
     def sandwich(self) -> NoReturn:

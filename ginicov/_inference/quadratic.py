@@ -22,7 +22,7 @@ def quadratic_test(
     """
     trace, square = variation.traces(linear)
     freedom = variation.joint_freedom(linear)
-    return matched_test(gaps @ gaps, trace, square, freedom, df or len(gaps), null)
+    return matched_test(float(gaps @ gaps), trace, square, freedom, df or len(gaps), null)
 
 
 def quadratic_test_of_sums(
@@ -42,12 +42,12 @@ def quadratic_test_of_sums(
     """
     lengths = coefficients * np.einsum("ij,ij->i", sums, sums)
     if len(sums) < sums.shape[1]:
-        square = coefficients @ (sums @ sums.T) ** 2 @ coefficients
+        square = float(coefficients @ (sums @ sums.T) ** 2 @ coefficients)
     else:
         square = (((sums.T * coefficients) @ sums) ** 2).sum()
     if counts is not None:
-        freedom = wishart_freedom(lengths.sum(), square, lengths @ (lengths / counts), freedom)
-    return matched_test(gaps @ gaps, lengths.sum(), square, freedom, df or len(gaps), null)
+        freedom = wishart_freedom(lengths.sum(), square, (lengths**2 / counts).sum(), freedom)
+    return matched_test(float(gaps @ gaps), lengths.sum(), square, freedom, df or len(gaps), null)
 
 
 def matched_test(

@@ -17,7 +17,7 @@ from ginicov._inference.variation import Variation
 from ginicov._solve import Estimate, Sample
 from ginicov._treatments.resistant import Weighting, resistant_weights
 from ginicov._treatments.resistant.window import consistency
-from ginicov._typing import Array, Arrays
+from ginicov._typing import Array, Arrays, Positions
 
 
 def fit_resistant(
@@ -64,7 +64,7 @@ class ResistantScatter(KeptScatter):
         return treated_name(self.estimator, True, False)
 
     @property
-    def tied(self) -> Array:
+    def tied(self) -> Positions:
         """The positions of the columns that take no part in the weights' distances."""
         return np.flatnonzero(self.weighting.tied)
 

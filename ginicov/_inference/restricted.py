@@ -8,13 +8,12 @@ the normal likelihood, which here only chooses that matrix.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._inference.figures import Figures
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.quadratic import quadratic_test
 from ginicov._linalg import correlation, scales, square_root
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _STEPS, _TOL = 60, 1e-9
 
@@ -120,7 +119,7 @@ class Restricted:
         return quadratic_test(figures.fitted.variation, gaps @ whitener, linear, self.null)
 
 
-def places(rows: NDArray[np.intp], columns: NDArray[np.intp]) -> NDArray[np.intp]:
+def places(rows: Positions, columns: Positions) -> Positions:
     """Return where some elements are in the lower triangle."""
     later = np.maximum(rows, columns)
     return later * (later + 1) // 2 + np.minimum(rows, columns)

@@ -10,17 +10,14 @@ it near its level when the blocks are only uncorrelated, as under a multivariate
 from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.resampling import Hypothesis, Resampler, written_out
 from ginicov._inference.shrunk import shrunk_fits
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
-def wide_independence(
-    fitted: FittedScatter, positions: list[NDArray[np.intp]], null: str
-) -> Hypothesis:
+def wide_independence(fitted: FittedScatter, positions: list[Positions], null: str) -> Hypothesis:
     """The blocks of columns are independent."""
     sizes = np.array([len(block) for block in positions])
     df = int(sizes.sum() ** 2 - sizes @ sizes) // 2
@@ -65,7 +62,7 @@ def _scores(x: Array, share: Array, ranks: bool) -> Array:
     return x / np.sqrt(share @ x**2)
 
 
-def _by_rows(z: Array, share: Array, sizes: NDArray[np.intp]) -> float:
+def _by_rows(z: Array, share: Array, sizes: Positions) -> float:
     """Return the statistic from n x n matrices."""
     singles = z[:, np.repeat(sizes == 1, sizes)] ** 2
     h = (z @ z.T) ** 2 - singles @ singles.T
@@ -76,7 +73,7 @@ def _by_rows(z: Array, share: Array, sizes: NDArray[np.intp]) -> float:
     return float(h.sum() / max(np.sqrt(2 * np.vdot(h, h)), 1e-300))
 
 
-def _by_columns(z: Array, share: Array, sizes: NDArray[np.intp]) -> float:
+def _by_columns(z: Array, share: Array, sizes: Positions) -> float:
     """Return it from d x d matrices, for many rows. Its divisor takes products as uncorrelated."""
     block_of = np.repeat(np.arange(len(sizes)), sizes)
     between = block_of[:, None] < block_of

@@ -12,13 +12,13 @@ from ginicov._data import caller_context
 from ginicov._data.labels import quoted
 from ginicov._engine import Request
 from ginicov._engine.rows import is_dask
-from ginicov._inference.batch import Batch, Places
+from ginicov._inference.batch import Batch
 from ginicov._inference.shrunk import LEAST_ROWS
 from ginicov._models.dependence import warn_if_few
 from ginicov._models.estimators import GiniCov
 from ginicov._models.model import formula_source
 from ginicov._results.rolling import RollingResults
-from ginicov._typing import Seed
+from ginicov._typing import Positions, Seed
 
 _MOST_CELLS = 500_000_000
 
@@ -141,7 +141,7 @@ class _Ends:
         return f"the one that ends at {quoted(self.index[k])}"
 
 
-def _openings(index: pd.Index, window: Any, ends: Places) -> tuple[Places, Any]:
+def _openings(index: pd.Index, window: Any, ends: Positions) -> tuple[Positions, Any]:
     """Return the first row of each window, and whether it is full."""
     timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
     if not isinstance(window, str | datetime.timedelta | np.timedelta64 | pd.DateOffset):

@@ -56,7 +56,7 @@ def _parse(text: str, columns: pd.Index) -> tuple[list[Element], Array, Array]:
         plain += f"{text[at : call.start()]} _{elements.index(element)} "
         at = end
     plain += text[at:]
-    rows = []
+    rows: list[Any] = []
     for equation in filter(str.strip, re.split(r"[,;\n]", plain)):
         sides = [_read_side(side, len(elements), text) for side in re.split("==?", equation)]
         rows += [a - b for a, b in itertools.pairwise(sides)] or sides  # one side alone equals 0

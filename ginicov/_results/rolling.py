@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ginicov._arguments import as_fraction
 from ginicov._data import column_positions
-from ginicov._inference.batch import Batch, Places
+from ginicov._inference.batch import Batch
 from ginicov._inference.figures import Figures
 from ginicov._inference.fitted import FittedScatter
 from ginicov._inference.restricted import places
 from ginicov._inference.variation import check_target
-from ginicov._typing import Array, Target
+from ginicov._typing import Array, Positions, Target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,12 @@ class RollingResults:
     """The results of `RollingGiniCov.fit`. A window without a result has NaN."""
 
     def __init__(
-        self, batch: Batch, wanted: Places, index: pd.Index, columns: pd.Index, nobs: NDArray[Any]
+        self,
+        batch: Batch,
+        wanted: Positions,
+        index: pd.Index,
+        columns: pd.Index,
+        nobs: NDArray[Any],
     ) -> None:
         self._batch, self._wanted, self._index, self._columns = batch, wanted, index, columns
         self._covs, self._nobs = batch.covs, nobs

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ginicov._arguments import as_floats
 from ginicov._data import column_positions, name_list
 from ginicov._linalg import scales, square_root
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
 def block_positions(x: Any, y: Any, columns: pd.Index) -> tuple[list[int], list[int]]:
@@ -23,7 +22,7 @@ def block_positions(x: Any, y: Any, columns: pd.Index) -> tuple[list[int], list[
     return first, second
 
 
-def disjoint_blocks(blocks: Any, columns: pd.Index) -> list[NDArray[np.intp]]:
+def disjoint_blocks(blocks: Any, columns: pd.Index) -> list[Positions]:
     """Return the places of any number of blocks that do not overlap."""
     if isinstance(blocks, str) or not hasattr(blocks, "__iter__"):
         raise TypeError("blocks must be a list of lists of columns, as in [['a', 'b'], ['c']].")

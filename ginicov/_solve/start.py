@@ -4,14 +4,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
 from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric, centre_and_scale, principal_axes, quick_start
 from ginicov._solve.equation import Sample
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 # Columns are collinear if a combination of them, standardised, is this much thinner than the
 # widest. Their covariance matrix would then have a condition number above 1e14.
@@ -96,9 +95,7 @@ def _centre_and_scale(x: Array) -> tuple[Array, Array]:
     return centre, scale
 
 
-def _principal_axes(
-    x: Array, centre: Array, scale: Array
-) -> tuple[Array, Array, NDArray[np.bool_], Array]:
+def _principal_axes(x: Array, centre: Array, scale: Array) -> tuple[Array, Array, Mask, Array]:
     """Return the standardised rows' lengths and axes, a mask of the thin axes, and a centre."""
     lengths, axes, rounding, inner = principal_axes(x, centre, scale)
     return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding), inner

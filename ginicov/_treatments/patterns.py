@@ -6,16 +6,12 @@ with equally many gaps go through LAPACK as one stack, and those with one patter
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._linalg import polar
-from ginicov._typing import Array
-
-Mask: TypeAlias = NDArray[np.bool_]
-Positions: TypeAlias = NDArray[np.intp]
+from ginicov._typing import Array, Mask, Positions
 
 _BLOCK = 2**17  # numbers in a group's matrices, one for each row
 

@@ -219,6 +219,6 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         """Return -1 for an outlier and 1 for any other row."""
         return np.where(self.decision_function(X) < 0, -1, 1)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:  # type: ignore[override]
         """Return the accuracy of `predict` against labels of -1 and 1."""
         return float(accuracy_score(y, self.predict(X), sample_weight=sample_weight))

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ginicov._arguments import as_count
@@ -12,7 +11,7 @@ from ginicov._engine.cpus import workers_for
 from ginicov._exceptions import SingularDataError, warn
 from ginicov._models.estimators import GiniCov
 from ginicov._results.scatter import ScatterResults
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 
 class TakesGaps:
@@ -30,7 +29,7 @@ class Fit(NamedTuple):
     """The results for the columns in `used`. The others are constant."""
 
     results: ScatterResults
-    used: NDArray[np.bool_]
+    used: Mask
 
     def padded(self, matrix: Any, diagonal: float) -> Array:
         """Return a matrix over all the columns."""
@@ -95,7 +94,8 @@ def fit_gini(estimator: Any, X: Any) -> Fit:
             raise
         name, value = ("shrinkage", "auto") if treated else ("affine", False)
         warn(f"{error.cause}. Using {name}={value!r}.", UserWarning)
-        results = GiniCov(data, **(model | {name: value})).fit(**options)
+        model[name] = value
+        results = GiniCov(data, **model).fit(**options)
     location[used] = results.location
     estimator.location_, estimator.n_iter_ = location, results.n_iter
     return Fit(results, used)

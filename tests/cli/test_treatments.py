@@ -59,7 +59,8 @@ def test_by(run, path, frame):
     )
     frame.to_csv(path, index=False)
     status, out, err = run(path, "--by", "firm", "--json")
-    assert (status, list(groups := json.loads(out)["groups"])) == (0, ["x", "y"])
+    groups = json.loads(out)["groups"]
+    assert (status, list(groups)) == (0, ["x", "y"])
     assert_allclose(
         groups["x"]["cov"], gcov.gini_cov(frame[frame.firm == "x"][list("abc")], missing="drop")
     )

@@ -70,12 +70,18 @@ def test_every_estimator_rejects_a_false_hypothesis(name, method):
 def test_the_sphericity_test_flips_the_rows_scores(df):
     x = df.to_numpy() - df.to_numpy().mean(axis=0)
     terms = x[:, :, None] * x[:, None, :] - (x**2).mean(axis=1)[:, None, None] * np.eye(4)
+    gap = terms.mean(axis=0).ravel()
+    # The terms are spread about their mean so that their variance is the unbiased one.
+    terms = (gap + (terms.reshape(60, -1) - gap) * np.sqrt(60 / 59)) / 60
     signs = np.random.default_rng(0).choice([-1, 1], (20_000, 60))
-    flipped = ((signs @ terms.reshape(60, -1)) ** 2).sum(axis=1)
-    expected = (flipped >= (terms.sum(axis=0) ** 2).sum()).mean()
+    flipped, seen = ((signs @ terms) ** 2).sum(axis=1), gap @ gap
+    # The asymptotic form is the chi-squared law with the flips' mean, variance and skewness.
+    spread = min(8 / stats.skew(flipped) ** 2, 9)
+    matched = spread + (seen - flipped.mean()) / flipped.std() * np.sqrt(2 * spread)
+    expected = {"resample": (flipped >= seen).mean(), "asymptotic": stats.chi2(spread).sf(matched)}
     for method in FORMS:
         result = gcov.SampleCov(df).fit().test_sphericity(method, 20_000)
-        assert (result.pvalue, result.df) == (pytest.approx(expected, abs=0.02), 9)
+        assert (result.pvalue, result.df) == (pytest.approx(expected[method], abs=0.02), 9)
 
 
 @pytest.mark.parametrize("test", ["sphericity", "equicorrelation", "independence", "equal_shape"])

@@ -57,6 +57,7 @@ def test_in_a_small_sample_the_variances_are_taken_under_the_restrictions():
     res = gcov.SampleCov(x).fit(cov_type="elliptical")
     result = res.wald_test([f"corr(x{i}, x{j})" for i in range(4) for j in range(i)])
     score = 40 * (np.tril(np.corrcoef(x.T), -1) ** 2).sum() / res.tau
+    score /= 1 + 1 / 40  # the allowance for a small sample that each element's own test has
     assert result.pvalue == pytest.approx(stats.f(6, 6 * 39).sf(score / 6))
     assert result.df_denom == np.inf
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._linalg import compose
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 LEAST_ML_UNIQUENESS = 0.005  # as in R's factanal
 _UNSETTLED = 1e-3  # the change of a communality in one more step
@@ -44,7 +44,7 @@ def maximum_likelihood(corr: Array, count: int, maxiter: int) -> Extraction:
 
     d = len(corr)
 
-    def split(logs: Array) -> tuple[Array, Array, Array]:
+    def split(logs: Array) -> tuple[Array, Array, Mask]:
         roots = np.exp(logs / 2)
         values, vectors = np.linalg.eigh(corr / np.outer(roots, roots))
         values, vectors = values[::-1], vectors[:, ::-1]

@@ -82,7 +82,7 @@ def factors(
             "Raise maxiter or lower n_factors.",
             ConvergenceWarning,
         )
-    turn = np.eye(count)
+    turn: Array = np.eye(count)
     if rotation is not None and count > 1:
         turn, _, settled = rotate(axes, rotation, normalize)
         if not settled:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._analyses.base import check_affine, column_scales
 from ginicov._analyses.factor.model import Factors, freedom
@@ -17,7 +16,7 @@ from ginicov._inference.outcome import TestResult
 from ginicov._inference.quadratic import quadratic_test
 from ginicov._inference.treated import Treatment, fit_treated
 from ginicov._linalg import correlation, outer_triangles, pack
-from ginicov._typing import Array, Seed
+from ginicov._typing import Array, Mask, Positions, Seed
 
 _PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
 
@@ -58,7 +57,7 @@ class Parallel(NamedTuple):
 
     eigenvalue: Array
     cutoff: Array
-    keep: NDArray[np.bool_]
+    keep: Mask
 
 
 def parallel_analysis(
@@ -102,7 +101,7 @@ def _eigenvalues(fitted: FittedScatter) -> Array:
     return np.linalg.eigvalsh(correlation(fitted.consistent_cov))[::-1].clip(min=0)
 
 
-def _units(dependence: Dependence | None, points: Chunk) -> NDArray[np.intp]:
+def _units(dependence: Dependence | None, points: Chunk) -> Positions:
     """Number the written-out rows so that those which must share their signs are alike."""
     repeats = points.repeats()
     if isinstance(dependence, TimeOrder):

@@ -82,10 +82,15 @@ def ellipses(
     ax, _ = cloud.draw(canvas, n_labels, np.vstack([line for line, _ in lines]))
     for (line, look), order in zip(lines, (4.2, 4.1), strict=True):
         ax.plot(*line.T, linewidth=1.8, zorder=order, path_effects=halo(ax, 2.8), **look)
-    if (gaps := np.isnan(rows.x[:, pair]).any(axis=1)).any():
-        across = values[gaps, 0] if count == 2 else np.flatnonzero(gaps) + 1
-        hollow = {"facecolors": "white", "edgecolors": GREY, "linewidths": 0.6, "zorder": 3}
-        ax.scatter(across, values[gaps, -1], s=14, label="With a gap, at its mean", **hollow)
+    if (lacking := np.any(np.isnan(rows.x[:, pair]), axis=1)).any():
+        across = values[lacking, 0] if count == 2 else np.flatnonzero(lacking) + 1
+        hollow: dict[str, Any] = {
+            "facecolors": "white",
+            "edgecolors": GREY,
+            "linewidths": 0.6,
+            "zorder": 3,
+        }
+        ax.scatter(across, values[lacking, -1], s=14, label="With a gap, at its mean", **hollow)
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ginicov._arguments import as_count
 from ginicov._output.plots.colours import GREY, VERMILLION
 from ginicov._output.plots.style import SIZE, Canvas, tidy
 from ginicov._output.plots.text import Names, label_axes, row_names, signed
 from ginicov._output.subject import Subject
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask, Positions
 
 _EACH_UP_TO = 5000  # rows
 _CELLS = 200  # along an axis, so that a cell is smaller than a dot
@@ -36,7 +36,7 @@ class Cloud:
     x: Array | None
     y: Array
     titles: tuple[str, str]
-    marked: NDArray[np.bool_]
+    marked: Mask
     size: Array
     meaning: str  # of a mark
     cutoffs: tuple[float | None, float | None] = (None, None)
@@ -134,7 +134,7 @@ def _distance_axis(ax: Axes, name: str, largest: float, cutoff: float) -> tuple[
     return top if compressed else 1.07 * top, compressed
 
 
-def _cells(scaled: Array, mass: Array) -> tuple[NDArray[np.intp], Array]:
+def _cells(scaled: Array, mass: Array) -> tuple[Positions, Array]:
     """Return one row from each occupied cell of a grid on the unit square, and the cells' mass."""
     column, row = (scaled * _CELLS).astype(np.intp).clip(0, _CELLS - 1).T
     cell = column * _CELLS + row

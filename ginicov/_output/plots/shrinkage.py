@@ -1,5 +1,7 @@
 """The eigenvalues before and after shrinkage."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -18,7 +20,11 @@ def eigenvalues(subject: Subject, canvas: Canvas) -> Figure:
     ranks, positive = np.arange(1, len(before) + 1), before > 0
     zeros = len(before) - positive.sum()
     ax = canvas(SIZE)
-    marks = {"marker": "o", "markersize": 4 if len(before) <= 60 else 2.5, "linewidth": 1.2}
+    marks: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 4 if len(before) <= 60 else 2.5,
+        "linewidth": 1.2,
+    }
     label = "Before" + (f" ({zeros:,} more {'is' if zeros == 1 else 'are'} zero)" if zeros else "")
     ax.plot(ranks[positive], before[positive], color=GREY, label=label, **marks)
     ax.plot(ranks, after, color=BLUE, label="After", **marks)

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._inference.fitted import FittedScatter
 from ginicov._linalg import correlation, scales
 from ginicov._output.plots.classical import moments
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 MOST_NAMED = 5
 _CLOSED = 2 / 3  # the share of a gap that must go with the rows which are said to cause it
@@ -18,7 +17,7 @@ _CLOSED = 2 / 3  # the share of a gap that must go with the rows which are said 
 class Cause(NamedTuple):
     """The classical estimate without some rows, and whether that closes the gap."""
 
-    rows: NDArray[np.intp]
+    rows: Positions
     without: float
     explains: bool
 
@@ -28,7 +27,7 @@ def statistic(cov: Array) -> float:
     return float(cov[0, 0] ** 0.5 if len(cov) == 1 else correlation(cov)[0, 1])
 
 
-def cause(robust: FittedScatter, columns: list[int], flagged: NDArray[np.intp]) -> Cause:
+def cause(robust: FittedScatter, columns: list[int], flagged: Positions) -> Cause:
     """Find a few flagged rows whose removal brings the classical `statistic` near.
 
     Only flagged rows are tried, since a free choice of rows could close any gap.
@@ -37,7 +36,7 @@ def cause(robust: FittedScatter, columns: list[int], flagged: NDArray[np.intp]) 
     rows = Chunk(whole.x[:, columns], whole.mass, whole.weight)
     cov = robust.consistent_cov[np.ix_(columns, columns)]
 
-    def without(dropped: NDArray[np.intp]) -> float:
+    def without(dropped: Positions) -> float:
         rest = rows.take(np.delete(np.arange(len(rows.x)), dropped))
         return statistic(moments(rest, None if known is None else known[columns])[1])
 

@@ -28,8 +28,8 @@ def gini_fit(subject: Subject, resistant: bool) -> FittedScatter:
     if shrinkage is None and (is_wide(subject) or sample.rows.d > _MOST_COLUMNS):
         shrinkage = "auto"
     # An incomplete design would write out the repeats of frequency weights.
-    pairs = max(_PAIRS // totals.nobs, 32) if totals.nobs == totals.stored else "auto"
-    sample = replace(sample, options=Options(1e-4, 200, pairs, sample.options.seed))
+    partners = max(_PAIRS // totals.nobs, 32) if totals.nobs == totals.stored else None
+    sample = replace(sample, options=Options(1e-4, 200, partners or "auto", sample.options.seed))
     treatment = Treatment(resistant, shrinkage, imputations and _IMPUTATIONS)
     with held_warnings():  # the user has not asked for this fit
         found = fit_treated(Gini(fitted.law), sample, Plan(fitted.settings), treatment)

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._analyses.outliers import Flags, outliers
 from ginicov._analyses.pca import Components, decompose
@@ -26,7 +25,7 @@ from ginicov._output.report.blocks import emphasised, listed, name
 from ginicov._output.report.companions import gini_fit
 from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
-from ginicov._typing import Array, Target
+from ginicov._typing import Array, Positions, Target
 
 OUTLIER_ALPHA = 0.025
 MOST_COLUMNS = 150
@@ -65,7 +64,7 @@ class Evidence:
         """Return a row's label."""
         return shorten(row_name(self.subject.table.index, position), 60)
 
-    def row_names(self, positions: NDArray[np.intp], most: int) -> str:
+    def row_names(self, positions: Positions, most: int) -> str:
         """Return "a, b and c", or "a, b and 5 more"."""
         more = [f"{len(positions) - most:,} more"] * (len(positions) > most)
         return listed([*map(self.row_name, positions[:most]), *more])
@@ -80,7 +79,7 @@ class Evidence:
         return " and ".join(emphasised(self.names[k]) for k in self.pair(place))
 
     @cached_property
-    def ranked(self) -> NDArray[np.intp]:
+    def ranked(self) -> Positions:
         """The places of the correlations in the lower triangle, strongest first."""
         self.check_several()
         places = np.flatnonzero(np.not_equal(*triangle(self.fitted.rows.d)))
@@ -168,7 +167,7 @@ class Evidence:
         return outliers(self.judge, OUTLIER_ALPHA)
 
     @cached_property
-    def flagged(self) -> NDArray[np.intp]:
+    def flagged(self) -> Positions:
         """The positions of the flagged rows, the farthest first."""
         rows = np.flatnonzero(self.flags.outlier)
         return rows[np.argsort(-self.flags.distance[rows], kind="stable")]

@@ -15,8 +15,8 @@ from ginicov._treatments.imputation.donors import redraw
 from ginicov._treatments.imputation.factors import factor_draws
 from ginicov._treatments.imputation.margins import Margins, margins, tied_columns
 from ginicov._treatments.imputation.student import Student
-from ginicov._treatments.patterns import Mask, Patterns
-from ginicov._typing import Array
+from ginicov._treatments.patterns import Patterns
+from ginicov._typing import Array, Mask
 
 _STACK = 2**16  # cells of the tables that are drawn together
 _SHORTFALL = 0.03  # of the drawn laws' variance, for starting their chains at the fitted law

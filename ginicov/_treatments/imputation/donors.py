@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from ginicov._treatments.imputation.student import Laws, Student
-from ginicov._treatments.patterns import Positions
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _SWEEPS = 2
 # Donors on each side of a gap, over the square root of their number. A residual is moved to the

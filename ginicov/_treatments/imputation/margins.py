@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._treatments.patterns import Mask
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _TIED = 0.05  # the chance that two rows have the same value
 _SKEWED = 1.5  # the ratio of the two tails' lengths

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from ginicov._linalg import correlation
-from ginicov._treatments.patterns import Mask, Patterns
-from ginicov._typing import Array
+from ginicov._treatments.patterns import Patterns
+from ginicov._typing import Array, Mask
 
 _DEGREES = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 9, 13, 20, 40, 100, 1000])
 _CHOOSING = 8  # steps of EM, after which the degrees of freedom stay
@@ -36,7 +36,8 @@ class Laws(NamedTuple):
             inverse = np.linalg.inv(self.scatter)
         else:
             inverse = np.zeros_like(self.scatter)
-            block = np.ix_(np.arange(len(inverse)), columns, columns)
+            kept = np.flatnonzero(columns)
+            block = np.ix_(np.arange(len(inverse)), kept, kept)
             inverse[block] = np.linalg.inv(self.scatter[block])
         return (inverse + inverse.swapaxes(1, 2)) / 2
 

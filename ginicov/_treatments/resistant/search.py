@@ -11,14 +11,13 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._estimators.subsets import cloud_of, random_starts, whitening
 from ginicov._subsets import concentrate, divide, pursue, settle
 from ginicov._treatments.resistant.evidence import evidence, valley
 from ginicov._treatments.resistant.window import Window
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 # The evidence that it takes to set rows aside, and the more that it takes for a share of them.
 _ENOUGH, _PER_SHARE = 4.5, 12.0
@@ -188,7 +187,7 @@ def _sides(rows: Settler, current: Solution, rng: np.random.Generator) -> Iterat
             return
 
 
-def _near_mode(t: Array, mass: Array, h: float) -> NDArray[np.bool_]:
+def _near_mode(t: Array, mass: Array, h: float) -> Mask:
     """Tell which scores are within 3 half-widths of the middle of the shortest run of mass h."""
     order = t.argsort()
     ranked, below = t[order], mass[order].cumsum()

@@ -7,19 +7,18 @@ measure. So it takes no part in the distances.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _FEW_VALUES = 3
 _GAP = 8  # a deviation this many times the next smaller one is detached from the rest
 _LEAST_CATEGORY = 3  # rows; fewer cannot tell a category's centre from an outlier
 
 
-def tied_columns(rows: Chunk) -> NDArray[np.bool_]:
+def tied_columns(rows: Chunk) -> Mask:
     """Tell which columns have very few values, or one value in half of the rows."""
     ranked, n = np.sort(rows.x, axis=0), len(rows.x)
     values = 1 + (ranked[1:] != ranked[:-1]).sum(axis=0)
@@ -31,7 +30,7 @@ def tied_columns(rows: Chunk) -> NDArray[np.bool_]:
     return tied
 
 
-def detached(values: Array, mass: Array) -> NDArray[np.bool_]:
+def detached(values: Array, mass: Array) -> Mask:
     """Tell which values of a tied column lie beyond a wide gap, as a code for missing would."""
     deviations = np.abs(values - _mode(values, mass))
     others = deviations > 0
@@ -59,7 +58,7 @@ def recentred(z: Array, tied: Array, rows: Chunk, weights: Array) -> Array | Non
     return moved
 
 
-def _categories(tied: Array, mass: Array) -> Iterator[NDArray[np.bool_]]:
+def _categories(tied: Array, mass: Array) -> Iterator[Mask]:
     for values in tied.T:
         distinct = np.unique(values)
         if len(distinct) <= _FEW_VALUES:

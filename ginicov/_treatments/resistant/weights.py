@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ginicov._data import name_list
 from ginicov._engine import SERIAL, Chunk, MemoryRows, one_blas_thread
@@ -27,7 +26,7 @@ from ginicov._solve.start import affine_start
 from ginicov._treatments.resistant import ties
 from ginicov._treatments.resistant.search import Cut, Settler, Solution, search
 from ginicov._treatments.resistant.window import fall, window
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 _SEARCHED_ROWS = 1000  # or 30 for each column
 _TOL = 1e-11
@@ -44,7 +43,7 @@ class Weighting(NamedTuple):
     """
 
     weights: Array
-    tied: NDArray[np.bool_]
+    tied: Mask
     window: float = 2.0
     follows: bool = False
     n_groups: int = 0
@@ -73,7 +72,7 @@ def resistant_weights(sample: Sample, law: EllipticalLaw) -> Weighting:
         return found
 
 
-def _weigh_beside_ties(sample: Sample, law: EllipticalLaw, tied: NDArray[np.bool_]) -> Weighting:
+def _weigh_beside_ties(sample: Sample, law: EllipticalLaw, tied: Mask) -> Weighting:
     rows, free = sample.rows.whole(""), np.flatnonzero(~tied)
     usable = ~np.any([ties.detached(column, rows.masses()) for column in rows.x.T[tied]], axis=0)
     weights = usable.astype(float)
@@ -92,9 +91,7 @@ def _few(rows: Chunk, rng: np.random.Generator) -> Chunk:
     return subsample(rows, max(_SEARCHED_ROWS, 30 * rows.x.shape[1]), rng)
 
 
-def _weigh(
-    sample: Sample, rows: Chunk, law: EllipticalLaw, tied: NDArray[np.bool_]
-) -> tuple[Weighting, Array]:
+def _weigh(sample: Sample, rows: Chunk, law: EllipticalLaw, tied: Mask) -> tuple[Weighting, Array]:
     """Return the weights of the sample's standardised `rows`, and those whitened by the result."""
     limits, rng = window(law, sample.rows.d), np.random.default_rng(sample.options.seed)
     few = _few(rows, rng)
@@ -108,7 +105,10 @@ def _weigh(
     metric = whitening(searched.cloud.fit(found.weights)[1])
     z = pulled_in(metric(pulled_in(rows.x, 1e60)), 1e50)
     cuts = tuple(
-        Cut(np.linalg.solve(metric.transform, cut.normal), cut.offset - metric.centre @ cut.normal)
+        Cut(
+            np.linalg.solve(metric.transform, cut.normal),
+            cut.offset - metric.centre.dot(cut.normal),
+        )
         for cut in found.cuts
     )
     start = found.weights if few.x is rows.x else _extended(found, searched, rows, z)

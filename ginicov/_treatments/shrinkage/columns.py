@@ -1,12 +1,11 @@
 """Columns whose fault shrinkage would hide, where the plain fit refuses or shows it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._data import name_list
 from ginicov._exceptions import DataWarning, warn
 from ginicov._solve import Sample
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 
 def warn_of_columns(sample: Sample) -> None:
@@ -37,7 +36,7 @@ def warn_of_columns(sample: Sample) -> None:
         )
 
 
-def _first_copies(x: Array) -> NDArray[np.intp]:
+def _first_copies(x: Array) -> Positions:
     """Return for each column the first that it is a linear function of, which may be itself."""
     y = x - x[0]
     y /= np.abs(y).max(axis=0, initial=0)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ginicov._engine import Chunk
 from ginicov._linalg import row_lengths
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 FOLDS = 10
 
@@ -23,8 +22,8 @@ class Distinct(NamedTuple):
     x: Array
     mass: Array
     square: Array  # the sum of the copies' squared weights
-    count: Array
-    position: NDArray[np.intp]  # here, of each of the sample's rows
+    copies: Array
+    position: Positions  # here, of each of the sample's rows
     scale: Array  # each column's median deviation that is not zero; 0 for a constant column
 
     @classmethod
@@ -57,7 +56,7 @@ class Distinct(NamedTuple):
         A fold has `least` rows or more. A row that occurs `FOLDS` times is one that new data would
         hold too, as with 0/1 columns. Every fold takes an equal share of it.
         """
-        rng, common = np.random.default_rng(seed), self.count >= FOLDS
+        rng, common = np.random.default_rng(seed), self.copies >= FOLDS
         rare = np.flatnonzero(~common)
         if not common.any():
             folds = min(folds, max(len(rare) // least, 2))

@@ -74,7 +74,7 @@ def _outlyingness(y: Array, distinct: Distinct, seed: int) -> Array:
     scores = y @ axes[:count].T
     far = np.max([_robust_z(radii, mass), *(np.abs(_robust_z(s, mass)) for s in scores.T)], axis=0)
     with suppress(SingularDataError):  # most of the rows are equal
-        weights = row_weights(Chunk(scores, mass, mass / distinct.count), seed=seed)
+        weights = row_weights(Chunk(scores, mass, mass / distinct.copies), seed=seed)
         far = np.where(weights < 0.5, np.maximum(far, 0) + 1e3, far)
     return far
 
