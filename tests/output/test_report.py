@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import ginicov as gcov
 from benchmarks.calibration import laws
@@ -410,3 +411,16 @@ def test_threads_give_the_same_page_and_need_no_pyplot(monkeypatch):
         first, second = pool.map(lambda _: gcov.GiniCov(frame).fit().report(), range(2))
     assert first == second
     assert first.count("data:image/png;base64,iVBOR") == 2
+
+
+def test_a_run_of_outliers_is_not_taken_for_time_order():
+    rng = np.random.default_rng(0)
+    independent = rng.normal(size=(300, 3))
+    series = signal.lfilter([0.6], [1, -0.8], independent, axis=0)
+    for x, dependent in (independent, False), (series, True):
+        x[:50] += 12
+        res = gcov.GiniCov(x).fit()
+        assert "Neighbouring rows are alike" in str(res.summary())
+        page = res.report()
+        assert "resistant=True" in page
+        assert ("Dependent rows" in page) == dependent

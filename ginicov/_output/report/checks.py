@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.labels import counted
+from ginicov._inference.figures import Figures
 from ginicov._output.report.blocks import Section, emphasised, listed
 from ginicov._output.report.companions import is_wide
 from ginicov._output.report.evidence import Evidence
@@ -86,6 +87,8 @@ def _order(evidence: Evidence, section: Section, advice: Advice) -> None:
     subject = evidence.subject
     if not (sentence := treatments.dependent_rows(subject)):
         return
+    if advice.resistant and not Figures(evidence.resistant).neighbours_are_alike:
+        return  # the outliers stand together in the table, and the other rows are not alike
     advice.hac = True
     if not isinstance(subject.table.index, pd.DatetimeIndex | pd.PeriodIndex):
         sentence += " The next step takes them to be in time order."
