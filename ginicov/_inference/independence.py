@@ -47,8 +47,6 @@ from ginicov._solve import (
 )
 from ginicov._typing import Array, Positions
 
-Positions = Positions
-
 
 def independence(fitted: FittedScatter, blocks: list[Positions] | None) -> Hypothesis:
     """The blocks, by default single columns, are independent."""

@@ -113,7 +113,8 @@ def _weigh(sample: Sample, rows: Chunk, law: EllipticalLaw, tied: Mask) -> tuple
     )
     start = found.weights if few.x is rows.x else _extended(found, searched, rows, z)
     everyone = Settler(in_rows(rows._replace(x=z)), limits)
-    found = everyone.settle(start, cuts, found.loose, _TOL, _STEPS)
+    # Rounding in the sums keeps the weights moving, by an amount that grows with the rows.
+    found = everyone.settle(start, cuts, found.loose, _TOL * max(len(z) / 1000, 1), _STEPS)
     if found.singular:
         raise _exact_fit(sample, found.weights)
     weights = np.where(found.weights < _LEAST_WEIGHT, 0, found.weights)
