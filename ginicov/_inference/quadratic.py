@@ -11,6 +11,9 @@ from ginicov._inference.outcome import TestResult, chi_squared_like
 from ginicov._inference.variation import Linear, Variation, wishart_freedom
 from ginicov._typing import Array
 
+# With so many rows the noise in V is too small to be worth the pass that would measure it.
+_MANY = 50_000
+
 
 def quadratic_test(
     variation: Variation, gaps: Array, linear: Linear, null: str, *, df: int | None = None
@@ -21,7 +24,7 @@ def quadratic_test(
     those that are free.
     """
     trace, square = variation.traces(linear)
-    freedom = variation.joint_freedom(linear)
+    freedom = variation.df if variation.df > _MANY else variation.joint_freedom(linear)
     return matched_test(float(gaps @ gaps), trace, square, freedom, df or len(gaps), null)
 
 
