@@ -44,7 +44,8 @@ class GiniCovariance(TakesGaps, BaseCovariance):
 
     Attributes
     ----------
-    covariance_, location_ : ndarray
+    covariance_ : ndarray
+    location_ : ndarray
 
     Examples
     --------

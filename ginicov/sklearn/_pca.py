@@ -34,14 +34,17 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     ----------
     components_ : ndarray
         A unit eigenvector in each row.
-    explained_variance_, explained_variance_ratio_ : ndarray
-    location_, scale_ : ndarray
-        What the columns are centred at and divided by.
+    explained_variance_ : ndarray
+    explained_variance_ratio_ : ndarray
+    location_ : ndarray
+    scale_ : ndarray
+        What the columns are divided by, once centred at `location_`.
     mean_ : ndarray
         `location_`, under the name that ``PCA`` uses.
     noise_variance_ : float
         The mean of the eigenvalues that are left out.
-    n_components_, n_iter_ : int
+    n_components_ : int
+    n_iter_ : int
 
     Examples
     --------
