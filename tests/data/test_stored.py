@@ -93,7 +93,11 @@ def test_labels_come_back_as_they_were(labels):
     again = restore_labels(*through_bytes(*store_labels(labels, "rows")), "rows", len(labels))
     if len(labels) != len(MIXED):  # which pandas cannot compare
         assert_index_equal(again, labels, exact="equiv" if labels.nlevels > 1 else True)
-    assert [(type(k), repr(k)) for k in again] == [(type(k), repr(k)) for k in labels]
+
+    def shown(label):  # the order within a set depends on the process's hash seed
+        return type(label), sorted(map(repr, label)) if type(label) is frozenset else repr(label)
+
+    assert list(map(shown, again)) == list(map(shown, labels))
     assert getattr(again, "freq", None) == getattr(labels, "freq", None)
 
 
