@@ -48,7 +48,7 @@ def best_subset(rows: Chunk, raw: Chunk, h: float, known: bool, seed: int) -> tu
         if last and (few is rows or drawn == nobs):
             return _by_stored_row(shares[order[0]], rows), log_dets[order[0]] == -np.inf
         size *= _GROWTH
-        carried = max(min(int(2e7 / (min(size, nobs) * (d + 10) ** 2)), 10), 1)
+        carried = _affordable(min(size, nobs), d)
         found = [cloud.fit(shares[k])[1] for k in _distinct(log_dets, carried)]
 
 
@@ -66,7 +66,12 @@ def _first_subsets(cloud: Cloud, rows: Chunk, raw: Array, h: float, seed: int) -
     log_dets = concentrate(cloud, shares, h, 2, False)
     if log_dets.min() == np.inf:  # all the rows of this subsample lie on a hyperplane
         return np.ones((1, n))
-    return shares[_distinct(log_dets, 10)]
+    return shares[_distinct(log_dets, max(_affordable(n, d), 2))]
+
+
+def _affordable(n: float, d: int) -> int:
+    """Return how many subsets to follow to the end. In large tables they end much alike."""
+    return max(min(int(2e7 / (n * (d + 10) ** 2)), 10), 1)
 
 
 def _central(x: Array) -> Array:
