@@ -98,7 +98,9 @@ class CCAResults(Analysis):
         return self.transform(None)
 
     def transform(self, data: Any, *, block: Literal["x", "y"] | None = None) -> pd.DataFrame:
-        """Return the variates of new rows, matched by column name. Incomplete rows are left out.
+        """Return the variates of new rows, matched by column name.
+
+        Incomplete rows are left out, unless the model imputes.
 
         With `block`, return only that block's variates; `data` then needs only its columns.
         """

@@ -62,7 +62,9 @@ class FactorResults(Analysis):
     def transform(
         self, data: Any, *, method: Literal["bartlett", "regression"] = "bartlett"
     ) -> pd.DataFrame:
-        """Return the scores of new rows, matched by column name. Incomplete rows are left out.
+        """Return the scores of new rows, matched by column name.
+
+        Incomplete rows are left out, unless the model imputes.
 
         Bartlett's scores are unbiased; they take a uniqueness to be at least 1e-6. The
         regression scores have the least squared error.

@@ -104,7 +104,10 @@ class PCAResults(Analysis):
         return self.transform(None)
 
     def transform(self, data: Any) -> pd.DataFrame:
-        """Return the scores of new rows, matched by column name. Incomplete rows are left out."""
+        """Return the scores of new rows, matched by column name.
+
+        Incomplete rows are left out, unless the model imputes.
+        """
         return self._scores(data, self._pca.axes[:, : self._count])
 
     def inverse_transform(self, scores: Any) -> pd.DataFrame:
