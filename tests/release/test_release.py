@@ -111,4 +111,4 @@ def test_saved_fits_open_whole(path):
         assert_allclose(found["numbers"][key], value, rtol=1e-6, atol=1e-9, err_msg=key)
     assert str(res.nobs) in str(res.summary())
     if name == path.stem:
-        assert res.outliers().index.equals(saved.table().index)
+        assert list(res.outliers().index) == list(saved.table().index)

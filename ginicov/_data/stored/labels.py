@@ -15,8 +15,8 @@ from ginicov._data.stored.values import (
     UNITS,
     UnstorableError,
     check_frequency,
+    pandas_zone,
     restore_label,
-    restore_zone,
     store_value,
     store_zone,
 )
@@ -154,7 +154,7 @@ def _times(stored: Json, ticks: np.ndarray) -> pd.Index:
         times = pd.TimedeltaIndex(ticks.view(f"m8[{unit}]"))
     else:
         times = pd.DatetimeIndex(ticks.view(f"M8[{unit}]"))
-        if (zone := restore_zone(entry(stored, "zone"))) is not None:
+        if (zone := pandas_zone(entry(stored, "zone"))) is not None:
             times = times.tz_localize("UTC").tz_convert(zone)
     if frequency is not None:
         # The labels are whole without it, and pandas renames frequencies from time to time.

@@ -169,6 +169,12 @@ def restore_zone(stored: Json) -> dt.tzinfo | None:
     return ZoneInfo(stored)
 
 
+def pandas_zone(stored: Json) -> dt.tzinfo | str | None:
+    """Return it by name if it has one, so that pandas uses its own class: pytz before pandas 3."""
+    zone = restore_zone(stored)
+    return zone.key if isinstance(zone, ZoneInfo) else zone
+
+
 def check_frequency(name: str) -> str:
     """Return the name of a frequency, such as ``2W-FRI``."""
     pattern = r"-?([1-9]\d{0,8})?[A-Za-z]{1,6}(-\w{1,12}){0,3}"
@@ -183,7 +189,7 @@ def _ticks(ticks: int, unit: str, kind: str) -> Any:
 
 def _timestamp(ticks: int, unit: str, zone: Json) -> pd.Timestamp:
     moment = pd.Timestamp(_ticks(ticks, unit, "datetime"))
-    return moment if zone is None else moment.tz_localize("UTC").tz_convert(restore_zone(zone))
+    return moment if zone is None else moment.tz_localize("UTC").tz_convert(pandas_zone(zone))
 
 
 def _store_clock(value: dt.datetime | dt.time) -> Json:
