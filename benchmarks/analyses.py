@@ -6,7 +6,6 @@ The parts are accuracy, contamination, manova, outliers and ics. Each sample has
 from its cell's name.
 """
 
-import argparse
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -17,7 +16,7 @@ from scipy import special
 
 import ginicov as gcov
 from benchmarks.calibration.laws import draw, generators
-from benchmarks.common import autoregressive, print_table
+from benchmarks.common import autoregressive, chosen_parts, print_table
 from ginicov._analyses.manova import manova as manova_tests
 from ginicov._data import Design, make_table, model_table
 from ginicov._engine import Settings
@@ -198,14 +197,9 @@ def ics(samples: int) -> None:
 def main() -> None:
     """Run the parts named on the command line, or all."""
     parts = {f.__name__: f for f in (accuracy, contamination, manova, outliers, ics)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--samples", type=int, default=1000)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(parts)}")
-    for name in arguments.parts or parts:
-        parts[name](arguments.samples)
+    names, samples = chosen_parts(__doc__, parts, "samples", 1000, "in a usual cell")
+    for name in names:
+        parts[name](samples)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """Data, timing and tables for the benchmarks."""
 
+import argparse
 import os
 import platform
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,20 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def chosen_parts(
+    description: str | None, parts: Collection[str], option: str, default: float, meaning: str
+) -> tuple[list[str], Any]:
+    """Return the parts that the command line names, or all, and the value of its one option."""
+    parser = argparse.ArgumentParser(description=description)
+    listed = ", ".join(parts)
+    parser.add_argument("parts", nargs="*", metavar="part", help=f"{listed}; by default all")
+    parser.add_argument(f"--{option}", type=type(default), default=default, help=meaning)
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.parts if name not in parts]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {listed}")
+    return arguments.parts or list(parts), getattr(arguments, option)
 
 
 def hardware() -> str:

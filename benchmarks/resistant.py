@@ -5,7 +5,6 @@ python -m benchmarks.resistant [part ...] [--share 0.2]
 The parts are efficiency, clusters, near, flags, coverage, determinant and speed.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,7 +17,14 @@ from sklearn.covariance import MinCovDet
 
 import ginicov as gcov
 from benchmarks.calibration.laws import generators, percent
-from benchmarks.common import autoregressive, best_times, hardware, print_table, target_row
+from benchmarks.common import (
+    autoregressive,
+    best_times,
+    chosen_parts,
+    hardware,
+    print_table,
+    target_row,
+)
 from benchmarks.peers import has_r, in_r
 from ginicov._typing import Array
 
@@ -250,14 +256,9 @@ def main() -> None:
     parts = {
         f.__name__: f for f in (efficiency, clusters, near, flags, coverage, determinant, speed)
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="by default all")
-    parser.add_argument("--share", type=float, default=1.0, help="of the usual number of samples")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part {unknown.pop()}")
-    for name in arguments.parts or parts:
-        parts[name](arguments.share)
+    names, share = chosen_parts(__doc__, parts, "share", 1.0, "of the usual samples")
+    for name in names:
+        parts[name](share)
 
 
 if __name__ == "__main__":

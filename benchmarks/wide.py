@@ -3,7 +3,6 @@
 python -m benchmarks.wide [loss] [real] [cutoffs] [resistant] [independence] [speed] [--share 0.2]
 """
 
-import argparse
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -17,7 +16,14 @@ from sklearn.covariance import OAS, LedoitWolf
 from sklearn.datasets import load_breast_cancer
 
 import ginicov as gcov
-from benchmarks.common import autoregressive, best_times, hardware, print_table, target_row
+from benchmarks.common import (
+    autoregressive,
+    best_times,
+    chosen_parts,
+    hardware,
+    print_table,
+    target_row,
+)
 from ginicov._typing import Array
 
 LAWS = {"normal": None, "t(4)": 4}
@@ -272,15 +278,10 @@ def speed(_: float) -> None:
 def main() -> None:
     """Run the parts that the command line names."""
     parts = {f.__name__: f for f in (loss, real, cutoffs, resistant, independence, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--share", type=float, default=1.0, help="of the usual number of samples")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part {unknown.pop()}")
-    for name in arguments.parts or parts:
+    names, share = chosen_parts(__doc__, parts, "share", 1.0, "of the usual samples")
+    for name in names:
         start = time.process_time()
-        parts[name](arguments.share)
+        parts[name](share)
         print(f"\n{time.process_time() - start:.0f} s of CPU")
 
 

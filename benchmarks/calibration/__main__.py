@@ -1,11 +1,11 @@
 """Run the parts named on the command line, or all."""
 
-import argparse
 import importlib
 import pkgutil
 from collections.abc import Callable
 
 from benchmarks import calibration
+from benchmarks.common import chosen_parts
 
 
 def main() -> None:
@@ -14,14 +14,9 @@ def main() -> None:
     for module in pkgutil.iter_modules(calibration.__path__, f"{calibration.__name__}."):
         if not module.name.endswith("__main__"):
             parts |= getattr(importlib.import_module(module.name), "PARTS", {})
-    parser = argparse.ArgumentParser(description=calibration.__doc__)
-    parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(parts))
-    parser.add_argument("--samples", type=int, default=1000)
-    arguments = parser.parse_args()
-    if unknown := [name for name in arguments.parts if name not in parts]:
-        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(parts)}")
-    for name in arguments.parts or parts:
-        parts[name](arguments.samples)
+    names, samples = chosen_parts(calibration.__doc__, parts, "samples", 1000, "in a usual cell")
+    for name in names:
+        parts[name](samples)
 
 
 if __name__ == "__main__":

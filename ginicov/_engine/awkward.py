@@ -3,16 +3,13 @@
 The kernels take such a pair by itself, at many times the usual cost.
 """
 
-import operator
-from collections.abc import Callable
-
 import numpy as np
 
-from ginicov._engine.blocks import row_blocks, split, spread_out
+from ginicov._engine.blocks import split, spread_out
 from ginicov._engine.chunk import Chunk, Totals
-from ginicov._engine.complete import AllPairs, total_between
-from ginicov._engine.pairs import Pairs, Term, Visitor
-from ginicov._engine.runner import Result, Runner
+from ginicov._engine.complete import AllPairs
+from ginicov._engine.pairs import Pairs, Term
+from ginicov._engine.runner import Runner
 from ginicov._kernels import Metric
 from ginicov._typing import Array
 
@@ -68,21 +65,4 @@ class MergedPairs(AllPairs):
 
     def __init__(self, rows: Chunk, totals: Totals, merged: Chunk) -> None:
         super().__init__(rows, totals)
-        self.merged, self.distinct = merged, len(merged.x)
-
-    def total(self, term: Term, runner: Runner) -> Array:
-        return total_between(term, self.merged, None, runner)
-
-    def by_row(
-        self,
-        term: Term,
-        visit: Visitor[Result],
-        runner: Runner,
-        combine: Callable[[Result, Result], Result] = operator.add,
-    ) -> Result:
-        def block(part: slice) -> Result:
-            rows = self.rows.take(part)
-            return visit(rows, term.over(self.merged, rows), self.totals.mass - rows.weights())
-
-        blocks = row_blocks(term.width, len(self.rows.x), len(self.merged.x))
-        return runner.reduce(block, blocks, combine)
+        self.summed, self.distinct = merged, len(merged.x)

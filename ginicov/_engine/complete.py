@@ -41,9 +41,10 @@ class AllPairs(Pairs):
     def __init__(self, rows: Chunk, totals: Totals) -> None:
         self.rows, self.totals, self.mass = rows, totals, totals.pairs
         self.count = math.comb(totals.stored, 2)
+        self.summed = rows  # the rows that a sum runs over
 
     def total(self, term: Term, runner: Runner) -> Array:
-        return total_between(term, self.rows, None, runner)
+        return total_between(term, self.summed, None, runner)
 
     def passes(self, d: int, runner: Runner) -> Passes:
         if d > 1 and is_one_block(len(self.rows.x), d):
@@ -59,10 +60,10 @@ class AllPairs(Pairs):
     ) -> Result:
         def block(part: slice) -> Result:
             rows = self.rows.take(part)
-            return visit(rows, term.over(self.rows, rows), self.totals.mass - rows.weights())
+            return visit(rows, term.over(self.summed, rows), self.totals.mass - rows.weights())
 
-        n = len(self.rows.x)
-        return runner.reduce(block, row_blocks(term.width, n, n), combine)
+        blocks = row_blocks(term.width, len(self.rows.x), len(self.summed.x))
+        return runner.reduce(block, blocks, combine)
 
     def listed(
         self,

@@ -218,16 +218,16 @@ class ScatterModel(ABC):
 
     def _prepare(
         self,
-        tol: float = 1e-8,
-        maxiter: int = 200,
-        cov_type: str = "robust",
-        cov_kwds: Mapping[str, Any] | None = None,
-        pairs: Request = "auto",
-        rng: Seed = 0,
-        workers: int | None = None,
-        progress: bool | None = None,
-        n_bootstrap: int | None = None,
-        n_imputations: int = 20,
+        tol: float,
+        maxiter: int,
+        cov_type: str,
+        cov_kwds: Mapping[str, Any] | None,
+        pairs: Request,
+        rng: Seed,
+        workers: int | None,
+        progress: bool | None,
+        n_bootstrap: int | None,
+        n_imputations: int,
     ) -> tuple[Options, Plan, Treatment]:
         """Check the arguments of `fit`."""
         estimator, table = self._estimator, self._table

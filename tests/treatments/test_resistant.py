@@ -10,7 +10,6 @@ from scipy import stats
 
 import ginicov as gcov
 from benchmarks import resistant as simulated
-from benchmarks.resistant import contaminated
 from ginicov._treatments.resistant.search import Settler
 from tests.definitions import AFFINE_M, affine_gini, assert_close, skewed
 
@@ -129,7 +128,7 @@ def test_the_weights_of_many_rows_settle_despite_rounding(monkeypatch):
         return found[-1]
 
     monkeypatch.setattr(Settler, "settle", recorded)
-    (x,) = contaminated("speed", 1, 1_000_000, 10, 0.1, 3)
+    (x,) = simulated.contaminated("speed", 1, 1_000_000, 10, 0.1, 3)
     res = gcov.GiniCov(x[::10], resistant=True).fit(pairs=5)
     assert found[-1].converged
     assert res.row_weights[:10_000].max() == 0

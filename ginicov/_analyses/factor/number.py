@@ -12,6 +12,7 @@ from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._engine import Chunk, MemoryRows, Settings
 from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
 from ginicov._inference.fitted import FittedScatter, Plan
+from ginicov._inference.nuisance import lengths_kept
 from ginicov._inference.outcome import TestResult
 from ginicov._inference.quadratic import quadratic_test
 from ginicov._inference.treated import Treatment, fit_treated
@@ -39,7 +40,7 @@ def goodness_of_fit(fitted: FittedScatter, factors: Factors) -> TestResult:
         )
     roots = np.sqrt(1 - factors.communality)[:, None]
     rest = np.linalg.svd(factors.loadings / roots)[0][:, count:]
-    lengths = np.sqrt(2 - pack(np.eye(d - count)))  # make a triangle as long as its matrix
+    lengths = lengths_kept(d - count)
     axes, sizes, _ = np.linalg.svd((outer_triangles(rest) * lengths).T, full_matrices=False)
     axes, basis = axes[:, sizes > 1e-8], rest / roots / factors.scale[:, None]
 
