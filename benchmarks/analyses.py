@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import special
 
 import ginicov as gcov
-from benchmarks.calibration.laws import draw, generators
+from benchmarks.calibration.distributions import draw, generators
 from benchmarks.common import autoregressive, chosen_parts, print_table
 from ginicov._analyses.manova import manova as manova_tests
 from ginicov._data import Design, make_table, model_table

@@ -9,9 +9,9 @@ from typing import get_args
 import numpy as np
 
 import ginicov as gcov
-from benchmarks.calibration.laws import draw, generators
+from benchmarks.calibration.distributions import draw, generators
 from benchmarks.common import autoregressive, print_table
-from ginicov._analyses.separation import Kind, separation
+from ginicov._outliers.separation import Kind, separation
 
 CASES = {
     "normal": ("normal", 0, 0),

@@ -15,7 +15,12 @@ from benchmarks.common import print_table
 from ginicov import theory
 
 ROOT = Path(__file__).parents[1]
-LAWS = {"t(5)": theory.StudentT(5), "t(8)": theory.StudentT(8), "normal": "normal", "Kotz": "kotz"}
+DISTRIBUTIONS = {
+    "t(5)": theory.StudentT(5),
+    "t(8)": theory.StudentT(8),
+    "normal": "normal",
+    "Kotz": "kotz",
+}
 # The paper's finite-sample table. The columns are the laws above, each at d = 2 and then d = 5.
 PRINTED = {
     ("tyler", 50): [0.81, 1.12, 0.61, 0.71, 0.45, 0.49, 0.71, 0.75],
@@ -55,7 +60,7 @@ def finite(samples: int) -> None:
         cells = {}
         for n in (50, 200):
             names = [name for name, size in PRINTED if size == n]
-            for k, law in enumerate(LAWS.values()):
+            for k, law in enumerate(DISTRIBUTIONS.values()):
                 seed = 1000 * n + 10 * d + k
                 found = theory.simulate_efficiency(names, law, d, n, n_samples=samples, rng=seed)
                 for name, (value, error) in found.iterrows():
@@ -65,7 +70,7 @@ def finite(samples: int) -> None:
                     )
         print_table(
             f"Efficiency at d = {d} ± its simulation error (the paper's)",
-            ["estimator", "n", *LAWS],
+            ["estimator", "n", *DISTRIBUTIONS],
             ([*case, *cells[case]] for case in PRINTED),
         )
 

@@ -16,7 +16,7 @@ from scipy import special
 from sklearn.covariance import MinCovDet
 
 import ginicov as gcov
-from benchmarks.calibration.laws import generators, percent
+from benchmarks.calibration.distributions import generators, percent
 from benchmarks.common import (
     autoregressive,
     best_times,

@@ -26,7 +26,7 @@ from benchmarks.common import (
 )
 from ginicov._typing import Array
 
-LAWS = {"normal": None, "t(4)": 4}
+DISTRIBUTIONS = {"normal": None, "t(4)": 4}
 # The losses of a NumPy prototype at n = 50, 100 and 300, with Gini's and Duembgen's weights.
 TARGETS = {
     ("three factors", "normal"): [(0.20, 0.20), (0.15, 0.15), (0.090, 0.090)],
@@ -81,9 +81,11 @@ def loss(share: float) -> None:
     count = max(round(40 * share), 2)
 
     def rows() -> Iterator[list[Any]]:
-        for name, law, (k, n) in product(TRUTHS, LAWS, enumerate((50, 100, 300))):
+        for name, law, (k, n) in product(TRUTHS, DISTRIBUTIONS, enumerate((50, 100, 300))):
             truth, rng = TRUTHS[name](100), np.random.default_rng(n)
-            samples = (draw(rng, n, np.linalg.cholesky(truth), LAWS[law]) for _ in range(count))
+            samples = (
+                draw(rng, n, np.linalg.cholesky(truth), DISTRIBUTIONS[law]) for _ in range(count)
+            )
             found = np.array(
                 [[shape_loss(f(x), truth) for f in ESTIMATES.values()] for x in samples]
             )
@@ -169,9 +171,11 @@ def cutoffs(share: float) -> None:
     count = max(round(60 * share), 2)
 
     def rows() -> Iterator[list[Any]]:
-        for name, law in product(TRUTHS, LAWS):
+        for name, law in product(TRUTHS, DISTRIBUTIONS):
             root = np.linalg.cholesky(TRUTHS[name](100))
-            found = 100 * np.concatenate([flagged(count, n, root, LAWS[law]) for n in (50, 100)])
+            found = 100 * np.concatenate(
+                [flagged(count, n, root, DISTRIBUTIONS[law]) for n in (50, 100)]
+            )
             yield [
                 name,
                 law,

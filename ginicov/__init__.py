@@ -14,9 +14,9 @@ if _find_spec("ginicov._kernels") is None:
 if _TYPE_CHECKING:
     from ginicov import theory
     from ginicov._engine import instruction_set
-    from ginicov._exceptions import ConvergenceWarning, DataWarning, InferenceWarning
+    from ginicov._exceptions import ConvergenceWarning, DataWarning, InferenceWarning, NotAvailable
     from ginicov._files import read
-    from ginicov._inference.outcome import TestResult
+    from ginicov._hypotheses.result import TestResult
     from ginicov._models.cca import GiniCCA
     from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
     from ginicov._models.functions import (
@@ -47,9 +47,9 @@ if _TYPE_CHECKING:
 # A name is imported on first use, so that the command's --help need not load pandas.
 _NAMES = {
     "_engine": "instruction_set",
-    "_exceptions": "ConvergenceWarning DataWarning InferenceWarning",
+    "_exceptions": "ConvergenceWarning DataWarning InferenceWarning NotAvailable",
     "_files": "read",
-    "_inference.outcome": "TestResult",
+    "_hypotheses.result": "TestResult",
     "_models.cca": "GiniCCA",
     "_models.estimators": "DuembgenCov GiniCov KotzCov SampleCov TylerCov",
     "_models.functions": "gini_cov gini_mean_difference spatial_median spatial_rank spatial_sign",
@@ -90,6 +90,7 @@ __all__ = [
     "MANOVAResults",
     "MCDCov",
     "ModifiedRankCov",
+    "NotAvailable",
     "PCAResults",
     "RankCov",
     "RollingGiniCov",

@@ -21,6 +21,10 @@ class DataWarning(UserWarning):
     """The data are usable, but probably not what you think."""
 
 
+class NotAvailable(ValueError):
+    """This fit cannot give the figure that was asked for. The message says why, and what would."""
+
+
 class SingularDataError(ValueError):
     """The rows lie in a hyperplane, so there is no affine equivariant estimate."""
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._arguments import as_count
-from ginicov._laws import LawLike
+from ginicov._distributions import DistributionLike
 from ginicov._models.estimators import GiniCov
 from ginicov._typing import Amount, Missing
 
@@ -25,9 +25,9 @@ __all__ = ["GiniCovariance"]
 class GiniCovariance(TakesGaps, BaseCovariance):
     """The Gini covariance matrix of asset returns, shrunk by default.
 
-    Its scale is that of the covariance at the normal law. Under heavier tails it is smaller, by
-    about a fifth at t(4). That leaves minimum-variance and risk-parity weights as they are, but
-    matters to a limit on the variance.
+    Its scale is that of the covariance at the normal distribution. Under heavier tails it is
+    smaller, by about a fifth at t(4). That leaves minimum-variance and risk-parity weights as they
+    are, but matters to a limit on the variance.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ class GiniCovariance(TakesGaps, BaseCovariance):
         shrinkage: Amount | None = "auto",
         window_size: int | None = None,
         resistant: bool = False,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         missing: Missing = "raise",
         random_state: Any = 0,
         n_jobs: int | None = None,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import ginicov as gcov
+from benchmarks.calibration.distributions import ALPHA, USUAL, draw, fewer, outcomes, percent
 from benchmarks.calibration.elements import fit
 from benchmarks.calibration.hypotheses import ROWS
-from benchmarks.calibration.laws import ALPHA, USUAL, draw, fewer, outcomes, percent
 from benchmarks.common import autoregressive, print_table
 from ginicov._typing import Array
 

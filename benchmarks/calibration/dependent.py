@@ -7,9 +7,9 @@ import numpy as np
 
 import ginicov as gcov
 from benchmarks.calibration.components import dependent_manova_rate
+from benchmarks.calibration.distributions import ALPHA, autoregression, draw, outcomes, percent
 from benchmarks.calibration.elements import fit
 from benchmarks.calibration.hypotheses import ROWS, TESTS, Cell, Rows
-from benchmarks.calibration.laws import ALPHA, autoregression, draw, outcomes, percent
 from benchmarks.common import autoregressive, best_times, heavy_tailed, print_table, target_row
 from ginicov._typing import Array
 

@@ -7,7 +7,15 @@ import numpy as np
 from scipy import special
 
 import ginicov as gcov
-from benchmarks.calibration.laws import ALPHA, AWKWARD, USUAL, draw, fewer, outcomes, percent
+from benchmarks.calibration.distributions import (
+    ALPHA,
+    AWKWARD,
+    USUAL,
+    draw,
+    fewer,
+    outcomes,
+    percent,
+)
 from benchmarks.common import print_table
 from ginicov._typing import Array
 

@@ -9,7 +9,14 @@ import pandas as pd
 from scipy import linalg, special
 
 import ginicov as gcov
-from benchmarks.calibration.laws import ALPHA, LAWS, MARGINS, autoregression, draw, generators
+from benchmarks.calibration.distributions import (
+    ALPHA,
+    DISTRIBUTIONS,
+    MARGINS,
+    autoregression,
+    draw,
+    generators,
+)
 from ginicov._typing import Array
 
 SHARE, N, D = 0.15, 200, 6
@@ -66,7 +73,7 @@ def _iterative(x: Array) -> Array:
 
 def _truths(law: str) -> tuple[Array, Array]:
     """Return the Gini correlations and Pearson's, from a large sample unless they are known."""
-    if law in (*LAWS, "t(4)"):
+    if law in (*DISTRIBUTIONS, "t(4)"):
         return SCATTER[_PAIRS], SCATTER[_PAIRS]
     x = rows(law, 400_000, np.random.default_rng(0))
     return gcov.GiniCov(x).fit(pairs=4, tol=1e-4).corr.to_numpy()[_PAIRS], np.corrcoef(x.T)[_PAIRS]
@@ -133,7 +140,7 @@ def _by_rubin(res: gcov.ScatterResults, df: float) -> Array:
     z = np.arctanh(
         [(fit.cov / np.sqrt(np.outer(*[fit.cov.diagonal()] * 2)))[_PAIRS] for fit in fits]
     )
-    within = np.array([fit.variation.errors("corr")[_PAIRS] for fit in fits]) * np.cosh(z) ** 2
+    within = np.array([fit.sampling.errors("corr")[_PAIRS] for fit in fits]) * np.cosh(z) ** 2
     total = (within**2).mean(axis=0) + (1 + 1 / len(z)) * z.var(axis=0, ddof=1)
     half = -special.stdtrit(df, ALPHA / 2) * np.sqrt(total)
     return np.tanh(z.mean(axis=0)[:, None] + half[:, None] * [0, -1, 1])

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import linalg, special
 
 import ginicov as gcov
+from benchmarks.calibration.distributions import generators, percent
 from benchmarks.calibration.gaps import SCATTER, rows, with_gaps
-from benchmarks.calibration.laws import generators, percent
 from ginicov._typing import Array
 
 

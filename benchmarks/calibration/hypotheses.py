@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ginicov as gcov
-from benchmarks.calibration.laws import ALPHA, autoregression, draw, outcomes, percent
+from benchmarks.calibration.distributions import ALPHA, autoregression, draw, outcomes, percent
 from benchmarks.common import autoregressive
 from ginicov._analyses.cca import canonical, rest_test
 from ginicov._analyses.dimension import dimension
-from ginicov._inference import independence, shape
-from ginicov._inference.departure import symmetrized
-from ginicov._inference.resampling import Hypothesis
+from ginicov._hypotheses import independence, shape
+from ginicov._hypotheses.resampling import Hypothesis
+from ginicov._hypotheses.score_test import symmetrized
 from ginicov._typing import Array
 
 TESTS = [

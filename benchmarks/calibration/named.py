@@ -6,8 +6,8 @@ import numpy as np
 from statsmodels.stats import multivariate as classical
 
 import ginicov as gcov
+from benchmarks.calibration.distributions import ALPHA, draw, generators
 from benchmarks.calibration.hypotheses import TESTS, Cell
-from benchmarks.calibration.laws import ALPHA, draw, generators
 from benchmarks.common import print_table
 
 

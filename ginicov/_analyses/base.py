@@ -3,7 +3,7 @@
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._inference.fitted import FittedScatter
+from ginicov._fit.fit import Fit
 from ginicov._linalg import scales
 from ginicov._typing import Array
 
@@ -18,7 +18,7 @@ def signs(loadings: Array) -> Array:
     return np.where(loadings[first, np.arange(loadings.shape[1])] < 0, -1.0, 1.0)
 
 
-def column_scales(fitted: FittedScatter, purpose: str) -> Array:
+def column_scales(fitted: Fit, purpose: str) -> Array:
     """Return each column's robust standard deviation, which must not be zero."""
     flat = (fitted.cov.diagonal() == 0) | (fitted.consistent_cov.diagonal() == 0)
     if flat.any():
@@ -29,7 +29,7 @@ def column_scales(fitted: FittedScatter, purpose: str) -> Array:
     return scales(fitted.consistent_cov)
 
 
-def check_affine(fitted: FittedScatter, purpose: str) -> None:
+def check_affine(fitted: Fit, purpose: str) -> None:
     """Refuse an estimator whose results would depend on the columns' units."""
     if not fitted.affine:
         raise ValueError(

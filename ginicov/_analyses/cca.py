@@ -7,13 +7,13 @@ from scipy import special
 
 from ginicov._analyses.base import signs
 from ginicov._analyses.perturbation import repulsion
-from ginicov._inference.departure import Null, symmetrized
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.intervals import typical_quantile
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.overlap import allow_for_rare_values
+from ginicov._fit.fit import Fit
+from ginicov._hypotheses.rare_values import allow_for_rare_values
+from ginicov._hypotheses.result import TestResult
+from ginicov._hypotheses.score_test import Null, symmetrized
 from ginicov._linalg import polar, triangle
 from ginicov._typing import Array
+from ginicov._variance.intervals import typical_quantile
 
 
 class Block(NamedTuple):
@@ -39,7 +39,7 @@ class Canonical(NamedTuple):
         return weights
 
 
-def canonical(fitted: FittedScatter, blocks: tuple[list[int], list[int]]) -> Canonical:
+def canonical(fitted: Fit, blocks: tuple[list[int], list[int]]) -> Canonical:
     """Analyse two blocks of columns of an affine equivariant fit."""
     # Each variable is a vector in whitened coordinates, and the canonical correlations are
     # the cosines of the angles between the blocks' spans. No covariance is inverted.
@@ -56,7 +56,7 @@ def canonical(fitted: FittedScatter, blocks: tuple[list[int], list[int]]) -> Can
     return Canonical(cosines.clip(0, 1), x, y)
 
 
-def correlation_errors(fitted: FittedScatter, cca: Canonical) -> Array:
+def correlation_errors(fitted: Fit, cca: Canonical) -> Array:
     """Return the standard errors of the correlations."""
     rho = cca.correlations
     a, b = (fitted.roots[1] @ block.directions[:, : len(rho)] for block in (cca.x, cca.y))
@@ -65,17 +65,17 @@ def correlation_errors(fitted: FittedScatter, cca: Canonical) -> Array:
         moved_a, moved_b = changes @ a, changes @ b
         return (b * moved_a - rho * (a * moved_a + b * moved_b) / 2).sum(axis=1)
 
-    return fitted.variation.std_errors(linear)
+    return fitted.sampling.std_errors(linear)
 
 
-def correlation_limits(fitted: FittedScatter, cca: Canonical, errors: Array, alpha: float) -> Array:
+def correlation_limits(fitted: Fit, cca: Canonical, errors: Array, alpha: float) -> Array:
     """Return intervals for the correlations, in two columns, from their standard `errors`.
 
     On Fisher's z, a correlation is about the length of a normal vector, since the variates were
     chosen to make it large. Its neighbours push it away, as eigenvalues do.
     """
     rho = cca.correlations.clip(max=1 - 1e-12)
-    z, t = np.arctanh(rho), typical_quantile(fitted.margins, alpha)
+    z, t = np.arctanh(rho), typical_quantile(fitted.small_sample, alpha)
     sd = np.maximum(errors / (1 - rho**2), (fitted.df_inference + 1) ** -0.5 * fitted.exchangeable)
     sd = np.maximum(sd, 1e-12) * t / -special.ndtri(alpha / 2)
     chosen = len(cca.x.positions) + len(cca.y.positions) - 1 - 2 * np.arange(len(z))
@@ -90,7 +90,7 @@ def correlation_limits(fitted: FittedScatter, cca: Canonical, errors: Array, alp
     return np.c_[np.tanh(lower.clip(min=0)), np.maximum(np.tanh(upper), cca.correlations)]
 
 
-def correlation_tests(fitted: FittedScatter, cca: Canonical) -> list[TestResult]:
+def correlation_tests(fitted: Fit, cca: Canonical) -> list[TestResult]:
     """Test in turn that each correlation and all later ones are zero."""
     blocks = cca.x.positions, cca.y.positions
     if (symmetric := symmetrized(fitted)) is not fitted:
@@ -98,7 +98,7 @@ def correlation_tests(fitted: FittedScatter, cca: Canonical) -> list[TestResult]
     return [rest_test(symmetric, cca, k) for k in range(len(cca.correlations))]
 
 
-def rest_test(fitted: FittedScatter, cca: Canonical, k: int) -> TestResult:
+def rest_test(fitted: Fit, cca: Canonical, k: int) -> TestResult:
     """Test that the variates after the first k pairs are uncorrelated."""
     x, y = cca.x.directions, cca.y.directions
     p, q = x.shape[1] - k, y.shape[1] - k

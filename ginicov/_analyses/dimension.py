@@ -3,10 +3,10 @@
 import numpy as np
 
 from ginicov._analyses.pca import Components, spectrum
-from ginicov._inference.departure import Null, symmetrized, trace_free
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.resampling import Hypothesis, Method
+from ginicov._fit.fit import Fit
+from ginicov._hypotheses.resampling import Hypothesis, Method
+from ginicov._hypotheses.result import TestResult
+from ginicov._hypotheses.score_test import Null, symmetrized, trace_free
 from ginicov._linalg import compose, correlation, eigen, outer_triangles, pack, scales, triangle
 from ginicov._typing import Array, Seed
 
@@ -16,7 +16,7 @@ _RESAMPLED_CELLS = 10_000
 
 
 def dimension_tests(
-    fitted: FittedScatter, pca: Components, method: Method, n_resamples: int, rng: Seed
+    fitted: Fit, pca: Components, method: Method, n_resamples: int, rng: Seed
 ) -> list[TestResult]:
     """Return the tests for k = 0, ..., `pca.kept`, as far as two eigenvalues remain."""
     rows = fitted.rows
@@ -32,7 +32,7 @@ def dimension_tests(
     return tests
 
 
-def dimension(fitted: FittedScatter, standardize: bool, k: int) -> Hypothesis:
+def dimension(fitted: Fit, standardize: bool, k: int) -> Hypothesis:
     """Only k components stand out."""
     fitted, d = symmetrized(fitted), fitted.rows.d
     values, vectors = _nearest(*spectrum(fitted.roots[0], standardize), standardize, k)

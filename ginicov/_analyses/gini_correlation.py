@@ -18,9 +18,9 @@ from ginicov._data import name_list
 from ginicov._engine import Chunk, one_blas_thread
 from ginicov._engine.chunk import Totals
 from ginicov._exceptions import InferenceWarning, warn
-from ginicov._inference.dependence import Dependence
-from ginicov._inference.outcome import TestResult, hotelling_test
+from ginicov._hypotheses.result import TestResult, hotelling_test
 from ginicov._typing import Array, Positions
+from ginicov._variance.dependence import Dependence
 
 _BLOCK_CELLS = 4_000_000
 _ROUNDING = 1e-12

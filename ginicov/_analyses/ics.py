@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import signs
-from ginicov._inference.fitted import FittedScatter
+from ginicov._fit.fit import Fit
 from ginicov._linalg import polar
 from ginicov._solve import COVARIANCE
 from ginicov._solve.centres import mean
@@ -21,7 +21,7 @@ class Coordinates(NamedTuple):
     other: str  # the second estimator's name
 
 
-def coordinates(fitted: FittedScatter, other: FittedScatter, order: list[int]) -> Coordinates:
+def coordinates(fitted: Fit, other: Fit, order: list[int]) -> Coordinates:
     """Diagonalise two affine equivariant fits. `other` has the columns at the places `order`."""
     _check_same_rows(fitted, other, order)
     factor, whitener = fitted.roots
@@ -40,7 +40,7 @@ def coordinates(fitted: FittedScatter, other: FittedScatter, order: list[int]) -
     return Coordinates(roots**2, whitener @ turn, factor @ turn, other.name)
 
 
-def _check_same_rows(fitted: FittedScatter, other: FittedScatter, order: list[int]) -> None:
+def _check_same_rows(fitted: Fit, other: Fit, order: list[int]) -> None:
     same = np.allclose(fitted.rows.totals, other.rows.totals, rtol=1e-9, atol=0)
     if same and fitted.rows.in_memory and other.rows.in_memory:
         mine, theirs = fitted.rows.whole("ics()"), other.rows.whole("ics()")

@@ -13,12 +13,12 @@ from ginicov._data import Design, Table, Term, name_list
 from ginicov._data.labels import quoted
 from ginicov._engine import Chunk, MemoryRows, Settings
 from ginicov._exceptions import ConvergenceWarning, SingularDataError, warn
-from ginicov._inference.dependence import Dependence
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.resampling import Method
+from ginicov._hypotheses.resampling import Method
+from ginicov._hypotheses.result import TestResult
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Options, Sample, solve
 from ginicov._typing import Array
+from ginicov._variance.dependence import Dependence
 
 _ALIASED = 1e-8  # the sine of the angle between a column and the span of the earlier ones
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import column_scales, signs
-from ginicov._inference.fitted import FittedScatter
+from ginicov._fit.fit import Fit
 from ginicov._linalg import eigen, polar
 from ginicov._typing import Array
 
@@ -38,7 +38,7 @@ def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
     return eigen(factor @ factor.T, factor)
 
 
-def decompose(fitted: FittedScatter, wanted: float | None, standardize: bool) -> Components:
+def decompose(fitted: Fit, wanted: float | None, standardize: bool) -> Components:
     """Decompose `consistent_cov` or its correlations.
 
     `wanted` is a number of components, or below 1 the share of the variance that they must

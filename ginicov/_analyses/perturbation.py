@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ginicov._analyses.pca import Components
+from ginicov._distributions import scatter_eigenvalues_jacobian
 from ginicov._engine import Runner
-from ginicov._inference.bootstrap import bootstrap
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.intervals import elements, typical_quantile
-from ginicov._inference.variation import Linear, Variation, derivative
-from ginicov._laws import scatter_eigenvalues_jacobian
+from ginicov._fit.fit import Fit
 from ginicov._linalg import compose, eigen
 from ginicov._solve import Estimate, Sample
 from ginicov._typing import Array
+from ginicov._variance.bootstrap import bootstrap
+from ginicov._variance.intervals import elements, typical_quantile
+from ginicov._variance.sampling import Linear, SamplingCovariance, derivative
 
 _TIED = 1e-7  # eigenvalues this close, relatively, are equal but for the solver's tolerance
 
@@ -26,9 +26,9 @@ class Perturbation:
     v_i (v_i' E v_j) / (l_j - l_i). In the second order, eigenvalues push each other apart.
     """
 
-    def __init__(self, fitted: FittedScatter, pca: Components) -> None:
+    def __init__(self, fitted: Fit, pca: Components) -> None:
         self.fitted, self.pca = fitted, pca
-        self.variation = _consistent_variation(fitted)
+        self.sampling = _consistent_covariance(fitted)
         self._gaps = pca.values[: pca.kept] - pca.values[:, None]
         self._tied = np.abs(self._gaps) <= _TIED * pca.values[: pca.kept]
 
@@ -43,11 +43,11 @@ class Perturbation:
     @cached_property
     def _mixing(self) -> Array:
         """The standard errors of v_i' E v_j."""
-        return self.variation.std_errors(self._rotation())
+        return self.sampling.std_errors(self._rotation())
 
     def _turned(self, gaps: Array) -> Array:
         gaps, rotated = np.where(self._tied, np.inf, gaps), self._rotation()
-        return self.variation.std_errors(lambda c: self.pca.vectors @ (rotated(c) / gaps))
+        return self.sampling.std_errors(lambda c: self.pca.vectors @ (rotated(c) / gaps))
 
     @property
     def value_errors(self) -> Array:
@@ -74,7 +74,7 @@ class Perturbation:
     def vector_limits(self, alpha: float) -> tuple[Array, Array]:
         """Return the lower and upper limits of the eigenvectors' elements."""
         t, vectors = (
-            typical_quantile(self.fitted.margins, alpha),
+            typical_quantile(self.fitted.small_sample, alpha),
             self.pca.vectors[:, : self.pca.kept],
         )
         # Two components may be turned by any angle a with gap sin(2 a) / 2 within the noise.
@@ -93,11 +93,11 @@ class Perturbation:
 
     def _quantiles(self, alpha: float) -> tuple[float, float]:
         """Return how many standard errors an interval reaches down and up, as for a variance."""
-        t, fitted = typical_quantile(self.fitted.margins, alpha), self.fitted
+        t, fitted = typical_quantile(self.fitted.small_sample, alpha), self.fitted
         if self.pca.standardize:
             return t, t
         found = elements(
-            fitted.cov, "cov", fitted.variation.errors, fitted.margins, fitted.df_inference
+            fitted.cov, "cov", fitted.sampling.errors, fitted.small_sample, fitted.df_inference
         )
         down, up = found.take(found.diagonal).stretch(alpha).mean(axis=0)
         return max(down, t), max(up, t)
@@ -109,11 +109,11 @@ def repulsion(gaps: Array, errors: Array) -> Array:
     return np.sign(gaps) * np.minimum(size / 2, errors * (np.minimum(errors, size) / size))
 
 
-def _consistent_variation(fitted: FittedScatter) -> Variation:
+def _consistent_covariance(fitted: Fit) -> SamplingCovariance:
     """Return that of `cov`, or of `consistent_cov` if this is no function of the other."""
     estimator = fitted.estimator
     if fitted.affine or estimator.solves:
-        return fitted.variation
+        return fitted.sampling
 
     def estimate(sample: Sample, runner: Runner) -> Estimate:
         fit = estimator.estimate(sample, runner)
@@ -124,7 +124,7 @@ def _consistent_variation(fitted: FittedScatter) -> Variation:
     return bootstrap(estimate, fitted.sample, cov, fitted.settings, count)
 
 
-def _gini_derivative(fitted: FittedScatter) -> Linear:
+def _gini_derivative(fitted: Fit) -> Linear:
     """Return the derivative of the map from the non-affine Gini matrix to the scatter matrix.
 
     In the eigenvectors' basis, element (i, j) is stretched by (l_i - l_j) / (g_i - g_j), and the
@@ -133,7 +133,7 @@ def _gini_derivative(fitted: FittedScatter) -> Linear:
     values, vectors = fitted.spectrum
     rank = np.count_nonzero(values)
     g = eigen(fitted.cov)[0]
-    jacobian = scatter_eigenvalues_jacobian(g, fitted.law)[:rank, :rank]
+    jacobian = scatter_eigenvalues_jacobian(g, fitted.reference)[:rank, :rank]
     values, vectors, g = values[:rank], vectors[:, :rank], g[:rank]
     gaps = g[:, None] - g
     tied = np.abs(gaps) <= _TIED * g

@@ -1,10 +1,10 @@
 """The test of one term of a MANOVA.
 
 With x the term's orthonormal columns and r the ranks, the gap is g = ave x_i r_i'. If all rows'
-errors have one law, n |g|^2 is chi-squared. If not, g is still an average over pairs, to which row
-i adds x_i r_i' - ave_j x_j sign(e_i - e_j)', as in Brunner and Munzel's test. The variance of those
-terms gives a second p-value. The first is too small where a small group has a large scatter, and
-the second where a group has only a few rows, so the larger one is taken.
+errors have one distribution, n |g|^2 is chi-squared. If not, g is still an average over pairs, to
+which row i adds x_i r_i' - ave_j x_j sign(e_i - e_j)', as in Brunner and Munzel's test. The
+variance of those terms gives a second p-value. The first is too small where a small group has a
+large scatter, and the second where a group has only a few rows, so the larger one is taken.
 """
 
 from dataclasses import replace
@@ -14,13 +14,13 @@ import numpy as np
 from ginicov._analyses.ranks import orthonormaliser
 from ginicov._engine import Chunk, MemoryRows, Runner, Term
 from ginicov._engine.blocks import spread_out
-from ginicov._inference.departure import Departure, scored
-from ginicov._inference.dependence import Dependence
-from ginicov._inference.outcome import TestResult, chi_squared_test
-from ginicov._inference.quadratic import quadratic_test_of_sums
-from ginicov._inference.resampling import Hypothesis, Method, Resampler, written_out
+from ginicov._hypotheses.resampling import Hypothesis, Method, Resampler, written_out
+from ginicov._hypotheses.result import TestResult, chi_squared_test
+from ginicov._hypotheses.satorra_bentler import quadratic_test_of_sums
+from ginicov._hypotheses.score_test import ScoreStatistic, scored
 from ginicov._kernels import RANKS, Metric
 from ginicov._typing import Array, Positions
+from ginicov._variance.dependence import Dependence
 
 _PARTNERS = 2000  # rows for the average over j
 _MOST_CELLS = 10_000_000  # of the terms, if a sample of the rows will do
@@ -110,10 +110,10 @@ class TermTest:
 
         return np.hstack(self.runner.reduce(of_column, list(self._adjusted().T)))
 
-    def _departure(self) -> Departure:
+    def _departure(self) -> ScoreStatistic:
         terms, gap = self._terms(np.arange(len(self.x))), self.gap.ravel()
         terms += gap - self.mass @ terms / self.n
-        return Departure(gap, Chunk(terms * (self.mass / self.n)[:, None], self.mass))
+        return ScoreStatistic(gap, Chunk(terms * (self.mass / self.n)[:, None], self.mass))
 
     def _with_unequal_scatters(self) -> float:
         at = self._some(max(_MOST_CELLS // self.gap.size, _PARTNERS))

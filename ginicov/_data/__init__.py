@@ -11,8 +11,6 @@ from ginicov._data.formula import (
     two_block_table,
 )
 from ginicov._data.labels import column_positions, name_list
-from ginicov._data.stored.labels import restore_labels, store_labels
-from ginicov._data.stored.table import restore_table, store_table
 from ginicov._data.table import Table, make_table, split_groups
 
 __all__ = [
@@ -28,10 +26,6 @@ __all__ = [
     "make_table",
     "model_table",
     "name_list",
-    "restore_labels",
-    "restore_table",
     "split_groups",
-    "store_labels",
-    "store_table",
     "two_block_table",
 ]

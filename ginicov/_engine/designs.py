@@ -32,8 +32,8 @@ class Sized(Protocol):
 def enough_partners(rows: Sized) -> int:
     """Return the m of an incomplete design that loses under 1.5% of the efficiency."""
     # The design adds a share k / m to the variance. Among the pairwise estimators k is largest for
-    # Duembgen's at the normal law, where it is below 0.7 (1 + 2 / d). Unequal weights multiply k by
-    # the design effect.
+    # Duembgen's at the normal distribution, where it is below 0.7 (1 + 2 / d). Unequal weights
+    # multiply k by the design effect.
     return math.ceil(50 * (1 + 2 / rows.d) * rows.totals.nobs / rows.totals.effective - 1e-9)
 
 

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ginicov._distributions import EllipticalLaw
 from ginicov._engine import Rows, Runner
-from ginicov._laws import EllipticalLaw
 from ginicov._linalg import eigen
 from ginicov._solve import Equation, Estimate, Sample
 from ginicov._typing import Array
@@ -13,13 +13,13 @@ from ginicov._typing import Array
 
 @dataclass(frozen=True)
 class Estimator(ABC):
-    """A function from rows to an estimate, whose scale is consistent at `law`.
+    """A function from rows to an estimate, whose scale is consistent at `reference`.
 
     `equation` is its own in whitened coordinates, or that of its `relative`. `solves` says that
     the estimate is its root, or its plain average, and so has an influence function here.
     """
 
-    law: EllipticalLaw
+    reference: EllipticalLaw
 
     equation: ClassVar[Equation]
     affine: ClassVar[bool] = True

@@ -1,20 +1,20 @@
 """The sample covariance matrix."""
 
+from ginicov._distributions import radius_moment
 from ginicov._engine import Runner
 from ginicov._estimators.base import Estimator
-from ginicov._laws import radius_moment
 from ginicov._solve import COVARIANCE, Estimate, Sample, solve
 
 
 class Covariance(Estimator):
-    """S = sum y y' / (n - 1), over the variance of one coordinate of the spherical law."""
+    """S = sum y y' / (n - 1), over the variance of one coordinate of the spherical distribution."""
 
     name, equation = "sample covariance", COVARIANCE
 
     def estimate(self, sample: Sample, runner: Runner) -> Estimate:
         # The solver makes mean |y|^2 = 1. Its first pass is exact, and the second removes the
         # rounding error that nearly collinear columns leave in the inverse.
-        target = radius_moment(self.law, sample.rows.d, 2)
+        target = radius_moment(self.reference, sample.rows.d, 2)
         if sample.location is None:
             totals = sample.rows.totals
             target *= 2 * totals.pairs / totals.mass**2  # (n - 1) / n

@@ -71,14 +71,18 @@ class MCD(Estimator):
         h = self.size(n, d)
         support = _support(sample, h)
         raw = _covariance(sample, support, h, runner)
-        variance = truncated_variance(self.law, d, h / n)
+        variance = truncated_variance(self.reference, d, h / n)
         raw = raw.scaled((small_sample(n, d, h) / variance) ** 0.5)
         if not self.reweight or h == n:
             return Found(raw, support, support)
-        near = row_radii(raw.metric, given.x) ** 2 <= reweighting_cutoff(self.law, n, d, h, KEPT)
+        near = row_radii(raw.metric, given.x) ** 2 <= reweighting_cutoff(
+            self.reference, n, d, h, KEPT
+        )
         weights = (near | (support > 0)).astype(float)
         fit = _covariance(sample, weights, in_rows(given).masses() @ weights, runner)
-        return Found(fit.scaled(truncated_variance(self.law, d, KEPT) ** -0.5), support, weights)
+        return Found(
+            fit.scaled(truncated_variance(self.reference, d, KEPT) ** -0.5), support, weights
+        )
 
 
 def _support(sample: Sample, h: float) -> Array:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ginicov._laws import EllipticalLaw, radius_moment, radius_quantile
+from ginicov._distributions import EllipticalLaw, radius_moment, radius_quantile
 from ginicov._typing import Array
 
 # fmt: off
@@ -26,14 +26,14 @@ _CUTOFF = np.array([
 
 
 @lru_cache(maxsize=256)
-def truncated_variance(law: EllipticalLaw, d: int, share: float) -> float:
-    """Return the variance of one coordinate among the innermost `share` of a spherical law."""
+def truncated_variance(reference: EllipticalLaw, d: int, share: float) -> float:
+    """Return a coordinate's variance in the innermost `share` of a spherical distribution."""
     if share >= 1:
-        return radius_moment(law, d, 2) / d
+        return radius_moment(reference, d, 2) / d
     # Given the mixing variable V, D / V is chi-squared: E(D; D < q) = V d P(chi2_{d+2} < q / V).
-    logs, weights = law._mixing_rule(d)
+    logs, weights = reference._mixing_rule(d)
     mixing = np.exp(logs.clip(-600, 600))
-    inner = special.chdtr(d + 2, radius_quantile(law, d, share) ** 2 / mixing)
+    inner = special.chdtr(d + 2, radius_quantile(reference, d, share) ** 2 / mixing)
     return float(weights @ (mixing * inner)) / share
 
 
@@ -49,7 +49,7 @@ def small_sample(n: float, d: int, h: float) -> float:
     return 1.0 if h >= n else math.exp(math.exp(terms(n, d, h) @ _SCALE))
 
 
-def reweighting_cutoff(law: EllipticalLaw, n: float, d: int, h: float, kept: float) -> float:
+def reweighting_cutoff(reference: EllipticalLaw, n: float, d: int, h: float, kept: float) -> float:
     """Return the raw squared distance within which a share `kept` = 97.5% of clean rows lie."""
     excess = math.exp(math.exp(terms(n, d, h) @ _CUTOFF))
-    return radius_quantile(law, d, kept) ** 2 * excess / small_sample(n, d, h)
+    return radius_quantile(reference, d, kept) ** 2 * excess / small_sample(n, d, h)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ginicov._distributions import EllipticalLaw, coordinate_mad, coordinate_qn
 from ginicov._engine import Chunk, Rows, Runner, Term
 from ginicov._estimators.base import Estimator
 from ginicov._estimators.tyler import Duembgen, Tyler
 from ginicov._kernels import RANKS, Metric
-from ginicov._laws import EllipticalLaw, coordinate_mad, coordinate_qn
 from ginicov._linalg import compose, eigen
 from ginicov._solve import DUEMBGEN, TYLER, Estimate, Sample, locate, plain_metric
 from ginicov._solve.centres import ON_LOCATION
@@ -26,7 +26,7 @@ class _Spatial(Estimator):
         return Duembgen if self.equation.pairwise else Tyler
 
     def spectrum(self, estimate: Estimate, rows: Rows) -> tuple[Array, Array]:
-        return _rescaled(estimate, rows, "mad", self.law)
+        return _rescaled(estimate, rows, "mad", self.reference)
 
 
 class Sign(_Spatial):
@@ -72,9 +72,11 @@ class ModifiedRank(_Spatial):
         return f"modified rank covariance ({'MAD' if self.scale == 'mad' else 'Qn'})"
 
     def estimate(self, sample: Sample, runner: Runner) -> Estimate:
-        fit = Rank(self.law).estimate(sample, runner)
+        fit = Rank(self.reference).estimate(sample, runner)
         with np.errstate(over="ignore", invalid="ignore"):  # the caller checks the range
-            return replace(fit, matrix=compose(*_rescaled(fit, sample.rows, self.scale, self.law)))
+            return replace(
+                fit, matrix=compose(*_rescaled(fit, sample.rows, self.scale, self.reference))
+            )
 
     def spectrum(self, estimate: Estimate, rows: Rows) -> tuple[Array, Array]:
         return eigen(estimate.cov)
@@ -104,7 +106,9 @@ def _rank_matrix(sample: Sample, metric: Metric, runner: Runner) -> Array:
     return compose(values.clip(min=0), vectors)  # a difference need not be semidefinite
 
 
-def _rescaled(fit: Estimate, rows: Rows, scale: str, law: EllipticalLaw) -> tuple[Array, Array]:
+def _rescaled(
+    fit: Estimate, rows: Rows, scale: str, reference: EllipticalLaw
+) -> tuple[Array, Array]:
     """Return the squared robust scales along the eigenvectors of `fit.cov`, and the vectors."""
     values, vectors = eigen(fit.cov)
     chunk = rows.whole("A robust scale")
@@ -114,9 +118,9 @@ def _rescaled(fit: Estimate, rows: Rows, scale: str, law: EllipticalLaw) -> tupl
     for k in np.flatnonzero(values):
         projection = z @ vectors[:, k]
         if scale == "qn":
-            scales[k] = qn(projection) / coordinate_qn(law, rows.d)
+            scales[k] = qn(projection) / coordinate_qn(reference, rows.d)
         else:
-            scales[k] = mad(projection, chunk.mass) / coordinate_mad(law, rows.d)
+            scales[k] = mad(projection, chunk.mass) / coordinate_mad(reference, rows.d)
     if not scales[values > 0].all():
         raise ValueError(
             "The robust scale is zero in a direction in which the rows vary: about half of them, "

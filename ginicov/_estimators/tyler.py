@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ginicov._distributions import radius_quantile
 from ginicov._engine import Runner
 from ginicov._estimators.base import Estimator
-from ginicov._laws import radius_quantile
 from ginicov._solve import (
     DUEMBGEN,
     TYLER,
@@ -34,7 +34,7 @@ class _Shape(Estimator):
                 f"The {self.name} has no scale: more than half of the rows equal the location. "
                 "Use GiniCov, which allows ties."
             )
-        return fit.scaled(median**0.5 / _radius_quantile(self.law, rows.d, 0.5))
+        return fit.scaled(median**0.5 / _radius_quantile(self.reference, rows.d, 0.5))
 
 
 class Tyler(_Shape):

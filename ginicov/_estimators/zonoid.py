@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ginicov._distributions import mean_abs_coordinate
 from ginicov._engine import Chunk, Runner
 from ginicov._estimators.base import Estimator
 from ginicov._estimators.kotz import Kotz
 from ginicov._kernels import Metric
-from ginicov._laws import mean_abs_coordinate
 from ginicov._linalg import polar
 from ginicov._solve import KOTZ, Estimate, Sample, solve
 from ginicov._typing import Array, Positions
@@ -40,7 +40,7 @@ class Zonoid(Estimator):
             lambda at: _sum_over_sets(rows, directions, sets[at : at + step]),
             range(0, len(sets), step),
         )
-        scale = d / mean_abs_coordinate(self.law, d) ** 2
+        scale = d / mean_abs_coordinate(self.reference, d) ** 2
         values, vectors = np.linalg.eigh(scale * sums[:-1].reshape(d, d) / sums[-1])
         if not values[0] > 1e-12 * values[-1]:
             raise ValueError(

@@ -11,7 +11,7 @@ from ginicov._data import Table
 from ginicov._engine import Rows
 from ginicov._estimators import Estimator
 from ginicov._exceptions import InferenceWarning, warn
-from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 _SPELLINGS = {"robust": "robust", "elliptical": "elliptical", "cluster": "cluster", "hac": "HAC"}
 _KEYS = {
@@ -58,7 +58,7 @@ def read_dependence(
     """The same for a `test` on rows in memory, which has no elliptical form."""
     kind = _spelt(cov_type)
     if kind == "elliptical":
-        raise ValueError(f"{test} assumes no elliptical law. Use cov_type='robust'.")
+        raise ValueError(f"{test} assumes no elliptical distribution. Use cov_type='robust'.")
     options = _options(kind, cov_kwds)
     if kind not in _KEYS:
         return kind, None

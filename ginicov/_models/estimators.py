@@ -3,6 +3,7 @@
 from typing import Any
 
 from ginicov._arguments import as_flag
+from ginicov._distributions import DistributionLike, EllipticalLaw
 from ginicov._estimators import (
     Covariance,
     Duembgen,
@@ -12,7 +13,6 @@ from ginicov._estimators import (
     PlainGini,
     Tyler,
 )
-from ginicov._laws import EllipticalLaw, LawLike
 from ginicov._models.model import ScatterModel
 from ginicov._typing import Amount, Missing
 
@@ -25,9 +25,9 @@ class GiniCov(ScatterModel):
 
     .. math:: S = \frac{d}{c} \operatorname{ave} \frac{D D'}{\sqrt{D' S^{-1} D}},
 
-    where :math:`c = E|X_1 - X_2|` at the spherical reference law. It is 98 to 99% efficient at
-    the normal law and resists heavy tails, but one gross outlier can still break it;
-    ``resistant=True`` is for that case.
+    where :math:`c = E|X_1 - X_2|` at the spherical reference distribution. It is 98 to 99%
+    efficient at the normal distribution and resists heavy tails, but one gross outlier can still
+    break it; ``resistant=True`` is for that case.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class GiniCov(ScatterModel):
         data: Any,
         *,
         affine: bool = True,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         location: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
@@ -78,8 +78,8 @@ class GiniCov(ScatterModel):
     def _own_options(self) -> dict[str, Any]:
         return {"affine": self._affine}
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Gini(law) if self._affine else PlainGini(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Gini(reference) if self._affine else PlainGini(reference)
 
 
 class DuembgenCov(ScatterModel):
@@ -89,8 +89,9 @@ class DuembgenCov(ScatterModel):
 
     .. math:: S = d \operatorname{ave} \frac{D D'}{D' S^{-1} D}.
 
-    It has a bounded influence function, and is over 91% efficient at the normal law. The scale
-    makes the median squared distance from the location equal that of the reference law.
+    It has a bounded influence function, and is over 91% efficient at the normal distribution. The
+    scale makes the median squared distance from the location equal that of the reference
+    distribution.
 
     The parameters are those of `ScatterModel`.
 
@@ -103,8 +104,8 @@ class DuembgenCov(ScatterModel):
     1.6895
     """
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Duembgen(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Duembgen(reference)
 
 
 class TylerCov(ScatterModel):
@@ -114,7 +115,7 @@ class TylerCov(ScatterModel):
 
     .. math:: S = d \operatorname{mean} \frac{y y'}{y' S^{-1} y}.
 
-    The scale makes the median squared distance equal that of the reference law. Without
+    The scale makes the median squared distance equal that of the reference distribution. Without
     `location`, :math:`\mu` and :math:`S` are the joint estimate of Hettmansperger and Randles.
     Rows equal to a known location are left out of the mean.
 
@@ -128,8 +129,8 @@ class TylerCov(ScatterModel):
     [15.77, 58.85, 20.84, 86.11]
     """
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Tyler(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Tyler(reference)
 
 
 class KotzCov(ScatterModel):
@@ -140,8 +141,8 @@ class KotzCov(ScatterModel):
     .. math:: S = \operatorname{mean} \frac{y y'}{\sqrt{y' S^{-1} y}}
 
     is multiplied by :math:`(d / c_1)^2`, where :math:`c_1 = E|X|` at the spherical reference
-    law. ``reference="kotz"`` gives :math:`S` itself. Without `location`, :math:`\mu` is the
-    spatial median in the metric of :math:`S`, and the two are estimated jointly.
+    distribution. ``reference="kotz"`` gives :math:`S` itself. Without `location`, :math:`\mu` is
+    the spatial median in the metric of :math:`S`, and the two are estimated jointly.
 
     The parameters are those of `ScatterModel`.
 
@@ -153,8 +154,8 @@ class KotzCov(ScatterModel):
     x0  16.0
     """
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Kotz(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Kotz(reference)
 
 
 class SampleCov(ScatterModel):
@@ -163,8 +164,8 @@ class SampleCov(ScatterModel):
     .. math:: S = \frac{1}{n - 1} \sum_i (x_i - \bar x)(x_i - \bar x)'
 
     It equals ``numpy.cov`` with the same `aweights` and `fweights`. With a known `location`
-    the divisor is :math:`n`. A reference law other than the normal divides :math:`S` by the
-    variance of one of its coordinates.
+    the divisor is :math:`n`. A reference distribution other than the normal divides :math:`S` by
+    the variance of one of its coordinates.
 
     The parameters are those of `ScatterModel`.
 
@@ -176,5 +177,5 @@ class SampleCov(ScatterModel):
     x0  2.5
     """
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Covariance(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Covariance(reference)

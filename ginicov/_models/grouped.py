@@ -8,7 +8,7 @@ import pandas as pd
 
 from ginicov._data.labels import quoted
 from ginicov._engine import MemoryRows
-from ginicov._inference.batch import Batch
+from ginicov._fit.batch import Batch
 from ginicov._models.estimators import GiniCov
 from ginicov._results.rolling import stacked
 

@@ -11,10 +11,10 @@ from ginicov._data import split_groups
 from ginicov._engine import Settings
 from ginicov._engine.rows import is_dask
 from ginicov._exceptions import SingularDataError
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.groups import equal_shape
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.resampling import Method
+from ginicov._fit.fit import Fit
+from ginicov._hypotheses.equal_shape import equal_shape
+from ginicov._hypotheses.resampling import Method
+from ginicov._hypotheses.result import TestResult
 from ginicov._models.dependence import read_dependence
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.model import ScatterModel
@@ -91,7 +91,7 @@ def test_equal_shape(
             "cannot allow for together with resistant=True or missing='impute'. Leave one out."
         )
 
-    def fit(code: int) -> FittedScatter:
+    def fit(code: int) -> Fit:
         try:
             model = estimator(table.take(places[code]), missing=missing, resistant=resistant)
             return model.fit(workers=workers, progress=progress)._fitted

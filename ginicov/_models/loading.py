@@ -9,26 +9,27 @@ from typing import Any
 import numpy as np
 
 from ginicov._arguments import as_count, as_flag, as_fraction
-from ginicov._data import Table, caller_context, restore_table
-from ginicov._data.stored.checks import DamagedError, count, entry, member, reading, require
+from ginicov._data import Table, caller_context
 from ginicov._engine import Settings, check_request
 from ginicov._engine.chunk import Totals
-from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
-from ginicov._inference.detached import AbsentRows
-from ginicov._inference.figures import Figures
-from ginicov._inference.fitted import Plan
-from ginicov._inference.treated import fit_treated
+from ginicov._fit.detached import AbsentRows
+from ginicov._fit.figures import Figures
+from ginicov._fit.fit import Plan
+from ginicov._fit.recipe import fit_treated
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.mcd import MCDCov
 from ginicov._models.model import ScatterModel
 from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
-from ginicov._results.saving.archive import altered, read_archive
-from ginicov._results.saving.figures import Recorded
-from ginicov._results.saving.members import checked, from_folder
-from ginicov._results.saving.save import LAWS
 from ginicov._results.scatter import ScatterResults
+from ginicov._saving.archive import altered, read_archive
+from ginicov._saving.figures import Recorded
+from ginicov._saving.members import checked, from_folder
+from ginicov._saving.save import DISTRIBUTIONS
+from ginicov._saving.table.checks import DamagedError, count, entry, member, reading, require
+from ginicov._saving.table.table import restore_table
 from ginicov._solve import Options
 from ginicov._typing import Arrays
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 _MODELS: dict[str, type[ScatterModel]] = {
     model.__name__: model
@@ -81,10 +82,13 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResul
 
 
 def _model(document: dict[str, Any], arrays: Arrays, table: Table) -> ScatterModel:
-    name, law = entry(document, "model", str), dict(entry(document, "reference", dict))
+    name, reference = entry(document, "model", str), dict(entry(document, "reference", dict))
     require(name in _MODELS, f"the model {name[:60]!r} is unknown")
     known = member(arrays, "known_location", "float64") if "known_location" in arrays else None
-    reference, options = LAWS[law.pop("law")](**law), entry(document, "options", dict)
+    reference, options = (
+        DISTRIBUTIONS[reference.pop("law")](**reference),
+        entry(document, "options", dict),
+    )
     model = _MODELS[name](table, reference=reference, location=known, **options)
     if not table.has_rows:
         model._rows = AbsentRows(len(table.columns), _totals(entry(document, "totals", dict)))

@@ -12,7 +12,7 @@ from ginicov._data import Design, Table, Term, caller_context, model_table, spli
 from ginicov._engine import Request, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._exceptions import DataWarning, warn
-from ginicov._inference.resampling import Method
+from ginicov._hypotheses.resampling import Method
 from ginicov._models.dependence import read_dependence
 from ginicov._results.manova import MANOVAResults
 from ginicov._solve import Options
@@ -29,8 +29,8 @@ class GiniMANOVA:
 
     .. math:: (n - 1 - p) \operatorname{tr}\big((R'R)^{-1} R' P R\big)
 
-    on :math:`d q` degrees of freedom. The errors may have any law. The p-value is the larger of
-    that statistic's and of one that lets the errors' scatter differ between rows.
+    on :math:`d q` degrees of freedom. The errors may have any distribution. The p-value is the
+    larger of that statistic's and of one that lets the errors' scatter differ between rows.
 
     The constructor makes a one-way model, and `from_formula` any other.
 

@@ -4,9 +4,9 @@ from numbers import Real
 from typing import Any
 
 from ginicov._arguments import as_flag
+from ginicov._distributions import DistributionLike, EllipticalLaw
 from ginicov._estimators import Estimator
 from ginicov._estimators.mcd import MCD
-from ginicov._laws import EllipticalLaw, LawLike
 from ginicov._models.model import ScatterModel
 from ginicov._typing import Missing
 
@@ -16,8 +16,9 @@ class MCDCov(ScatterModel):
 
     The raw estimate is the mean and covariance of the :math:`h` rows whose covariance has the
     least determinant. The reweighted one is that of the rows whose raw distance is within the
-    97.5% quantile. Both are scaled to be consistent at the reference law, and that quantile allows
-    for the sample's size. The results have `support`, the raw subset, and `row_weights`.
+    97.5% quantile. Both are scaled to be consistent at the reference distribution, and that
+    quantile allows for the sample's size. The results have `support`, the raw subset, and
+    `row_weights`.
 
     It has no standard errors or tests, and is less efficient than
     ``GiniCov(data, resistant=True)``, which has them.
@@ -49,7 +50,7 @@ class MCDCov(ScatterModel):
         *,
         support_fraction: float | None = None,
         reweight: bool = True,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         location: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
@@ -69,8 +70,8 @@ class MCDCov(ScatterModel):
     def _own_options(self) -> dict[str, Any]:
         return {"support_fraction": self._support_fraction, "reweight": self._reweight}
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return MCD(law, self._support_fraction, self._reweight)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return MCD(reference, self._support_fraction, self._reweight)
 
 
 def _fraction(value: object) -> float | None:

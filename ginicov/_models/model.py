@@ -11,20 +11,20 @@ import pandas as pd
 
 from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._data import Table, as_location, caller_context, formula_table, make_table
+from ginicov._distributions import DistributionLike, EllipticalLaw, as_distribution
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
-from ginicov._inference.dependence import Dependence
-from ginicov._inference.figures import Figures
-from ginicov._inference.fitted import Plan
-from ginicov._inference.treated import Treatment, fit_treated
-from ginicov._laws import EllipticalLaw, LawLike, as_law
+from ginicov._fit.figures import Figures
+from ginicov._fit.fit import Plan
+from ginicov._fit.recipe import Treatment, fit_treated
 from ginicov._models.dependence import read_cov_type
 from ginicov._models.options import read_treatment
 from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
 from ginicov._typing import Amount, Missing, Seed
+from ginicov._variance.dependence import Dependence
 
 Model = TypeVar("Model", bound="ScatterModel")
 
@@ -36,9 +36,9 @@ class ScatterModel(ABC):
     ----------
     data : DataFrame or array_like
         A row for each observation and a numeric column for each variable. It is copied.
-    reference : {"normal", "kotz"} or a law from `ginicov.theory`
-        The law at which `consistent_cov` estimates the scatter matrix itself. It affects only
-        the scale, not correlations or shape.
+    reference : {"normal", "kotz"} or a distribution from `ginicov.theory`
+        The distribution at which `consistent_cov` estimates the scatter matrix itself. It affects
+        only the scale, not correlations or shape.
     location : array_like, Series or dict, optional
         A known centre. A pairwise estimator's shape does not use it, but distances and scores
         do, and so does the scale of `DuembgenCov`.
@@ -64,7 +64,7 @@ class ScatterModel(ABC):
         self,
         data: Any,
         *,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         location: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
@@ -72,7 +72,7 @@ class ScatterModel(ABC):
         resistant: bool = False,
         shrinkage: Amount | None = None,
     ) -> None:
-        self._estimator = self._choose(as_law(reference))
+        self._estimator = self._choose(as_distribution(reference))
         self._rows: Rows
         if not isinstance(data, _Source):
             data = _Source(data, make_table)
@@ -96,7 +96,7 @@ class ScatterModel(ABC):
         self._location = None if location is None else as_location(location, self.columns)
 
     @abstractmethod
-    def _choose(self, law: EllipticalLaw) -> Estimator:
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
         """Return the estimator that the arguments describe."""
 
     def _own_options(self) -> dict[str, Any]:
@@ -138,8 +138,8 @@ class ScatterModel(ABC):
 
     @property
     def reference(self) -> EllipticalLaw:
-        """The law at which the scale is consistent."""
-        return self._estimator.law
+        """The distribution at which the scale is consistent."""
+        return self._estimator.reference
 
     @property
     def formula(self) -> str | None:
@@ -172,8 +172,8 @@ class ScatterModel(ABC):
         maxiter : int
             The most passes over the data. Reaching it gives a `ConvergenceWarning`.
         cov_type : {"robust", "elliptical", "cluster", "HAC"}
-            Sandwich standard errors for independent rows; ones that assume an elliptical law
-            too; or ones for rows in clusters, or in time order.
+            Sandwich standard errors for independent rows; ones that assume an elliptical
+            distribution too; or ones for rows in clusters, or in time order.
         cov_kwds : dict, optional
             For "cluster", ``groups``: a Series matched by index, an array matched by position
             before rows are dropped, or with a formula a column's name. Two columns give two-way

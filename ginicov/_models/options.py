@@ -4,7 +4,7 @@ from numbers import Real
 
 from ginicov._arguments import as_flag
 from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
-from ginicov._inference.treated import Treatment
+from ginicov._fit.recipe import Treatment
 from ginicov._typing import Amount
 
 

@@ -12,8 +12,8 @@ from ginicov._data import caller_context
 from ginicov._data.labels import quoted
 from ginicov._engine import Request
 from ginicov._engine.rows import is_dask
-from ginicov._inference.batch import Batch
-from ginicov._inference.shrunk import LEAST_ROWS
+from ginicov._fit.batch import Batch
+from ginicov._fit.shrunk import LEAST_ROWS
 from ginicov._models.dependence import warn_if_few
 from ginicov._models.estimators import GiniCov
 from ginicov._models.model import formula_source

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from ginicov._arguments import as_count, as_flag
+from ginicov._distributions import EllipticalLaw
 from ginicov._estimators import (
     Estimator,
     ModifiedRank,
@@ -11,7 +12,6 @@ from ginicov._estimators import (
     SymmetrizedSign,
     Zonoid,
 )
-from ginicov._laws import EllipticalLaw
 from ginicov._models.model import ScatterModel
 
 
@@ -46,8 +46,8 @@ class SignCov(ScatterModel):
     def _own_options(self) -> dict[str, Any]:
         return {"symmetrized": self._symmetrized}
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return SymmetrizedSign(law) if self._symmetrized else Sign(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return SymmetrizedSign(reference) if self._symmetrized else Sign(reference)
 
 
 class RankCov(ScatterModel):
@@ -68,8 +68,8 @@ class RankCov(ScatterModel):
     x0  0.3125
     """
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Rank(law)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Rank(reference)
 
 
 class ModifiedRankCov(RankCov):
@@ -77,7 +77,7 @@ class ModifiedRankCov(RankCov):
 
     It has the eigenvectors of `RankCov`. Each eigenvalue is the squared robust scale of the
     rows' projections on its eigenvector. It is orthogonally equivariant, and consistent at
-    elliptical laws, but not affine equivariant.
+    elliptical distributions, but not affine equivariant.
 
     Parameters
     ----------
@@ -107,8 +107,8 @@ class ModifiedRankCov(RankCov):
     def _own_options(self) -> dict[str, Any]:
         return {"scale": self._scale}
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return ModifiedRank(law, self._scale)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return ModifiedRank(reference, self._scale)
 
 
 class ZonoidCov(ScatterModel):
@@ -119,7 +119,7 @@ class ZonoidCov(ScatterModel):
     .. math:: z = \operatorname{mean}_i \operatorname{sign}(e' y_i)\, y_i .
 
     The matrix is the mean of :math:`z z'` over the sets, times :math:`d / (E|X_1|)^2`, where
-    :math:`X_1` is one coordinate of the reference law. A linearly dependent set adds zero.
+    :math:`X_1` is one coordinate of the reference distribution. A linearly dependent set adds zero.
     Without `location`, the rows are centred at the affine equivariant location of `KotzCov`,
     where the original uses the Oja median.
 
@@ -149,5 +149,5 @@ class ZonoidCov(ScatterModel):
     def _own_options(self) -> dict[str, Any]:
         return {"n_sets": self._n_sets}
 
-    def _choose(self, law: EllipticalLaw) -> Estimator:
-        return Zonoid(law, self._n_sets)
+    def _choose(self, reference: EllipticalLaw) -> Estimator:
+        return Zonoid(reference, self._n_sets)

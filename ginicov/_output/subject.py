@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ginicov._data import Table
-from ginicov._inference.dependence import Dependence
-from ginicov._inference.figures import Figures
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.treated import Treatment
+from ginicov._fit.figures import Figures
+from ginicov._fit.fit import Fit
+from ginicov._fit.recipe import Treatment
+from ginicov._variance.dependence import Dependence
 
 
 class Call(NamedTuple):
@@ -31,7 +31,7 @@ class Call(NamedTuple):
 class Subject(NamedTuple):
     """A fit with its labels. With Dask, or from a file without them, the table has no rows."""
 
-    fitted: FittedScatter
+    fitted: Fit
     table: Table
     call: Call
     figures: Figures

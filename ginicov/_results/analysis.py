@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ginicov._inference.outcome import TestResult
+from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject, component_labels
 from ginicov._typing import Array
 

@@ -14,7 +14,7 @@ from ginicov._analyses.cca import (
     correlation_tests,
 )
 from ginicov._arguments import as_fraction
-from ginicov._inference.outcome import TestResult
+from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
 from ginicov._results.selectors import block_positions
@@ -130,7 +130,7 @@ class CCAResults(Analysis):
         """Test in turn that each canonical correlation and all later ones are zero.
 
         After k correlations, the test is that the remaining variates of the two blocks are
-        uncorrelated, on (p - k)(q - k) degrees of freedom. It assumes no particular law.
+        uncorrelated, on (p - k)(q - k) degrees of freedom. It assumes no particular distribution.
 
         Returns
         -------

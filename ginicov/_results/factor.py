@@ -6,7 +6,7 @@ import pandas as pd
 
 from ginicov._analyses.factor.model import Factors
 from ginicov._analyses.factor.number import goodness_of_fit
-from ginicov._inference.outcome import TestResult
+from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ginicov._analyses.gini_correlation import GiniRanks
 from ginicov._arguments import as_fraction
 from ginicov._data import Table, column_positions
-from ginicov._inference.outcome import TestResult
+from ginicov._hypotheses.result import TestResult
 from ginicov._typing import Array
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class GiniCorrelationResults:
         """Test that the two correlations of the columns `a` and `b` are equal.
 
         They are if the columns can be swapped after a linear change of each, as at an elliptical
-        law.
+        distribution.
 
         Examples
         --------

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ginicov._data import Table, name_list
-from ginicov._inference.outcome import TestResult
+from ginicov._hypotheses.result import TestResult
 from ginicov._results.analysis import frame_of_tests
 
 if TYPE_CHECKING:

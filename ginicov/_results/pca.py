@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from ginicov._analyses.dimension import dimension_tests
-from ginicov._analyses.outlier_map import outlier_map
 from ginicov._analyses.pca import decompose
 from ginicov._analyses.perturbation import Perturbation
 from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
-from ginicov._inference.resampling import Method
+from ginicov._hypotheses.resampling import Method
+from ginicov._outliers.outlier_map import outlier_map
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
 from ginicov._typing import Seed
@@ -168,7 +168,7 @@ class PCAResults(Analysis):
         """
         alpha = as_fraction(alpha, "alpha")
         table = self._subject.rows_of(data, "diagnostics() without data")
-        new, laws = None if data is None else table.values, self._subject.figures.map_laws
+        new, laws = None if data is None else table.values, self._subject.figures.map_spreads
         found = outlier_map(self._fitted, self._pca, alpha, new, laws)
         return pd.DataFrame(found._asdict(), table.index.copy())
 

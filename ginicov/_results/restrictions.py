@@ -10,10 +10,10 @@ import pandas as pd
 
 from ginicov._arguments import as_floats
 from ginicov._data import column_positions
-from ginicov._inference.restricted import Element, Restrictions
-from ginicov._inference.variation import check_target
+from ginicov._hypotheses.restricted import Element, Restrictions
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Target
+from ginicov._variance.sampling import check_target
 
 _CALL = re.compile(r"\b(cov|corr|shape|var)\s*\(")
 _EXAMPLE = "as in 'corr(a, b) = corr(a, c), var(b) = 2'"

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ginicov._arguments import as_fraction
 from ginicov._data import column_positions
-from ginicov._inference.batch import Batch
-from ginicov._inference.figures import Figures
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.restricted import places
-from ginicov._inference.variation import check_target
+from ginicov._fit.batch import Batch
+from ginicov._fit.figures import Figures
+from ginicov._fit.fit import Fit
+from ginicov._hypotheses.restricted import places
 from ginicov._typing import Array, Positions, Target
+from ginicov._variance.sampling import check_target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +97,7 @@ class RollingResults:
             batch, errors = self._batch, np.full(self._covs.shape, np.nan)
             what = "Standard errors", "standard errors"
             for k, found in batch.each(
-                batch.fitted, lambda f: f.variation.errors(of), *what
+                batch.fitted, lambda f: f.sampling.errors(of), *what
             ).items():
                 errors[k] = found
             self._errors[of] = errors
@@ -119,7 +119,7 @@ class RollingResults:
         if i == j:
             raise ValueError("a and b name the same column. Choose two different ones.")
 
-        def interval(fit: FittedScatter) -> Array:
+        def interval(fit: Fit) -> Array:
             return (
                 Figures(fit)
                 .elements("corr")

@@ -9,14 +9,13 @@ import pandas as pd
 
 from ginicov._analyses.factor.model import factors
 from ginicov._analyses.factor.number import parallel_analysis
-from ginicov._analyses.outliers import outliers
 from ginicov._arguments import as_fraction
-from ginicov._inference import independence, wald
-from ginicov._inference import shape as shapes
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.resampling import Method
-from ginicov._inference.variation import params_covariance
+from ginicov._hypotheses import independence, wald
+from ginicov._hypotheses import shape as shapes
+from ginicov._hypotheses.resampling import Method
+from ginicov._hypotheses.result import TestResult
 from ginicov._linalg import correlation, pack, triangle, unit_trace
+from ginicov._outliers.flags import outliers
 from ginicov._output.subject import Subject
 from ginicov._results import selectors
 from ginicov._results.cca import CCAResults
@@ -24,8 +23,9 @@ from ginicov._results.factor import FactorResults
 from ginicov._results.ics import ICSResults
 from ginicov._results.pca import PCAResults
 from ginicov._results.restrictions import read
-from ginicov._results.saving.save import save
+from ginicov._saving.save import save
 from ginicov._typing import Array, Seed, Target
+from ginicov._variance.sampling import params_covariance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -261,7 +261,7 @@ class ScatterResults:
     def tau(self) -> float:
         """The estimated asymptotic variance of an off-diagonal element in whitened coordinates.
 
-        It is 1 for the sample covariance at the normal law, and a smaller value is better.
+        It is 1 for the sample covariance at the normal distribution, and a smaller value is better.
         """
         return self._figures.tau
 
@@ -276,7 +276,7 @@ class ScatterResults:
                 f"cov_params() takes at most {_MOST_COLUMNS} columns, and there are {d}. "
                 "Use std_errors() or wald_test()."
             )
-        matrix = params_covariance(self._fitted.variation, of)
+        matrix = params_covariance(self._fitted.sampling, of)
         return pd.DataFrame(matrix, index=self._index, columns=self._index, copy=False)
 
     def conf_int(self, alpha: float = 0.05, of: Target = "cov") -> pd.DataFrame:
@@ -316,7 +316,7 @@ class ScatterResults:
     def test_sphericity(
         self, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> TestResult:
-        r"""Test that the scatter is a multiple of the identity. It assumes no particular law.
+        r"""Test that the scatter is a multiple of the identity, for rows of any distribution.
 
         The test rests on :math:`|W - I|^2` for the shape :math:`W`. Resampling flips the signs of
         the rows' scores, or of whole clusters'.
@@ -357,7 +357,7 @@ class ScatterResults:
     def test_independence(
         self, blocks: Any = None, method: Method = "auto", n_resamples: int = 999, rng: Seed = 0
     ) -> TestResult:
-        """Test that columns, or blocks of them, are independent. It assumes no particular law.
+        """Test that columns, or blocks of them, are independent, whatever their distributions.
 
         It has power against correlation, not against dependence that leaves none.
 
@@ -417,7 +417,7 @@ class ScatterResults:
     # Analyses
 
     def outliers(self, alpha: float = 0.025, data: Any = None) -> pd.DataFrame:
-        """Flag the rows whose distance is too large for the reference law.
+        """Flag the rows whose distance is too large for the reference distribution.
 
         The cutoff allows for the sample's size. It is higher for new rows than for fitted ones,
         which draw the fit towards themselves.
@@ -601,9 +601,9 @@ class ScatterResults:
     ) -> "Figure":
         """Draw two columns with the estimator's tolerance ellipse and the classical one.
 
-        The first comes from `location`, `consistent_cov` and the reference law, and the second
-        from the mean, the sample covariance and the normal law. `SampleCov` is compared with
-        `GiniCov`. A single column gets two intervals.
+        The first comes from `location`, `consistent_cov` and the reference distribution, and the
+        second from the mean, the sample covariance and the normal distribution. `SampleCov` is
+        compared with `GiniCov`. A single column gets two intervals.
 
         Parameters
         ----------

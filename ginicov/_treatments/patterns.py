@@ -1,4 +1,4 @@
-"""The conditional law of a row's gaps given its observed cells, for many rows and laws at once.
+"""The distribution of a row's missing cells given the others, for many rows and models at once.
 
 With P the precision matrix, the gaps m of a centred row have the mean -P_mm^-1 P_mo y_o and the
 scatter P_mm^-1. So a row costs a solve of the size of its gaps, not of its observed cells. Rows
@@ -33,7 +33,7 @@ class _Group(NamedTuple):
 
 
 class Patterns:
-    """Where a table's gaps are. Its methods take a stack of b laws, and give b results."""
+    """Where a table's gaps are. Its methods take a stack of b distributions, and give b results."""
 
     def __init__(self, gaps: Mask) -> None:
         self.gaps = gaps
@@ -67,7 +67,7 @@ class Patterns:
         return total.reshape(b, d, d)
 
     def log_dets(self, scatters: list[Array]) -> Array:
-        """Return the log determinant of each row's conditional scatter, for the first law."""
+        """Return the log determinant of each row's conditional scatter, for the first model."""
         values = np.zeros(len(self.gaps))
         for group, scatter in zip(self.groups, scatters, strict=True):
             values[group.rows] = np.linalg.slogdet(scatter[0])[1][group.pattern]
@@ -97,7 +97,8 @@ def conditional_means(centred: Array, factor: Array, whitener: Array) -> Array:
         y, centre = centred * lengths, np.zeros((1, d))
         means = patterns.expect(y, centre, precision, patterns.scatters(precision))[0]
         return np.where(gaps, means / lengths, centred)
-    # A singular law has no precision matrix. Take the shortest z whose L z has the observed cells.
+    # A singular distribution has no precision matrix. Take the shortest z whose L z has the
+    # observed cells.
     lengths, unit = polar(factor)
     filled, y = centred.copy(), centred / np.where(lengths > 0, lengths, 1)
     for pattern in np.unique(gaps[gaps.any(axis=1)], axis=0):

@@ -10,8 +10,8 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.metrics import accuracy_score
 
 from ginicov._arguments import as_fraction
+from ginicov._distributions import DistributionLike
 from ginicov._engine import Request
-from ginicov._laws import LawLike
 from ginicov._typing import Amount, Array, Missing
 from ginicov.sklearn._fitting import Fit, TakesGaps, filled, fit_gini, new_rows, whitener
 
@@ -64,7 +64,7 @@ class GiniCovariance(TakesGaps, _Covariance):
     affine : bool
         See `ginicov.GiniCov`. On data that do not have full rank, True gives a warning and the
         non-affine matrix.
-    reference : {"normal", "kotz"} or law
+    reference : {"normal", "kotz"} or distribution
     tol, max_iter, pairs, random_state, n_jobs
         The `tol`, `maxiter`, `pairs`, `rng` and `workers` of `ginicov.ScatterModel.fit`.
     resistant, shrinkage
@@ -99,7 +99,7 @@ class GiniCovariance(TakesGaps, _Covariance):
         self,
         *,
         affine: bool = True,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         tol: float = 1e-8,
         max_iter: int = 200,
         pairs: Request = "auto",
@@ -159,7 +159,7 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         contamination: float | str = 0.1,
         alpha: float = 0.025,
         affine: bool = True,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         tol: float = 1e-8,
         max_iter: int = 200,
         pairs: Request = "auto",

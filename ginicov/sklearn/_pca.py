@@ -7,8 +7,8 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from ginicov._arguments import as_count, as_flag
+from ginicov._distributions import DistributionLike
 from ginicov._engine import Request
-from ginicov._laws import LawLike
 from ginicov._typing import Amount, Array, Missing
 from ginicov.sklearn._fitting import TakesGaps, filled, fit_gini, new_rows, whitener
 
@@ -61,7 +61,7 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         standardize: bool = False,
         whiten: bool = False,
         affine: bool = True,
-        reference: LawLike = "normal",
+        reference: DistributionLike = "normal",
         tol: float = 1e-8,
         max_iter: int = 200,
         pairs: Request = "auto",
@@ -125,8 +125,8 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     def score_samples(self, X: Any) -> Array:
         """Return each row's log-likelihood under Tipping and Bishop's probabilistic PCA.
 
-        That is a normal law with the kept eigenvalues, and `noise_variance_` in place of the
-        others. It is minus infinity if one of those is zero. A row's gaps are integrated out.
+        That is a normal distribution with the kept eigenvalues, and `noise_variance_` in place of
+        the others. It is minus infinity if one of those is zero. A row's gaps are integrated out.
         """
         x, values = new_rows(self, X), self.explained_variance_
         left = x.shape[1] - self.n_components_

@@ -1,6 +1,6 @@
-"""Elliptical laws, and the influence functions and efficiencies of scatter estimators at them."""
+"""Elliptical distributions, and the estimators' influence functions and efficiencies at them."""
 
-from ginicov._laws import (
+from ginicov._distributions import (
     EllipticalLaw,
     Kotz,
     Normal,

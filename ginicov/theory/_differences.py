@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ginicov._laws import EllipticalLaw, mean_radius
+from ginicov._distributions import EllipticalLaw, mean_radius
 from ginicov._typing import Array
 
 # Every tail decays at least like a square root, so this range of logarithms leaves exp(-35).
@@ -59,9 +59,9 @@ def _normal_excess(d: int) -> Callable[[Array], Array]:
     return _tabulate(integrand, d)
 
 
-def _mix(given_v: Callable[[Array], Array], law: EllipticalLaw, d: int, r: Array) -> Array:
+def _mix(given_v: Callable[[Array], Array], dist: EllipticalLaw, d: int, r: Array) -> Array:
     """Average a function of log z over V, at each radius."""
-    log_v, weights = law._mixing_rule(d)
+    log_v, weights = dist._mixing_rule(d)
     with np.errstate(divide="ignore"):
         log_half_r2 = 2 * np.log(np.ravel(r)) - math.log(2)
     blocks = np.array_split(log_half_r2, 1 + log_half_r2.size * log_v.size // _BLOCK)
@@ -69,11 +69,11 @@ def _mix(given_v: Callable[[Array], Array], law: EllipticalLaw, d: int, r: Array
     return np.concatenate(means).reshape(np.shape(r))
 
 
-def anisotropy(law: EllipticalLaw, d: int, r: Array, power: int) -> Array:
+def anisotropy(dist: EllipticalLaw, d: int, r: Array, power: int) -> Array:
     """Return E[(D_1^2 - D_2^2) / |D|^power], for power 1 or 2."""
-    return r ** (2 - power) * _mix(_normal_anisotropy(d, power), law, d, r)
+    return r ** (2 - power) * _mix(_normal_anisotropy(d, power), dist, d, r)
 
 
-def mean_distance(law: EllipticalLaw, d: int, r: Array) -> Array:
+def mean_distance(dist: EllipticalLaw, d: int, r: Array) -> Array:
     """Return E |D|."""
-    return mean_radius(law, d) + r * _mix(_normal_excess(d), law, d, r)
+    return mean_radius(dist, d) + r * _mix(_normal_excess(d), dist, d, r)

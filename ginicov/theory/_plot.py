@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ginicov._arguments import as_floats, as_options
-from ginicov._laws import LawLike, as_law, radius_quantile
+from ginicov._distributions import DistributionLike, as_distribution, radius_quantile
 from ginicov._output.plots import colours
 from ginicov.theory._influence import influence_function
 
@@ -25,7 +25,7 @@ _STYLES = {
 
 
 def plot_influence(
-    dist: LawLike = "normal",
+    dist: DistributionLike = "normal",
     d: int = 2,
     *,
     estimators: str | Iterable[str] = ("cov", "tyler", "duembgen", "kotz", "gini"),
@@ -34,18 +34,18 @@ def plot_influence(
     """Draw the functions alpha and beta of `influence_function`, side by side.
 
     The defaults give the influence figure of Dang, Sang and Weatherall, with each estimator scaled
-    to be consistent at the law.
+    to be consistent at the distribution.
 
     Parameters
     ----------
     dist : Normal, StudentT, Kotz, "normal" or "kotz"
-        The law.
+        The distribution.
     d : int
         Dimension.
     estimators : str or iterable of str
-        By default all but "zonoid". Each must be defined at the law.
+        By default all but "zonoid". Each must be defined at the distribution.
     r_max : float, optional
-        The largest distance drawn; by default four times the law's median distance.
+        The largest distance drawn; by default four times the distribution's median distance.
 
     Returns
     -------
@@ -62,13 +62,14 @@ def plot_influence(
     """
     from ginicov._output.plots.style import pyplot_figure, tidy
 
-    law = as_law(dist, "dist")
-    end = as_floats(4 * radius_quantile(law, d, 0.5) if r_max is None else r_max, "r_max")
+    dist = as_distribution(dist, "dist")
+    end = as_floats(4 * radius_quantile(dist, d, 0.5) if r_max is None else r_max, "r_max")
     if end.ndim or end <= 0:
         raise ValueError(f"r_max must be one positive number, not {r_max!r}.")
     r = np.linspace(0, float(end), 201)
     curves = [
-        (name, influence_function(name, law, d, r)) for name in as_options(estimators, "estimators")
+        (name, influence_function(name, dist, d, r))
+        for name in as_options(estimators, "estimators")
     ]
 
     figure = pyplot_figure((9, 3.8))
@@ -80,5 +81,5 @@ def plot_influence(
         ax.set(xlabel="distance from the centre, $r$", ylabel=f"${symbol}(r)$", xlim=(0, r[-1]))
         tidy(ax)
     axes[0].legend(frameon=False, handlelength=3.5)
-    figure.suptitle(f"Influence functions at the {law._label} law, $d = {d}$")
+    figure.suptitle(f"Influence functions at the {dist._label} distribution, $d = {d}$")
     return figure

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ginicov._arguments import as_count, as_flag, as_options, as_seed
+from ginicov._distributions import DistributionLike, EllipticalLaw, Normal, as_distribution
 from ginicov._engine import SERIAL, Chunk, MemoryRows, Settings
 from ginicov._estimators import Estimator, ModifiedRank, Zonoid
 from ginicov._exceptions import ConvergenceWarning, warn
-from ginicov._laws import EllipticalLaw, LawLike, Normal, as_law
 from ginicov._linalg import unit_trace
 from ginicov._solve import DUEMBGEN, GINI, KOTZ, TYLER, Options, Sample, solve
 from ginicov._solve.start import Start
@@ -27,7 +27,7 @@ _OPTIONS = Options(tol=1e-5)  # far below any sampling error
 
 def simulate_efficiency(
     estimator: str | Iterable[str],
-    dist: LawLike,
+    dist: DistributionLike,
     d: int,
     n: int,
     *,
@@ -39,14 +39,14 @@ def simulate_efficiency(
     """Simulate the efficiency of shape estimates, relative to the sample covariance's.
 
     It is the ratio of the mean squared errors of the off-diagonal elements, at trace d and at the
-    spherical law. All estimators see the same samples.
+    spherical distribution. All estimators see the same samples.
 
     Parameters
     ----------
     estimator : str or list of str
         "gini", "kotz", "tyler", "duembgen", "zonoid", "cov", or the modified rank matrix: "mrcm"
         with the MAD and "mrcm-qn" with Qn.
-    dist : {"normal", "kotz"} or law
+    dist : {"normal", "kotz"} or distribution
     d, n : int
         The columns and rows of each sample.
     n_samples : int
@@ -72,7 +72,7 @@ def simulate_efficiency(
     for name in names:
         if name not in (known := [*_EQUATIONS, *_OTHERS, "cov"]):
             raise ValueError(f"estimator must be one of {', '.join(known)}, not {name!r}.")
-    law, d, seed = as_law(dist, "dist"), as_count(d, "d", minimum=2), as_seed(rng)
+    dist, d, seed = as_distribution(dist, "dist"), as_count(d, "d", minimum=2), as_seed(rng)
     n, n_samples = as_count(n, "n", minimum=d + 1), as_count(n_samples, "n_samples", minimum=2)
     centre = np.zeros(d) if as_flag(known_location, "known_location") else None
     generator, off_diagonal = np.random.default_rng(seed), ~np.eye(d, dtype=bool)
@@ -81,7 +81,7 @@ def simulate_efficiency(
 
     with Settings(1, progress).runner("Simulating") as runner:
         for number, row in enumerate(errors):
-            x = law.rvs(n, np.eye(d), rng=generator)
+            x = dist.rvs(n, np.eye(d), rng=generator)
             sample = Sample(MemoryRows(Chunk(x)), partial(pd.RangeIndex, d), _OPTIONS, centre)
             shapes = [np.cov(x.T)]
             for name in names:

@@ -1,4 +1,4 @@
-"""Asymptotic variances and efficiencies at a spherical law."""
+"""Asymptotic variances and efficiencies at a spherical distribution."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ginicov._arguments import as_options
-from ginicov._laws import (
+from ginicov._distributions import (
+    DistributionLike,
     EllipticalLaw,
-    LawLike,
     StudentT,
-    as_law,
+    as_distribution,
     gini_constant,
     mean_radius,
     radius_moment,
@@ -22,49 +22,49 @@ from ginicov.theory._cases import GROWTH, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
 from ginicov.theory._influence import alpha_function
 
-_PAPER_LAWS: tuple[LawLike, ...] = (*map(StudentT, (5, 6, 8, 15)), "normal", "kotz")
+_PAPER_LAWS: tuple[DistributionLike, ...] = (*map(StudentT, (5, 6, 8, 15)), "normal", "kotz")
 
 
-def _radial_mean(f: Callable[[Array], Array], law: EllipticalLaw, d: int) -> float:
+def _radial_mean(f: Callable[[Array], Array], dist: EllipticalLaw, d: int) -> float:
     """Return E f(R) for a bounded f."""
-    log_r2, weights = law._radius_rule(d)
+    log_r2, weights = dist._radius_rule(d)
     return float(weights @ f(np.exp(log_r2 / 2)))
 
 
-def _mean_square(f: Callable[[Array], Array], law: EllipticalLaw, d: int) -> float:
+def _mean_square(f: Callable[[Array], Array], dist: EllipticalLaw, d: int) -> float:
     """Return E f(R)^2 for an f that approaches r.
 
     As df nears 2, most of E R^2 lies beyond any quadrature node, so it is added in closed form.
     """
-    return radius_moment(law, d, 2) + _radial_mean(lambda r: f(r) ** 2 - r**2, law, d)
+    return radius_moment(dist, d, 2) + _radial_mean(lambda r: f(r) ** 2 - r**2, dist, d)
 
 
 @lru_cache(maxsize=1024)
-def _components(estimator: str, law: EllipticalLaw, d: int) -> tuple[float, float]:
+def _components(estimator: str, dist: EllipticalLaw, d: int) -> tuple[float, float]:
     """Return E alpha^2 / (d (d + 2)) and the variance of the trace over d, E (alpha/d - beta)^2."""
-    if not law._has_moment(2 * GROWTH[estimator]):
+    if not dist._has_moment(2 * GROWTH[estimator]):
         return math.inf, math.inf
     if estimator == "tyler":
         return (d + 2) / d, 0.0
     if estimator == "duembgen":
-        square = _radial_mean(lambda r: alpha_function(estimator, law, d, r) ** 2, law, d)
+        square = _radial_mean(lambda r: alpha_function(estimator, dist, d, r) ** 2, dist, d)
         return square / (d * (d + 2)), 0.0
     if estimator == "gini":
-        c = gini_constant(law, d)
-        shape = _mean_square(lambda r: anisotropy(law, d, r, 1), law, d) / c**2
-        scale = _mean_square(lambda r: mean_distance(law, d, r), law, d) / c**2
+        c = gini_constant(dist, d)
+        shape = _mean_square(lambda r: anisotropy(dist, d, r, 1), dist, d) / c**2
+        scale = _mean_square(lambda r: mean_distance(dist, d, r), dist, d) / c**2
         return 4 * d * (d + 2) / (d + 1) ** 2 * shape, 16 * (scale - 1)
     if estimator == "cov":
-        ratio = radius_moment(law, d, 4) / radius_moment(law, d, 2) ** 2
+        ratio = radius_moment(dist, d, 4) / radius_moment(dist, d, 2) ** 2
         return d / (d + 2) * ratio, ratio - 1
-    ratio = radius_moment(law, d, 2) / mean_radius(law, d) ** 2
+    ratio = radius_moment(dist, d, 2) / mean_radius(dist, d) ** 2
     if estimator == "kotz":
         return d * (d + 2) / (d + 1) ** 2 * ratio, 4 * (ratio - 1)
     return d / (d + 2) * (4 * ratio - 3), 4 * (ratio - 1)
 
 
-def asymptotic_variance(estimator: str, dist: LawLike, d: int) -> tuple[float, float]:
-    r"""Return the limits of n times the variance of an estimator's elements at a spherical law.
+def asymptotic_variance(estimator: str, dist: DistributionLike, d: int) -> tuple[float, float]:
+    r"""Return the limits of n times the variance of an estimator's elements, for spherical data.
 
     With :math:`\alpha` and :math:`\beta` from `influence_function`, taken at the random radius,
 
@@ -81,7 +81,7 @@ def asymptotic_variance(estimator: str, dist: LawLike, d: int) -> tuple[float, f
     estimator : {"gini", "kotz", "tyler", "duembgen", "zonoid", "cov"}
         "gini" is the affine Gini matrix and "cov" the sample covariance.
     dist : Normal, StudentT, Kotz, "normal" or "kotz"
-        The law.
+        The distribution.
     d : int
         Dimension. For d = 1 there is no off-diagonal element, and that value is nan.
 
@@ -94,7 +94,7 @@ def asymptotic_variance(estimator: str, dist: LawLike, d: int) -> tuple[float, f
     Raises
     ------
     ValueError
-        If the estimator is not defined at the law, as for `influence_function`.
+        If the estimator is not defined at the distribution, as for `influence_function`.
 
     Examples
     --------
@@ -104,12 +104,12 @@ def asymptotic_variance(estimator: str, dist: LawLike, d: int) -> tuple[float, f
     >>> asymptotic_variance("cov", StudentT(4), 2)
     (inf, inf)
     """
-    law, d = check_case(estimator, dist, d)
-    tau, scale = _components(estimator, law, d)
+    dist, d = check_case(estimator, dist, d)
+    tau, scale = _components(estimator, dist, d)
     return (math.nan, scale) if d == 1 else (tau, 2 * (d - 1) / d * tau + scale)
 
 
-def efficiency(estimator: str, dist: LawLike, d: int) -> float:
+def efficiency(estimator: str, dist: DistributionLike, d: int) -> float:
     r"""Return an estimator's asymptotic efficiency for the shape, against the sample covariance.
 
     .. math:: \mathrm{ARE} = \tau_{\mathrm{cov}} / \tau,
@@ -132,7 +132,7 @@ def efficiency(estimator: str, dist: LawLike, d: int) -> float:
     Raises
     ------
     ValueError
-        If the estimator is not defined at the law, or its own variance is infinite too.
+        If the estimator is not defined at the distribution, or its own variance is infinite too.
 
     Examples
     --------
@@ -140,26 +140,26 @@ def efficiency(estimator: str, dist: LawLike, d: int) -> float:
     >>> round(efficiency("gini", "normal", 2), 3), round(efficiency("gini", StudentT(5), 2), 3)
     (0.978, 2.094)
     """
-    law, d = check_case(estimator, dist, d)
+    dist, d = check_case(estimator, dist, d)
     part = 1 if d == 1 else 0
-    variance = _components(estimator, law, d)[part]
+    variance = _components(estimator, dist, d)[part]
     if math.isinf(variance):
         order = 2 * GROWTH[estimator]
         raise ValueError(
-            f"The efficiency of {estimator!r} is undefined for {law!r}: the moment of order "
+            f"The efficiency of {estimator!r} is undefined for {dist!r}: the moment of order "
             f"{order} does not exist, so its variance and the sample covariance's are both "
             f"infinite. Use df > {order}, or 'tyler' or 'duembgen'."
         )
-    return _components("cov", law, d)[part] / variance
+    return _components("cov", dist, d)[part] / variance
 
 
 def efficiency_table(
     *,
     d: int | Iterable[int] = (2, 3, 4, 5),
-    dists: LawLike | Iterable[LawLike] = _PAPER_LAWS,
+    dists: DistributionLike | Iterable[DistributionLike] = _PAPER_LAWS,
     estimators: str | Iterable[str] = ("tyler", "duembgen", "kotz", "gini", "zonoid"),
 ) -> pd.DataFrame:
-    """Return `efficiency` for every combination of dimension, estimator and law.
+    """Return `efficiency` for every combination of dimension, estimator and distribution.
 
     The defaults give the asymptotic efficiency table of Dang, Sang and Weatherall.
 
@@ -167,7 +167,7 @@ def efficiency_table(
     ----------
     d : int or iterable of int
         Dimensions; by default 2 to 5.
-    dists : law or iterable of laws
+    dists : distribution or iterable of distributions
         By default t with 5, 6, 8 and 15 degrees of freedom, normal and Kotz.
     estimators : str or iterable of str
         By default all but "cov".
@@ -175,7 +175,7 @@ def efficiency_table(
     Returns
     -------
     DataFrame
-        Indexed by (d, estimator), with a column for each law: "t(5)", "normal", "kotz".
+        Indexed by (d, estimator), with a column for each distribution: "t(5)", "normal", "kotz".
 
     Raises
     ------
@@ -191,11 +191,11 @@ def efficiency_table(
     10 gini       2.16  1.54  1.25   1.08    0.99  1.06
        tyler      2.50  1.67  1.25   0.98    0.83  0.98
     """
-    laws = [as_law(dist, "each of dists") for dist in as_options(dists, "dists")]
+    laws = [as_distribution(dist, "each of dists") for dist in as_options(dists, "dists")]
     names = as_options(estimators, "estimators")
     rows = [(size, name) for size in as_options(d, "d") for name in names]
     return pd.DataFrame(
-        [[efficiency(name, law, size) for law in laws] for size, name in rows],
+        [[efficiency(name, dist, size) for dist in laws] for size, name in rows],
         index=pd.MultiIndex.from_tuples(rows, names=["d", "estimator"]),
-        columns=pd.Index([law._label for law in laws], name="dist"),
+        columns=pd.Index([dist._label for dist in laws], name="dist"),
     )

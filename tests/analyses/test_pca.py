@@ -8,7 +8,7 @@ from sklearn.decomposition import PCA
 
 import ginicov as gcov
 from ginicov._analyses.dimension import dimension
-from ginicov._laws import scatter_eigenvalues
+from ginicov._distributions import scatter_eigenvalues
 from ginicov._linalg import correlation
 from ginicov.theory import Kotz, Normal, StudentT
 from tests.analyses.samples import aligned, assert_level, numerical_errors, sample

@@ -11,7 +11,8 @@ import statsmodels.datasets
 from numpy.testing import assert_array_equal
 
 import ginicov as gcov
-from ginicov._data import find_missing_codes, formula_table, make_table, restore_table, store_table
+from ginicov._data import find_missing_codes, formula_table, make_table
+from ginicov._saving.table.table import restore_table, store_table
 
 
 def frame(n=60, seed=0):

@@ -25,12 +25,10 @@ from ginicov._data import (
     caller_context,
     formula_table,
     make_table,
-    restore_labels,
-    restore_table,
-    store_labels,
-    store_table,
     two_block_table,
 )
+from ginicov._saving.table.labels import restore_labels, store_labels
+from ginicov._saving.table.table import restore_table, store_table
 
 
 def through_bytes(stored, arrays):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ginicov as gcov
 from benchmarks.calibration import hypotheses, named
-from ginicov._inference import shape
+from ginicov._hypotheses import shape
 from tests.definitions import AFFINE_M, MODELS, skewed
 
 FORMS = ["asymptotic", "resample"]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
-from ginicov._laws import radius_quantile
+from ginicov._distributions import radius_quantile
 from ginicov.theory import Kotz, Normal, StudentT, influence_function
 
 

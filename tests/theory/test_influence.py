@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from ginicov.theory import Kotz, Normal, StudentT, gini_constant, influence_function
-from tests.laws.radial import radius_grid
+from tests.distributions.radial import radius_grid
 
 ESTIMATORS = ["gini", "kotz", "tyler", "duembgen", "zonoid", "cov"]
 

@@ -16,10 +16,12 @@ from ginicov.theory import (
     gini_constant,
     influence_function,
 )
-from tests.laws.radial import radius_grid
+from tests.distributions.radial import radius_grid
 
 REFERENCE = Path(__file__).parents[1] / "reference"
-LAWS = {"normal": Normal(), "kotz": Kotz()} | {f"t{df}": StudentT(df) for df in (5, 6, 8, 15)}
+DISTRIBUTIONS = {"normal": Normal(), "kotz": Kotz()} | {
+    f"t{df}": StudentT(df) for df in (5, 6, 8, 15)
+}
 
 
 def test_the_120_efficiencies():
@@ -31,7 +33,7 @@ def test_the_120_efficiencies():
     computed = [table.loc[(d, estimator), column] for d, estimator, column in cells]
     assert_allclose(computed, reference.are_exact, rtol=0, atol=1e-8)
     taus = [
-        asymptotic_variance(row.estimator, LAWS[row.distribution], row.d)[0]
+        asymptotic_variance(row.estimator, DISTRIBUTIONS[row.distribution], row.d)[0]
         for row in reference.itertuples()
     ]
     assert_allclose(taus, reference.tau, rtol=0, atol=1e-8)
@@ -40,7 +42,10 @@ def test_the_120_efficiencies():
 def test_gini_constants_and_variances():
     reference = pd.read_csv(REFERENCE / "gini_constants.csv", index_col=["d", "distribution"])
     computed = [
-        (gini_constant(LAWS[name], d), *asymptotic_variance("gini", LAWS[name], d))
+        (
+            gini_constant(DISTRIBUTIONS[name], d),
+            *asymptotic_variance("gini", DISTRIBUTIONS[name], d),
+        )
         for d, name in reference.index
     ]
     assert_allclose(computed, reference, rtol=0, atol=1e-8)

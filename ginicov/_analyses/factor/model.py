@@ -9,7 +9,7 @@ from ginicov._analyses.factor.extraction import maximum_likelihood, principal_ax
 from ginicov._analyses.factor.rotation import OBLIQUE, ORTHOGONAL, rotate
 from ginicov._arguments import as_count, as_flag
 from ginicov._exceptions import ConvergenceWarning, warn
-from ginicov._inference.fitted import FittedScatter
+from ginicov._fit.fit import Fit
 from ginicov._linalg import correlation
 from ginicov._typing import Array
 
@@ -47,7 +47,7 @@ def freedom(d: int, count: int) -> int:
 
 
 def factors(
-    fitted: FittedScatter,
+    fitted: Fit,
     n_factors: int,
     rotation: str | None,
     method: str,

@@ -10,19 +10,19 @@ from ginicov._analyses.base import check_affine, column_scales
 from ginicov._analyses.factor.model import Factors, freedom
 from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._engine import Chunk, MemoryRows, Settings
-from ginicov._inference.dependence import Clusters, Dependence, TimeOrder
-from ginicov._inference.fitted import FittedScatter, Plan
-from ginicov._inference.nuisance import lengths_kept
-from ginicov._inference.outcome import TestResult
-from ginicov._inference.quadratic import quadratic_test
-from ginicov._inference.treated import Treatment, fit_treated
+from ginicov._fit.fit import Fit, Plan
+from ginicov._fit.recipe import Treatment, fit_treated
+from ginicov._hypotheses.nuisance import lengths_kept
+from ginicov._hypotheses.result import TestResult
+from ginicov._hypotheses.satorra_bentler import quadratic_test
 from ginicov._linalg import correlation, outer_triangles, pack
 from ginicov._typing import Array, Mask, Positions, Seed
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 _PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
 
 
-def goodness_of_fit(fitted: FittedScatter, factors: Factors) -> TestResult:
+def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
     """Test that the estimator's matrix has the factor structure.
 
     With B' Psi B = I and B' L = 0, the model says that B' R B is a combination of the outer
@@ -50,7 +50,7 @@ def goodness_of_fit(fitted: FittedScatter, factors: Factors) -> TestResult:
 
     null = f"the matrix has {count} common factor{'s' * (count > 1)}"
     gaps = residual(fitted.cov)
-    return quadratic_test(fitted.variation, gaps, residual, null, df=df)
+    return quadratic_test(fitted.sampling, gaps, residual, null, df=df)
 
 
 class Parallel(NamedTuple):
@@ -62,7 +62,7 @@ class Parallel(NamedTuple):
 
 
 def parallel_analysis(
-    fitted: FittedScatter,
+    fitted: Fit,
     treatment: Treatment,
     dependence: Dependence | None,
     alpha: float,
@@ -98,7 +98,7 @@ def parallel_analysis(
     return Parallel(values, cutoff, np.logical_and.accumulate(values > cutoff + 1e-9))
 
 
-def _eigenvalues(fitted: FittedScatter) -> Array:
+def _eigenvalues(fitted: Fit) -> Array:
     return np.linalg.eigvalsh(correlation(fitted.consistent_cov))[::-1].clip(min=0)
 
 

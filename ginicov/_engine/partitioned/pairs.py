@@ -76,8 +76,8 @@ class AcrossPartitions(Pairs):
 class WithinBuckets(Pairs):
     """The incomplete design.
 
-    Pairs within the given partitions would be biased if those are sorted or differ in law. So
-    the rows are dealt at random into buckets, and each bucket is a circle of its own. Every row
+    Pairs within the given partitions would be biased if those are sorted or differ in distribution.
+    So the rows are dealt at random into buckets, and each bucket is a circle of its own. Every row
     still has 2m random partners, which is all that the variance depends on.
     """
 

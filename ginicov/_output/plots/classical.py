@@ -5,30 +5,30 @@ import numpy as np
 from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
 from ginicov._estimators import Covariance, Gini
-from ginicov._inference.fitted import FittedScatter, Plan, fit_scatter
+from ginicov._fit.fit import Fit, Plan, fit_scatter
 from ginicov._typing import Array
 
 
-def is_classical(fitted: FittedScatter) -> bool:
+def is_classical(fitted: Fit) -> bool:
     """Tell whether this is the sample covariance of all the rows, shrunk or not."""
     return isinstance(fitted.estimator, Covariance) and "resistant" not in fitted.name
 
 
-def robust_side(fitted: FittedScatter) -> FittedScatter:
+def robust_side(fitted: Fit) -> Fit:
     """Return the fit itself, or the Gini matrix if the fit is the classical one."""
     return fitted.companion(Gini) if is_classical(fitted) else fitted
 
 
-def classical_side(fitted: FittedScatter) -> FittedScatter:
+def classical_side(fitted: Fit) -> Fit:
     """Return the sample covariance's fit, with no row set aside."""
     if fitted.row_weights is None:
         return fitted.companion(Covariance)
     if fitted.imputations:
         raise ValueError("The imputations leave the outliers out, so they are not classical.")
-    return fit_scatter(Covariance(fitted.law), fitted.given, Plan(fitted.settings))
+    return fit_scatter(Covariance(fitted.reference), fitted.given, Plan(fitted.settings))
 
 
-def short_name(fitted: FittedScatter, capital: bool = False) -> str:
+def short_name(fitted: Fit, capital: bool = False) -> str:
     """Return "Gini", "spatial sign" and so on, to stand before a noun."""
     name = fitted.name.replace("minimum covariance determinant", "MCD")
     if is_classical(fitted):
@@ -38,12 +38,12 @@ def short_name(fitted: FittedScatter, capital: bool = False) -> str:
     return name[0].upper() + name[1:] if capital else name
 
 
-def completed_tables(fitted: FittedScatter) -> list[Chunk]:
+def completed_tables(fitted: Fit) -> list[Chunk]:
     """Return all the rows: once, or as each imputation has completed them."""
     return [fit.points("A classical estimate") for fit in fitted.imputations or (fitted,)]
 
 
-def classical_moments(fitted: FittedScatter) -> tuple[Array, Array]:
+def classical_moments(fitted: Fit) -> tuple[Array, Array]:
     """Return the `moments` of all the rows, averaged over any imputations."""
     tables = completed_tables(fitted)
     centre, cov = moments(tables[0], fitted.sample.location)
@@ -55,7 +55,8 @@ def classical_moments(fitted: FittedScatter) -> tuple[Array, Array]:
 def moments(rows: Chunk, location: Array | None = None) -> tuple[Array, Array]:
     """Return the mean, or a known `location`, and the sample covariance about it.
 
-    Unlike `SampleCov`, this allows a singular matrix and takes no account of a reference law.
+    Unlike `SampleCov`, this allows a singular matrix and takes no account of a reference
+    distribution.
     """
     totals, mass = Totals.of(rows), rows.masses()
     share = mass / totals.mass

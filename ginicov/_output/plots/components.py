@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ginicov._analyses import outlier_map as mapping
 from ginicov._analyses.cca import Canonical
-from ginicov._analyses.cutoffs import marginal_limit
 from ginicov._analyses.ics import Coordinates
 from ginicov._analyses.pca import Components
+from ginicov._outliers import outlier_map as mapping
+from ginicov._outliers.cutoffs import marginal_limit
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import Canvas, finish, percent, tidy
@@ -53,7 +53,9 @@ def _centred(subject: Subject) -> Array:
 def _scores(subject: Subject, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
     """Return one or two scores of unit variance, with a mark on the rows far out in them."""
     size = (scores**2).sum(axis=1) if size is None else size
-    far = size > marginal_limit(subject.fitted.law, subject.fitted.rows.d, len(titles), _ALPHA)
+    far = size > marginal_limit(
+        subject.fitted.reference, subject.fitted.rows.d, len(titles), _ALPHA
+    )
     x = scores[:, 0] if len(titles) == 2 else None
     meaning = f"Outside the {percent(1 - _ALPHA)} region"
     return Cloud(subject, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from ginicov._analyses.cutoffs import marginal_limit
-from ginicov._analyses.outliers import Flags, outliers
 from ginicov._data import column_positions
 from ginicov._linalg import correlation, square_root
+from ginicov._outliers.cutoffs import marginal_limit
+from ginicov._outliers.flags import Flags, outliers
 from ginicov._output.plots.classical import (
     classical_moments,
     classical_side,
@@ -48,7 +48,7 @@ def ellipses(
     gaps = np.abs(correlation(cov) - correlation(classical))
     pair = _pair(subject, x, y, np.maximum(gaps, gaps.T))
     block, count = np.ix_(pair, pair), len(pair)
-    bound = marginal_limit(fitted.law, fitted.rows.d, count, alpha)
+    bound = marginal_limit(fitted.reference, fitted.rows.d, count, alpha)
     regions = [
         (short_name(fitted, capital=True), fitted.location[pair], cov[block], bound, BLUE, "solid"),
         ("Classical", mean[pair], classical[block], special.chdtri(count, alpha), ORANGE, "dashed"),

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ginicov._inference.shrunk import shrunk_fits
+from ginicov._fit.shrunk import shrunk_fits
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.style import SIZE, Canvas, finish, tidy
 from ginicov._output.subject import Subject

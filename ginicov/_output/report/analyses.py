@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ginicov._analyses import outliers as flags
 from ginicov._analyses.pca import Components
-from ginicov._inference import independence, shape
-from ginicov._inference.departure import check_testable
-from ginicov._inference.detached import AbsentRows
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.resampling import Hypothesis, resampling_design
-from ginicov._inference.shrunk import shrunk_fits
+from ginicov._fit.detached import AbsentRows
+from ginicov._fit.fit import Fit
+from ginicov._fit.shrunk import shrunk_fits
+from ginicov._hypotheses import independence, shape
+from ginicov._hypotheses.resampling import Hypothesis, resampling_design
+from ginicov._hypotheses.score_test import check_testable
 from ginicov._linalg import scales
+from ginicov._outliers import flags
 from ginicov._output.plots import components as pca_plots
 from ginicov._output.plots.classical import short_name
 from ginicov._output.plots.contrasts import distances, two_distances
@@ -38,7 +38,7 @@ _TEST_WORK = 2e10  # products of two numbers
 def tests(evidence: Evidence) -> Section:
     """Test the usual hypotheses on the whole matrix."""
     section, absent, fitted = Section("Tests"), Section(""), evidence.fitted
-    chosen: dict[str, tuple[str, Callable[[FittedScatter], Hypothesis]]] = {
+    chosen: dict[str, tuple[str, Callable[[Fit], Hypothesis]]] = {
         "independence": ("The variables are independent", _independence)
     }
     if fitted.rows.d > 2 and not shrunk_fits(fitted):
@@ -60,7 +60,8 @@ def tests(evidence: Evidence) -> Section:
                 rows.append([null, *_run(make(fitted), fitted, f"test_{key}()")])
     if rows:
         section.table(
-            "A small p-value is evidence against the hypothesis. No particular law is assumed. "
+            "A small p-value is evidence against the hypothesis. No particular distribution is "
+            "assumed. "
             "The test of independence detects correlation only.",
             ["Hypothesis", "Statistic", "df", "p-value", "From"],
             rows,
@@ -69,11 +70,11 @@ def tests(evidence: Evidence) -> Section:
     return section
 
 
-def _independence(fitted: FittedScatter) -> Hypothesis:
+def _independence(fitted: Fit) -> Hypothesis:
     return independence.independence(fitted, None)
 
 
-def _run(hypothesis: Hypothesis, fitted: FittedScatter, method: str) -> list[str]:
+def _run(hypothesis: Hypothesis, fitted: Fit, method: str) -> list[str]:
     count, fewer = _RESAMPLES
     if hypothesis.form("auto") == "resample":
         n, d = fitted.rows.totals.nobs, fitted.rows.d
@@ -85,7 +86,7 @@ def _run(hypothesis: Hypothesis, fitted: FittedScatter, method: str) -> list[str
         if count * work > _TEST_WORK:
             raise ValueError(f"Its resampling would take long, so run {method} yourself.")
     result = hypothesis.run("auto", count, fitted.sample.options.seed)
-    source = "the limit law" if result.n_resamples is None else f"{count} resamples"
+    source = "the limit distribution" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
     pvalue = "≤" * least + p_value(result.pvalue)
     return [amount(result.statistic), f"{result.df:,}", pvalue, source]
@@ -177,7 +178,8 @@ def outliers(evidence: Evidence) -> Section:
         flagged, robust = evidence.flagged, evidence.judge
         section.say(
             f"A row is flagged if its {short_name(robust)} distance from the centre is one that "
-            f"only {percent(OUTLIER_ALPHA)} of the rows would exceed in a {robust.law._label} "
+            f"only {percent(OUTLIER_ALPHA)} of the rows would exceed in a "
+            f"{robust.reference._label} "
             "sample of this size. Heavy tails and skewness give more flags than that. A flag is "
             "a reason to look at a row, and no proof of an error."
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._engine import Chunk
-from ginicov._inference.fitted import FittedScatter
+from ginicov._fit.fit import Fit
 from ginicov._linalg import correlation, scales
 from ginicov._output.plots.classical import moments
 from ginicov._typing import Array, Positions
@@ -27,7 +27,7 @@ def statistic(cov: Array) -> float:
     return float(cov[0, 0] ** 0.5 if len(cov) == 1 else correlation(cov)[0, 1])
 
 
-def cause(robust: FittedScatter, columns: list[int], flagged: Positions) -> Cause:
+def cause(robust: Fit, columns: list[int], flagged: Positions) -> Cause:
     """Find a few flagged rows whose removal brings the classical `statistic` near.
 
     Only flagged rows are tried, since a free choice of rows could close any gap.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.labels import counted
-from ginicov._inference.figures import Figures
+from ginicov._fit.figures import Figures
 from ginicov._output.report.blocks import Section, emphasised, listed
 from ginicov._output.report.companions import is_wide
 from ginicov._output.report.evidence import Evidence

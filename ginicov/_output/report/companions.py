@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ginicov._estimators import Gini
 from ginicov._exceptions import held_warnings
-from ginicov._inference.fitted import FittedScatter, Plan
-from ginicov._inference.treated import Treatment, fit_treated
+from ginicov._fit.fit import Fit, Plan
+from ginicov._fit.recipe import Treatment, fit_treated
 from ginicov._output.subject import Subject
 from ginicov._solve import Options
 
@@ -21,7 +21,7 @@ def is_wide(subject: Subject) -> bool:
     return rows.d > 2 and rows.totals.effective < _ROWS_A_COLUMN * rows.d
 
 
-def gini_fit(subject: Subject, resistant: bool) -> FittedScatter:
+def gini_fit(subject: Subject, resistant: bool) -> Fit:
     """Return the Gini matrix to a few digits, shrunk and imputed if the data need it."""
     fitted, (_, shrinkage, imputations) = subject.fitted, subject.call.treatment
     sample, totals = fitted.given, fitted.given.rows.totals
@@ -32,7 +32,7 @@ def gini_fit(subject: Subject, resistant: bool) -> FittedScatter:
     sample = replace(sample, options=Options(1e-4, 200, partners or "auto", sample.options.seed))
     treatment = Treatment(resistant, shrinkage, imputations and _IMPUTATIONS)
     with held_warnings():  # the user has not asked for this fit
-        found = fit_treated(Gini(fitted.law), sample, Plan(fitted.settings), treatment)
+        found = fit_treated(Gini(fitted.reference), sample, Plan(fitted.settings), treatment)
     if not found.estimate.converged:
         raise ValueError(f"The {found.name} did not converge.")
     return found

@@ -9,16 +9,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ginicov._analyses.outliers import Flags, outliers
 from ginicov._analyses.pca import Components, decompose
-from ginicov._analyses.separation import Separation, separation
+from ginicov._distributions import Normal
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance
-from ginicov._inference.fitted import FittedScatter
-from ginicov._inference.intervals import Elements
-from ginicov._inference.shrunk import shrunk_fits
-from ginicov._laws import Normal
+from ginicov._fit.fit import Fit
+from ginicov._fit.shrunk import shrunk_fits
 from ginicov._linalg import correlation, pack, triangle
+from ginicov._outliers.flags import Flags, outliers
+from ginicov._outliers.separation import Separation, separation
 from ginicov._output.plots.classical import classical_moments, robust_side
 from ginicov._output.plots.text import row_name, shorten
 from ginicov._output.report.blocks import emphasised, listed, name
@@ -26,6 +25,7 @@ from ginicov._output.report.companions import gini_fit
 from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
 from ginicov._typing import Array, Positions, Target
+from ginicov._variance.intervals import Elements
 
 OUTLIER_ALPHA = 0.025
 MOST_COLUMNS = 150
@@ -91,7 +91,7 @@ class Evidence:
         if self.subject.figures.error_kind != "none":
             self.check_narrow()
         slow = self.subject.figures.error_kind == "bootstrap" and self.subject.table.has_rows
-        if slow and "variation" not in vars(fitted):
+        if slow and "sampling" not in vars(fitted):
             # A zonoid fit costs as much as thousands of passes over the rows.
             partners = n if fitted.equation.pairwise else 5000 if fitted.affine else 100
             if fitted.plan.n_bootstrap * n * partners * fitted.rows.d > _BOOTSTRAP_WORK:
@@ -112,7 +112,7 @@ class Evidence:
         return found
 
     @property
-    def resistant(self) -> FittedScatter:
+    def resistant(self) -> Fit:
         """The fit itself if it sets rows aside, and else the resistant Gini matrix."""
         self.rows()
         if self.subject.call.sets_aside:
@@ -120,7 +120,7 @@ class Evidence:
         return self._once("resistant", lambda: gini_fit(self.subject, True))
 
     @property
-    def unresisting(self) -> FittedScatter:
+    def unresisting(self) -> Fit:
         """Its counterpart with all the rows: the fit itself, if the two can be compared."""
         alike = self.fitted.affine and bool(shrunk_fits(self.fitted)) == bool(
             shrunk_fits(self.resistant)
@@ -135,7 +135,7 @@ class Evidence:
         return separation(self.resistant)
 
     @cached_property
-    def judge(self) -> FittedScatter:
+    def judge(self) -> Fit:
         """The fit whose distances flag the rows."""
         try:
             return self.resistant
@@ -143,7 +143,7 @@ class Evidence:
             return self.robust
 
     @cached_property
-    def robust(self) -> FittedScatter:
+    def robust(self) -> Fit:
         """The robust side of a comparison with the classical estimate."""
         return robust_side(self.fitted)
 
@@ -157,8 +157,8 @@ class Evidence:
 
     @property
     def normal(self) -> bool:
-        """Whether `sd` is comparable with a classical one, as at no other reference law."""
-        return self.fitted.law == Normal()
+        """Whether `sd` is comparable with a classical one, which needs the normal reference."""
+        return self.fitted.reference == Normal()
 
     @cached_property
     def flags(self) -> Flags:

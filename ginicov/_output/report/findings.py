@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ginicov._analyses.outliers import outliers
 from ginicov._data.labels import counted
 from ginicov._linalg import correlation, pack
+from ginicov._outliers.flags import outliers
 from ginicov._output.plots.classical import is_classical, short_name
 from ginicov._output.plots.style import percent
 from ginicov._output.report.blocks import Section, amount, coefficients, emphasised, fixed, listed
@@ -164,7 +164,8 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         f"Of the {n:,} rows, {count or 'none':{',' if count else ''}} "
         f"{'is' if count < 2 else 'are'} flagged by their "
         f"{short_name(evidence.judge)} distance. Clean "
-        f"{evidence.fitted.law._label} data would give about {expected:,.{int(expected < 10)}f}."
+        f"{evidence.fitted.reference._label} data would give about "
+        f"{expected:,.{int(expected < 10)}f}."
     )
     if count:
         strict = outliers(evidence.judge, max(evidence.alpha / n, 1e-12)).outlier
@@ -172,12 +173,12 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         if len(sure) > MOST_NAMED:
             text += (
                 f" Even allowing for the number of rows, {len(sure):,} are too far out for that "
-                f"law; the farthest are {evidence.row_names(sure[:3], 3)}."
+                f"distribution; the farthest are {evidence.row_names(sure[:3], 3)}."
             )
         elif len(sure):
             text += (
                 f" Even allowing for the number of rows, {evidence.row_names(sure, MOST_NAMED)} "
-                f"{'is' if len(sure) == 1 else 'are'} too far out for that law."
+                f"{'is' if len(sure) == 1 else 'are'} too far out for that distribution."
             )
         else:
             text += (

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ginicov._data.cautions import to_replace
 from ginicov._data.codes import MissingCode
-from ginicov._laws import Normal
+from ginicov._distributions import Normal
 from ginicov._output.subject import Subject
 
 _SHRINKABLE = "GiniCov", "DuembgenCov", "SampleCov"
@@ -90,8 +90,8 @@ def _python(
 
     held = {"weights": table.weights, "freq_weights": table.freq, "location": fitted.given.location}
     arguments += [f"{name}={given(name)}" for name, value in held.items() if value is not None]
-    if fitted.law != Normal():
-        arguments.append(f"reference=gcov.theory.{fitted.law!r}")
+    if fitted.reference != Normal():
+        arguments.append(f"reference=gcov.theory.{fitted.reference!r}")
     if table.formula is not None:
         model, arguments = f"{model}.from_formula", [repr(table.formula), *arguments]
 

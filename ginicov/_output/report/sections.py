@@ -93,7 +93,8 @@ def estimates(evidence: Evidence) -> Section:
     labels = [f"{k + 1}. {label}" for k, label in enumerate(evidence.names[:MOST_VARIABLES])]
     section.table(
         f"The {short_name(fitted)} location and standard deviation (SD) of each variable."
-        + f" The SD is the scale of a {fitted.law._label} law." * (not evidence.normal)
+        + f" The SD is the scale of a {fitted.reference._label} distribution."
+        * (not evidence.normal)
         + cut_short(d, MOST_VARIABLES),
         ["Variable", *variables],
         zip(labels, *variables.values(), strict=False),
@@ -138,14 +139,16 @@ def method(evidence: Evidence) -> Section:
             "covariance. So it resists heavy tails, but one gross outlier can still break it.",
             " The influence of any one row is bounded.",
         ][equation.power]
-    section.say(f"{text} Standard deviations are consistent at the {fitted.law._label} law.")
+    section.say(
+        f"{text} Standard deviations are consistent at the {fitted.reference._label} distribution."
+    )
     independent = (
         ". They and the tests take the rows to be independent, which time series and clustered "
         "samples are not"
     )
     errors = {
-        "sandwich": f"are sandwich estimates, which assume no particular law{independent}",
-        "elliptical": f"assume an elliptical law{independent}",
+        "sandwich": f"are sandwich estimates, which assume no particular distribution{independent}",
+        "elliptical": f"assume an elliptical distribution{independent}",
         "bootstrap": f"come from {fitted.plan.n_bootstrap} bootstrap resamples{independent}",
         "cluster": "and tests let the rows of a cluster depend on each other",
         "HAC": "and tests let rows that are near in time depend on each other",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
-from ginicov._inference.fitted import faster_design
+from ginicov._fit.fit import faster_design
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
@@ -34,7 +34,7 @@ def facts(subject: Subject) -> dict[str, Any]:
     if totals.effective < totals.nobs * (1 - 1e-12):
         found["Effective sample size"] = float(totals.effective)
     found |= treatment_facts(subject)
-    found["Reference law"] = repr(fitted.law).removesuffix("()")
+    found["Reference distribution"] = repr(fitted.reference).removesuffix("()")
     if fitted.equation.pairwise:
         found["Pairs"] = (
             "all" if figures.partners is None else f"incomplete, {figures.partners} per row"

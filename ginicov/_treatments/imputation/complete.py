@@ -19,7 +19,7 @@ from ginicov._treatments.patterns import Patterns
 from ginicov._typing import Array, Mask
 
 _STACK = 2**16  # cells of the tables that are drawn together
-_SHORTFALL = 0.03  # of the drawn laws' variance, for starting their chains at the fitted law
+_SHORTFALL = 0.03  # of the drawn models' variance, for starting their chains at the fitted model
 _MOST_STEPS = 300
 _STEERING_ROUNDS = 2
 
@@ -41,7 +41,7 @@ def check_pairs(gaps: Mask, labels: Callable[[], pd.Index]) -> None:
 
 @dataclass(frozen=True)
 class Imputer:
-    """A model of rows with NaN in their gaps: a t law with donors, or factors if `wide`."""
+    """A model of rows with NaN in them: a t distribution with donors, or factors if `wide`."""
 
     x: Array
     mass: Array
@@ -69,12 +69,12 @@ class Imputer:
         """Tell which columns are collinear, or nearly so."""
         thin = np.zeros(len(self._varying), bool)
         if self._gaps[:, self._varying].any() and not self.wide:
-            thin[self._varying] = self.law.thin_columns()
+            thin[self._varying] = self.model.thin_columns()
         return thin
 
     @property
-    def law(self) -> Student:
-        """The t law, on the scales that it has chosen for the columns."""
+    def model(self) -> Student:
+        """The t distribution, on the scales that it has chosen for the columns."""
         return self._student[1]
 
     @cached_property
@@ -102,7 +102,9 @@ class Imputer:
         )
         if not (count := bent[0].bent.sum()):
             return straight
-        before, after = (law.likelihood() + by.log_slope(x, mass) for by, law in (straight, bent))
+        before, after = (
+            model.likelihood() + by.log_slope(x, mass) for by, model in (straight, bent)
+        )
         return bent if after - before > count * math.log(mass.sum()) else straight
 
     def _from_student(self, count: int, seed: list[int], runner: Runner) -> Array:

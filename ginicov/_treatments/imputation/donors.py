@@ -1,9 +1,9 @@
-"""Draw the gaps again from rows that are like theirs, so that the law need not be true.
+"""Draw the gaps again from rows that are like theirs, so that the distribution need not be true.
 
-Column by column, the law predicts every row's cell from its other cells. A gap takes its
+Column by column, the distribution predicts every row's cell from its other cells. A gap takes its
 prediction plus the residual of a donor: a row that has the cell, and a prediction near its own.
-That carries over what the law misses there: a bend, a skew or a wider spread. In a tied column it
-takes the donor's value, so that a 0/1 column stays one.
+That carries over what the distribution misses there: a bend, a skew or a wider spread. In a tied
+column it takes the donor's value, so that a 0/1 column stays one.
 """
 
 import math
@@ -23,7 +23,7 @@ def redraw(model: Student, laws: Laws, centred: Array, rng: np.random.Generator)
     """Replace the gaps of a stack of completed, centred tables."""
     gaps, smooth, stack = model.patterns.gaps, model.smooth, np.arange(len(centred))[:, None]
     precision, radial = laws.precision(), laws.precision(smooth)
-    # A bootstrap of the donors carries the uncertainty about the residuals' law.
+    # A bootstrap of the donors carries the uncertainty about the residuals' distribution.
     weights = model.mass * rng.standard_exponential(centred.shape[:2])
     distances = laws.distances(centred, smooth)
     for j in np.flatnonzero(gaps.any(axis=0)).tolist() * _SWEEPS:
@@ -37,7 +37,7 @@ def redraw(model: Student, laws: Laws, centred: Array, rng: np.random.Generator)
             continue
         own = residual if smooth.all() else _residuals(centred, radial, j)
         others = (distances - radial[:, j, j, None] * own**2).clip(min=0)
-        # Given the other cells, the t law's spread grows with their distance.
+        # Given the other cells, the t distribution's spread grows with their distance.
         ratio = np.sqrt((laws.degrees + others[:, takers]) / (laws.degrees + others[stack, donors]))
         move = ratio * residual[stack, donors] - residual[:, takers]
         column[:, takers] += move

@@ -2,8 +2,8 @@
 
 Cell (i, j) is c_j + l_j' g_i + e_ij. The factors g_i and the residuals are normal, with the
 variances 1 / u_i and v_j / u_i for a gamma variable u_i. The columns' coefficients share a normal
-law, which is estimated too: so an idle factor fades, and a short column resembles the others.
-A Gibbs sampler draws each part given the rest, in n d r^2 steps for r factors.
+distribution, which is estimated too: so an idle factor fades, and a short column resembles the
+others. A Gibbs sampler draws each part given the rest, in n d r^2 steps for r factors.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A multivariate t law for incomplete rows: its fit by EM, and draws of it and of the gaps.
+"""A multivariate t model of incomplete rows: its fit by EM, and draws of it and of missing values.
 
 A row is normal with the scatter S / u, for a gamma variable u of its own. Only the `smooth`
 columns speak of u. If tied ones did, the likelihood would be greatest where a rare 0/1 column has
@@ -24,7 +24,7 @@ _LEAST_VARIANCE = 1e-11  # of a column given the others, as a share of its own
 
 
 class Laws(NamedTuple):
-    """A stack of b laws that share their degrees of freedom."""
+    """A stack of b distributions that share their degrees of freedom."""
 
     centre: Array
     scatter: Array
@@ -61,23 +61,26 @@ class Student:
 
     @cached_property
     def _fit(self) -> tuple[Laws, float]:
-        """The law of greatest likelihood, and the rate at which EM came to it."""
+        """The distribution of greatest likelihood, and the rate at which EM came to it."""
         d, n = self.y.shape[1], self.mass.sum()
-        law, step, rate = Laws(np.zeros((1, d)), np.eye(d)[None], 4.0), math.inf, 0.0
+        model, step, rate = Laws(np.zeros((1, d)), np.eye(d)[None], 4.0), math.inf, 0.0
         for count in range(_MOST_STEPS):
-            precision, scatters, centred, distances = self._expect(law)
+            precision, scatters, centred, distances = self._expect(model)
             if 0 < count <= _CHOOSING:
-                law = law._replace(degrees=best_degrees(distances[0], self._seen, self.mass))
-            weights = self.mass * (law.degrees + self._seen) / (law.degrees + distances)
+                model = model._replace(degrees=best_degrees(distances[0], self._seen, self.mass))
+            weights = self.mass * (model.degrees + self._seen) / (model.degrees + distances)
             unseen = self.patterns.total(scatters, self.mass[None])
-            new = _moments(law, centred, weights, unseen + _prior(precision))
-            change, shift = precision[0] @ (new.scatter - law.scatter)[0], new.centre - law.centre
+            new = _moments(model, centred, weights, unseen + _prior(precision))
+            change, shift = (
+                precision[0] @ (new.scatter - model.scatter)[0],
+                new.centre - model.centre,
+            )
             size = math.sqrt(abs((change * change.T).sum() + 2 * (shift @ precision * shift).sum()))
-            law, step, rate = new, size, min(size / max(step, 1e-300), 1.0)
+            model, step, rate = new, size, min(size / max(step, 1e-300), 1.0)
             # What is left to go must be small beside the sampling error.
             if count > 3 and step <= 0.1 * max(1 - rate, 0.01) / math.sqrt(n):
                 break
-        return law, rate
+        return model, rate
 
     @property
     def rate(self) -> float:
@@ -98,23 +101,28 @@ class Student:
 
     def expected(self) -> tuple[Array, Array, Array]:
         """Return the fitted scatter, and each row's expected deviation and u."""
-        law = self._fit[0]
-        *_, centred, distances = self._expect(law)
-        return law.scatter[0], centred[0], (law.degrees + self._seen) / (law.degrees + distances[0])
+        model = self._fit[0]
+        *_, centred, distances = self._expect(model)
+        return (
+            model.scatter[0],
+            centred[0],
+            (model.degrees + self._seen) / (model.degrees + distances[0]),
+        )
 
     def likelihood(self) -> float:
         """Return the log likelihood of the observed cells, but for a constant."""
-        law = self._fit[0]
-        _, scatters, _, distances = self._expect(law)
-        dets = np.linalg.slogdet(law.scatter[0])[1] - self.patterns.log_dets(scatters)
-        kernel = _kernels(distances[0], self._seen, self.mass, np.array([law.degrees]))
+        model = self._fit[0]
+        _, scatters, _, distances = self._expect(model)
+        dets = np.linalg.slogdet(model.scatter[0])[1] - self.patterns.log_dets(scatters)
+        kernel = _kernels(distances[0], self._seen, self.mass, np.array([model.degrees]))
         return float(kernel[0] - self.mass @ dets / 2)
 
     def draw(self, rng: np.random.Generator, count: int, steps: int) -> tuple[Laws, Array]:
-        """Return `count` laws, and the rows less their centres with the gaps drawn from them.
+        """Return `count` models, and the rows less their centres, completed by draws from them.
 
-        This is data augmentation, from the fitted law: draw the gaps given the law, and then the
-        law from the completed rows by a Bayesian bootstrap, `steps` times.
+        This is data augmentation, from the fitted distribution: draw the gaps given the
+        distribution, and then the distribution from the completed rows by a Bayesian bootstrap,
+        `steps` times.
         """
         centre, scatter, degrees = self._fit[0]
         laws = Laws(centre.repeat(count, axis=0), scatter.repeat(count, axis=0), degrees)
@@ -147,8 +155,9 @@ def _kernels(distances: Array, seen: Array, mass: Array, degrees: Array) -> Arra
 def _prior(precision: Array) -> Array:
     """Return one more row's worth of each column's variance given the others.
 
-    With fewer complete rows than columns the likelihood has no bound, and this keeps the law off
-    the singular ones. Unlike a ridge on the diagonal, it does not blur nearly collinear columns.
+    With fewer complete rows than columns the likelihood has no bound, and this keeps the
+    distribution off the singular ones. Unlike a ridge on the diagonal, it does not blur nearly
+    collinear columns.
     """
     return np.eye(precision.shape[-1]) / np.einsum("bii->bi", precision)[:, None]
 

@@ -53,8 +53,8 @@ def evidence(whole: Array, part: Array) -> float:
 def valley(t: Array, mass: Array, group: Array) -> float | None:
     """Return a point in a gap between the scores of a group and the lesser ones of the rest.
 
-    Beyond the mode of a skewed or long-tailed law, no band holds more rows than a nearer one. A
-    gap is a band that holds far fewer than one further out. `group` has the members' masses.
+    Beyond the mode of a skewed or long-tailed distribution, no band holds more rows than a nearer
+    one. A gap is a band that holds far fewer than one further out. `group` has the members' masses.
     """
     rest = np.maximum(mass - group, 0)
     centre = rest @ t / rest.sum()

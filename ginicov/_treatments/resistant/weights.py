@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
+from ginicov._distributions import EllipticalLaw, Normal
 from ginicov._engine import SERIAL, Chunk, MemoryRows, one_blas_thread
 from ginicov._estimators.subsets import (
     FAR,
@@ -20,7 +21,6 @@ from ginicov._estimators.subsets import (
     with_rows,
 )
 from ginicov._exceptions import SingularDataError
-from ginicov._laws import EllipticalLaw, Normal
 from ginicov._solve import Options, Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.resistant import ties
@@ -49,22 +49,22 @@ class Weighting(NamedTuple):
     n_groups: int = 0
 
 
-def row_weights(rows: Chunk, law: EllipticalLaw | None = None, seed: int = 0) -> Array:
-    """Return the weights of rows that have no labels. The law's default is the normal."""
+def row_weights(rows: Chunk, reference: EllipticalLaw | None = None, seed: int = 0) -> Array:
+    """Return the weights of rows that have no labels. The distribution's default is the normal."""
     labels = partial(pd.RangeIndex, rows.x.shape[1])
     sample = Sample(MemoryRows(rows), labels, Options(seed=seed))
-    return resistant_weights(sample, law or Normal()).weights
+    return resistant_weights(sample, reference or Normal()).weights
 
 
-def resistant_weights(sample: Sample, law: EllipticalLaw) -> Weighting:
+def resistant_weights(sample: Sample, reference: EllipticalLaw) -> Weighting:
     """Return a weight from 0 to 1 for each stored row. A known location plays no part."""
     rows = sample.rows.whole("resistant=True")
     with one_blas_thread():
         tied = ties.tied_columns(_few(rows, np.random.default_rng(sample.options.seed)))
         if not tied.any():
-            return _weigh(sample, rows._replace(x=standardised(sample)[0]), law, tied)[0]
+            return _weigh(sample, rows._replace(x=standardised(sample)[0]), reference, tied)[0]
         affine_start(sample, SERIAL)  # refuses constant and collinear columns
-        found = _weigh_beside_ties(sample, law, tied)
+        found = _weigh_beside_ties(sample, reference, tied)
         try:
             affine_start(with_rows(sample, weighted(rows, found.weights)), SERIAL)
         except SingularDataError:
@@ -72,7 +72,7 @@ def resistant_weights(sample: Sample, law: EllipticalLaw) -> Weighting:
         return found
 
 
-def _weigh_beside_ties(sample: Sample, law: EllipticalLaw, tied: Mask) -> Weighting:
+def _weigh_beside_ties(sample: Sample, reference: EllipticalLaw, tied: Mask) -> Weighting:
     rows, free = sample.rows.whole(""), np.flatnonzero(~tied)
     usable = ~np.any([ties.detached(column, rows.masses()) for column in rows.x.T[tied]], axis=0)
     weights = usable.astype(float)
@@ -80,9 +80,9 @@ def _weigh_beside_ties(sample: Sample, law: EllipticalLaw, tied: Mask) -> Weight
         return Weighting(weights, tied)
     rows = rows.take(np.flatnonzero(usable))
     part = with_rows(sample, rows._replace(x=rows.x.take(free, axis=1)), free)
-    found, z = _weigh(part, rows._replace(x=standardised(part)[0]), law, tied)
+    found, z = _weigh(part, rows._replace(x=standardised(part)[0]), reference, tied)
     if (moved := ties.recentred(z, rows.x[:, tied], rows, found.weights)) is not None:
-        found = _weigh(part, rows._replace(x=moved), law, tied)[0]
+        found = _weigh(part, rows._replace(x=moved), reference, tied)[0]
     weights[usable] = found.weights
     return found._replace(weights=weights)
 
@@ -91,9 +91,11 @@ def _few(rows: Chunk, rng: np.random.Generator) -> Chunk:
     return subsample(rows, max(_SEARCHED_ROWS, 30 * rows.x.shape[1]), rng)
 
 
-def _weigh(sample: Sample, rows: Chunk, law: EllipticalLaw, tied: Mask) -> tuple[Weighting, Array]:
+def _weigh(
+    sample: Sample, rows: Chunk, reference: EllipticalLaw, tied: Mask
+) -> tuple[Weighting, Array]:
     """Return the weights of the sample's standardised `rows`, and those whitened by the result."""
-    limits, rng = window(law, sample.rows.d), np.random.default_rng(sample.options.seed)
+    limits, rng = window(reference, sample.rows.d), np.random.default_rng(sample.options.seed)
     few = _few(rows, rng)
     searched = Settler(few._replace(x=pulled_in(few.x, FAR)), limits)
     found = search(searched, rng)

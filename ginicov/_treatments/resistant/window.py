@@ -1,7 +1,7 @@
 """The distances over which a row's weight falls, and what that takes off a scale.
 
-The weight is 1 up to the reference law's 99% quantile of the squared distance D and 0 from its
-99.99% quantile. In between it is 1 - t^2 (3 - 2 t), with t linear in D.
+The weight is 1 up to the reference distribution's 99% quantile of the squared distance D and 0 from
+its 99.99% quantile. In between it is 1 - t^2 (3 - 2 t), with t linear in D.
 """
 
 from functools import lru_cache
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ginicov._laws import EllipticalLaw, gini_constant, radius_moment, radius_quantile
+from ginicov._distributions import EllipticalLaw, gini_constant, radius_moment, radius_quantile
 from ginicov._solve import Equation
 from ginicov._typing import Array
 
@@ -40,35 +40,35 @@ def slope(weights: Array, ratio: float) -> Array:
 
 
 @lru_cache(maxsize=256)
-def window(law: EllipticalLaw, d: int) -> Window:
+def window(reference: EllipticalLaw, d: int) -> Window:
     """Return the window at each subset size k. There a normal row's D is d F(d, k - 1 - d)."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
-    r, mass = _kept_radii(law, d)
+    r, mass = _kept_radii(reference, d)
     levels = np.array([*(0.5 + nodes / 10) * mass.sum(), START, END])
     inverse = 2 * np.linspace(0, 1, 33) ** 2  # of the denominator's degrees of freedom
     ratios = np.ones((len(inverse), len(levels)))
     ratios[1:] = d * special.fdtri(d, 1 / inverse[1:, None], levels) / special.chdtri(d, 1 - levels)
-    quantiles = (ratios * radius_quantile(law, d, levels) ** 2).T
+    quantiles = (ratios * radius_quantile(reference, d, levels) ** 2).T
     table = np.vstack([inverse, np.log([weights @ quantiles[:3] / 2, *quantiles[3:]])])
     return Window(table, LEAST_SCALE * d * mass.sum() / (mass @ r**2))
 
 
 @lru_cache(maxsize=256)
-def consistency(law: EllipticalLaw, d: int, equation: Equation) -> float:
-    """Return the factor on an estimate's root that makes up for the weights, at the law."""
-    r, mass = _kept_radii(law, d)
+def consistency(reference: EllipticalLaw, d: int, equation: Equation) -> float:
+    """Return the factor on an estimate's root that makes up for the weights, at the reference."""
+    r, mass = _kept_radii(reference, d)
     kept, share = mass.sum(), mass / mass.sum()
     if equation.power == 2:  # the median distance sets the scale
-        return radius_quantile(law, d, 0.5) / radius_quantile(law, d, kept / 2)
+        return radius_quantile(reference, d, 0.5) / radius_quantile(reference, d, kept / 2)
     if not equation.pairwise:
         order = 2 - equation.power
-        return float(radius_moment(law, d, order) / (share @ r**order)) ** (1 / order)
+        return float(radius_moment(reference, d, order) / (share @ r**order)) ** (1 / order)
     # The mean distance between the spheres of two radii. The rule's error at equal radii, where
     # it has a kink in one dimension, is below 1e-4.
     squares = np.add.outer(r**2, r**2)
     cosines, chances = _angles(d)
     lengths = np.sqrt(squares[..., None] - 2 * np.outer(r, r)[..., None] * cosines) @ chances
-    return gini_constant(law, d) / float(share @ lengths @ share)
+    return gini_constant(reference, d) / float(share @ lengths @ share)
 
 
 def _angles(d: int) -> tuple[Array, Array]:
@@ -82,12 +82,12 @@ def _angles(d: int) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _kept_radii(law: EllipticalLaw, d: int) -> tuple[Array, Array]:
-    """Return a quadrature rule for the law's radius, times the weight."""
+def _kept_radii(reference: EllipticalLaw, d: int) -> tuple[Array, Array]:
+    """Return a quadrature rule for the distribution's radius, times the weight."""
     nodes, weights = special.roots_legendre(24)
     edges = special.logit([1e-9, 0.02, 0.5, START, END])
     half = np.diff(edges)[:, None] / 2
     levels = special.expit(edges[:-1, None] + half * (1 + nodes)).ravel()
-    r = radius_quantile(law, d, levels)
-    low, high = radius_quantile(law, d, np.array([START, END])) ** 2
+    r = radius_quantile(reference, d, levels)
+    low, high = radius_quantile(reference, d, np.array([START, END])) ** 2
     return r, (half * weights).ravel() * levels * (1 - levels) * fall((r**2 - low) / (high - low))

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._data import name_list
+from ginicov._distributions import EllipticalLaw, gini_constant, radius_moment, radius_quantile
 from ginicov._engine import MemoryRows, Runner
 from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric
-from ginicov._laws import EllipticalLaw, gini_constant, radius_moment, radius_quantile
 from ginicov._linalg import row_lengths
 from ginicov._solve import Equation, Sample, spatial_median, weighted_quantile
 from ginicov._treatments.shrinkage.folds import Distinct, weighted
@@ -74,7 +74,7 @@ class _Step(NamedTuple):
 
 
 def shrink(
-    equation: Equation, law: EllipticalLaw, sample: Sample, amount: Amount, runner: Runner
+    equation: Equation, reference: EllipticalLaw, sample: Sample, amount: Amount, runner: Runner
 ) -> Shrunk:
     """Return the shrunk form of the Gini, Duembgen or covariance equation's solution."""
     rows, (tol, maxiter) = sample.rows, sample.options[:2]
@@ -111,7 +111,7 @@ def shrink(
             settled = step.residual() <= tol
     shape = step.shape.with_deviations(step.shape.scale * units)
     location, located = _locate(problem, shape, runner)
-    factor = _consistency(problem, step, law, shape, location, units)
+    factor = _consistency(problem, step, reference, shape, location, units)
     scatter = replace(shape, scale=shape.scale * factor**0.5)
     return Shrunk(amount, scatter, location, step.before, step.floored, count, settled and located)
 
@@ -218,19 +218,25 @@ def _locate(problem: Problem, shape: Spiked, runner: Runner) -> tuple[Array, boo
 
 
 def _consistency(
-    problem: Problem, step: _Step, law: EllipticalLaw, shape: Spiked, location: Array, units: Array
+    problem: Problem,
+    step: _Step,
+    reference: EllipticalLaw,
+    shape: Spiked,
+    location: Array,
+    units: Array,
 ) -> float:
-    """Return the multiple of `shape` that estimates the scatter matrix at the reference law."""
+    """Return the multiple of `shape` that is consistent at the reference distribution."""
     distinct, sample, power = problem.distinct, problem.sample, problem.equation.power
     d, totals = sample.rows.d, sample.rows.totals
     if power == 0:
-        return d / radius_moment(law, d, 2) / (2 if problem.origin is None else 1)
+        return d / radius_moment(reference, d, 2) / (2 if problem.origin is None else 1)
     d -= step.floored
     if power == 1:
-        # At the reference law M = c S / (d k) and ave |D| = k c, for any multiple k of the metric.
-        return float(d * np.trace(step.average) / gini_constant(law, d) ** 2)
+        # At the reference distribution M = c S / (d k) and ave |D| = k c, for any multiple k of the
+        # metric.
+        return float(d * np.trace(step.average) / gini_constant(reference, d) ** 2)
     squares = np.minimum(row_lengths(shape.whiten(distinct.x - location)), 1e150) ** 2
-    factor = weighted_quantile(squares, distinct.mass) / radius_quantile(law, d, 0.5) ** 2
+    factor = weighted_quantile(squares, distinct.mass) / radius_quantile(reference, d, 0.5) ** 2
     if factor == 0:
         raise ValueError(
             "Duembgen's estimate has no scale: more than half of the rows equal the location. "

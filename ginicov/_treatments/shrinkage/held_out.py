@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ginicov._laws import EllipticalLaw, radius_quantile
+from ginicov._distributions import EllipticalLaw, radius_quantile
 from ginicov._linalg import polar, row_lengths
 from ginicov._solve import Equation, Sample, weighted_quantile
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk
@@ -22,7 +22,7 @@ from ginicov._typing import Array
 
 
 class Spread(NamedTuple):
-    """The law of clean rows' squared distances, as a multiple of an F(`dimensions`, k)."""
+    """The distribution of clean rows' squared distances, as a multiple of an F(`dimensions`, k)."""
 
     median: float
     log_mad: float  # the median absolute deviation of their logarithms, which gives k
@@ -39,15 +39,17 @@ class Spread(NamedTuple):
         mad = weighted_quantile(np.abs(logs - middle), mass[off])
         return cls(math.exp(middle), mad, dimensions, n)
 
-    def cutoff(self, law: EllipticalLaw, alpha: float) -> float:
-        """Return the upper quantile at the reference law, or at a t law if the spread needs one.
+    def cutoff(self, reference: EllipticalLaw, alpha: float) -> float:
+        """Return the reference distribution's upper quantile, or a t's if the spread needs one.
 
         Many columns measure a row's radius so well that any variation in it would be flagged.
         """
         from scipy.optimize import brentq
 
         whole = round(self.dimensions)
-        ratio = (radius_quantile(law, whole, 1 - alpha) / radius_quantile(law, whole, 0.5)) ** 2
+        ratio = (
+            radius_quantile(reference, whole, 1 - alpha) / radius_quantile(reference, whole, 0.5)
+        ) ** 2
 
         def beyond_half(log_k: float) -> float:
             shape = self.dimensions, math.exp(log_k)
@@ -111,7 +113,7 @@ def fold_fits(equation: Equation, sample: Sample, shrunk: Shrunk) -> Iterator[Fo
 
 
 def held_out_distances(equation: Equation, sample: Sample, shrunk: Shrunk) -> tuple[Array, Spread]:
-    """Return each row's squared distance from the fit without its fold, and their law."""
+    """Return each row's squared distance from the fit without its fold, and their distribution."""
     distinct = Distinct.of(sample.rows.whole("shrinkage"))
     squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
     for scatter, _, centred, share in fold_fits(equation, sample, shrunk):

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ginicov._distributions import EllipticalLaw
 from ginicov._engine import Chunk, Runner
 from ginicov._estimators.subsets import with_rows
 from ginicov._exceptions import SingularDataError
-from ginicov._laws import EllipticalLaw
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Sample, weighted_quantile
 from ginicov._treatments.resistant import resistant_weights, row_weights
@@ -30,16 +30,16 @@ _ALPHA = 0.002
 _MOST_ROUNDS = 10
 
 
-def trimming_weights(law: EllipticalLaw, sample: Sample, runner: Runner) -> tuple[Array, int]:
+def trimming_weights(reference: EllipticalLaw, sample: Sample, runner: Runner) -> tuple[Array, int]:
     """Return each row's weight, and how many columns the affine equivariant search took, if any."""
     if sample.rows.totals.effective >= _ROWS_A_COLUMN * sample.rows.d:
         with suppress(SingularDataError):  # shrinkage allows collinear columns
-            found = resistant_weights(sample, law)
+            found = resistant_weights(sample, reference)
             return found.weights, int(np.count_nonzero(~found.tied))
-    return _grown(law, sample, runner), 0
+    return _grown(reference, sample, runner), 0
 
 
-def _grown(law: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
+def _grown(reference: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
     """Return 1 for each row to keep, and 0 for each to set aside."""
     rows = sample.rows.whole("resistant=True")
     distinct = Distinct.of(rows)
@@ -53,8 +53,8 @@ def _grown(law: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
             return np.ones(len(kept))
         chunk = rows._replace(x=rows.x.take(columns, axis=1)).take(np.flatnonzero(kept))
         core = with_rows(replace(sample, location=None), chunk, columns)
-        fit = shrink(GINI, law, core, "auto", runner)
-        bound = held_out_distances(GINI, core, fit)[1].cutoff(law, _ALPHA)
+        fit = shrink(GINI, reference, core, "auto", runner)
+        bound = held_out_distances(GINI, core, fit)[1].cutoff(reference, _ALPHA)
         joining = ~kept & (fit.distances(rows.x[:, columns]) <= bound)
         if not joining.any():
             break

@@ -1,0 +1,1 @@
+"""The recipe of a fit, and the fit that it gives."""

@@ -1,0 +1,95 @@
+"""The variation of a pooled estimate when the rows are in clusters or in time order.
+
+Rubin's rules fail there: the imputed cells lack the dependence of the real ones, so the completed
+tables' variances are too small. But the estimate is still a smooth function of the rows. A row
+moves it by its influence in the completed tables, and also moves the distribution that the gaps are
+drawn from, which moves the estimate again. With F the derivative of a step of EM, the total
+influence is (I - F)^-1 times the first. It is summed over clusters or cosines like any other.
+"""
+
+import numpy as np
+
+from ginicov._fit.fit import Fit
+from ginicov._fit.resistant import ResistantScatter
+from ginicov._linalg import outer_triangles, pack, polar, square_root, triangle, unpack
+from ginicov._treatments.imputation import Imputer
+from ginicov._treatments.imputation.tables import Tables
+from ginicov._typing import Array, Mask
+from ginicov._variance.influences import Influences
+from ginicov._variance.sampling import StoredChanges, blocks
+
+MOST_COLUMNS = 64  # F has d^4 / 4 elements
+
+
+def dependent_covariance(pooled: Fit, tables: Tables) -> Influences:
+    """Return the variation of the mean of affine equivariant fits."""
+    fits, rows, d = pooled.imputations, tables.rows, pooled.rows.d
+    if d > MOST_COLUMNS:
+        raise ValueError(
+            f"With imputed cells, cov_type={pooled.plan.cov_type!r} takes at most {MOST_COLUMNS} "
+            f"columns, and there are {d}. Fit fewer, or use missing='drop'."
+        )
+    mass, count = rows.masses(), len(fits)
+    if pooled.row_weights is not None:
+        mass = mass * pooled.row_weights[tables.source]
+    with pooled.settings.runner("Standard errors"):
+        scatter, centred, u = Imputer(rows.x, mass, False).model.expected()
+        whitener = square_root(scatter)[1]
+        z, share = centred @ whitener, mass / mass.sum()
+        step = _derivative(z, u, share, np.isnan(rows.x), whitener)
+
+        # The root of the estimate whose coordinates are nearest to the distribution's.
+        aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
+        left, _, right = np.linalg.svd(aligned)
+        factor, inverse = (root @ (left @ right).T for root in pooled.roots)
+        direct = sum((_influence(fit) / count for fit in fits), np.zeros(()))
+        white = [pack(inverse.T @ unpack(direct[part]) @ inverse) for part in blocks(len(z), d)]
+        of_centre = z * (u * mass / rows.masses() * (rows.masses().sum() / (mass @ u)))[:, None]
+        total = np.linalg.solve(np.eye(len(step)) - step, np.c_[of_centre, np.vstack(white)].T)
+
+    # The mean of finitely many imputations has an error of its own.
+    deviations = pack(np.array([fit.cov for fit in fits]) - pooled.cov)
+    noise = StoredChanges(
+        pooled.cov, pooled.settings, deviations, np.full(count, 1 / count / (count - 1))
+    )
+    values, dependence = np.ascontiguousarray(total[d:].T), pooled.plan.dependence
+    assert dependence is not None
+    return Influences(
+        pooled.cov,
+        pooled.settings,
+        values,
+        rows,
+        dependence.take(tables.source),
+        noise,
+        lambda packed: factor @ unpack(packed) @ factor.T,
+    )
+
+
+def _influence(fit: Fit) -> Array:
+    return fit.influence() if isinstance(fit, ResistantScatter) else fit.sandwich.influence()
+
+
+def _derivative(z: Array, u: Array, share: Array, gaps: Mask, whitener: Array) -> Array:
+    """Return F, on the centre and then the packed scatter, in the model's whitened coordinates.
+
+    Let Q project on the directions that a row's gaps leave open. A change m of the centre and E
+    of the scatter moves the filled row z by Q (m + E z), and its gaps' scatter by Q E Q.
+    """
+    d, (i, j) = z.shape[1], triangle(z.shape[1])
+    level, cross, square = np.zeros((d, d)), np.zeros((len(i), d)), np.zeros((len(i), len(i)))
+    incomplete = np.flatnonzero(gaps.any(axis=1))
+    for part in blocks(len(incomplete), d // 4 + 1):
+        at = incomplete[part]
+        spans = gaps[at, :, None] * whitener
+        gram = spans @ spans.swapaxes(1, 2) + ~gaps[at, :, None] * np.eye(d)
+        q = pack(spans.swapaxes(1, 2) @ np.linalg.solve(gram, spans))
+        level += unpack(share[at] * u[at] @ q)
+        cross += (q.T * (share * u)[at]) @ z[at]
+        square += (q.T * share[at]) @ (q / 2 + u[at, None] * outer_triangles(z[at]))
+    # In full, cross[a, b, c] sums Q_ab u z_c, and square[a, b, c, e] the products of two matrices.
+    place = unpack(np.arange(len(i)))
+    cross, square, a, b = cross[place], square + square.T, i[:, None], j[:, None]
+    halves = np.where(i == j, 0.5, 1)
+    of_scatter = (square[place[a, i], place[b, j]] + square[place[a, j], place[b, i]]) * halves
+    of_centre = np.c_[level, (cross[:, i, j] + cross[:, j, i]) * halves] / (share @ u)
+    return np.r_[of_centre, np.c_[cross[i, :, j] + cross[j, :, i], of_scatter]]

@@ -1,0 +1,1 @@
+"""Tests of hypotheses on a scatter matrix."""

@@ -1,0 +1,50 @@
+"""Keep the error in a fitted null hypothesis out of a score statistic.
+
+If the null matrix is off by a free change F, one pass of the equation is off by J F, with J as in
+`inverse`. At an elliptical distribution J F is a multiple of F. At others it is not, and it is J F
+that a projection must drop. Packed matrices here keep their lengths, so that J is symmetric.
+"""
+
+import numpy as np
+
+from ginicov._engine import Chunk, Runner
+from ginicov._kernels import Metric
+from ginicov._linalg import outer_triangles, pack, polar
+from ginicov._typing import Array
+from ginicov._variance.jacobian import ESTIMATED_UP_TO
+from ginicov._variance.scores import Scores
+
+_LEAST_SLOPE = 0.1  # Duembgen's J is singular where half the pairs share a direction
+
+
+def lengths_kept(d: int) -> Array:
+    """Return the factors that give a packed matrix the length of the whole one."""
+    return np.sqrt(2 - pack(np.eye(d)))
+
+
+def shape_slope(scores: Scores, runner: Runner) -> Array | None:
+    """Return J on the changes of shape, or None where it is taken as a multiple of I."""
+    d, (metric, power) = scores.rows.d, (scores.terms.metric, scores.terms.power)
+    if scores.pairs is None or d > ESTIMATED_UP_TO:
+        return None
+    differences, factors = Metric(np.zeros(d), metric.transform), lengths_kept(d)
+
+    def visit(left: Chunk, right: Chunk, _: float) -> Array:
+        r, u = polar(differences(right.x - left.x))
+        v = outer_triangles(u)
+        v *= np.sqrt(left.masses() * right.masses() * r ** (2 - power))[:, None]
+        return v.T @ v
+
+    fourth = scores.pairs.listed(metric, visit, runner) * np.outer(factors, factors)
+    identity = pack(np.eye(d))
+    free = np.eye(len(identity)) - np.outer(identity, identity) / d
+    values, vectors = np.linalg.eigh(free @ fourth @ free * (d / (fourth.trace() or 1.0)))
+    return vectors * np.maximum(1 - power / 2 * values, _LEAST_SLOPE) @ vectors.T
+
+
+def turned(projection: Array, slope: Array) -> Array:
+    """Turn a matrix whose columns are orthogonal to all F, so that they are to all J F."""
+    u, sizes, _ = np.linalg.svd(projection, full_matrices=False)
+    kept = sizes > 1e-9 * sizes[0]
+    left, _, right = np.linalg.svd(np.linalg.solve(slope, u[:, kept]), full_matrices=False)
+    return left @ right * sizes[kept]

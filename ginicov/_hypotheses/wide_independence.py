@@ -1,0 +1,84 @@
+"""A permutation test of independence that inverts no matrix, for a shrunk fit.
+
+Columns become standardised ranks, or standardised values for the sample covariance. With K_a the
+inner products of the rows within block a, the squared correlations between blocks add up to the
+sum over i and j of h_ij = sum over a < b of K_a[i, j] K_b[i, j]. The statistic leaves out i = j,
+which holds no information on correlation, and divides by the root of the sum of h_ij^2. That keeps
+it near its level when the blocks are only uncorrelated, as under a multivariate t distribution.
+"""
+
+from typing import NoReturn
+
+import numpy as np
+
+from ginicov._fit.fit import Fit
+from ginicov._fit.shrunk import shrunk_fits
+from ginicov._hypotheses.resampling import Hypothesis, Resampler, written_out
+from ginicov._typing import Array, Positions
+
+
+def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hypothesis:
+    """The blocks of columns are independent."""
+    sizes = np.array([len(block) for block in positions])
+    df = int(sizes.sum() ** 2 - sizes @ sizes) // 2
+    if (fits := shrunk_fits(fitted)) != [fitted]:
+        raise ValueError(
+            "A shrunk fit tests independence by permuting the rows, which imputed cells rule out. "
+            "Use missing='drop'."
+        )
+
+    def asymptotic() -> NoReturn:
+        raise ValueError("A shrunk fit has only the permutation test. Use method='resample'.")
+
+    def resampler() -> Resampler:
+        # All the rows, since a resistant fit's weights would tie the blocks together.
+        rows = written_out(fits[0].given.rows.select(np.concatenate(positions))).chunk
+        share = rows.masses() / rows.masses().sum()
+        z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
+        (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
+        statistic = _by_rows if n <= max(10 * d, 100) else _by_columns
+
+        def draw(rng: np.random.Generator, count: int) -> Array:
+            # The first block stays where it is, and keeps the weights.
+            orders = np.tile(np.arange(n) * d, (count, len(sizes), 1))
+            rng.permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
+            samples = (z.take(order[block_of].T + np.arange(d)) for order in orders)
+            return np.array([statistic(sample, share, sizes) for sample in samples])
+
+        return Resampler(statistic(z, share, sizes), draw, n * d)
+
+    size = fitted.rows.totals.effective
+    return Hypothesis(null, df, size, asymptotic, resampler, fitted.settings, enough=2**62)
+
+
+def _scores(x: Array, share: Array, ranks: bool) -> Array:
+    """Return a column's values or mid-ranks, with mean 0 and variance 1."""
+    if ranks:
+        which = np.unique(x, return_inverse=True)[1]
+        mass = np.bincount(which, share)
+        x = (mass.cumsum() - mass / 2)[which]
+    x = x - share @ x
+    x = x / np.abs(x).max()
+    return x / np.sqrt(share @ x**2)
+
+
+def _by_rows(z: Array, share: Array, sizes: Positions) -> float:
+    """Return the statistic from n x n matrices."""
+    singles = z[:, np.repeat(sizes == 1, sizes)] ** 2
+    h = (z @ z.T) ** 2 - singles @ singles.T
+    for end, size in zip(sizes.cumsum()[sizes > 1], sizes[sizes > 1], strict=True):
+        h -= (z[:, end - size : end] @ z[:, end - size : end].T) ** 2
+    h *= np.outer(share, share)
+    np.fill_diagonal(h, 0)
+    return float(h.sum() / max(np.sqrt(2 * np.vdot(h, h)), 1e-300))
+
+
+def _by_columns(z: Array, share: Array, sizes: Positions) -> float:
+    """Return it from d x d matrices, for many rows. Its divisor takes products as uncorrelated."""
+    block_of = np.repeat(np.arange(len(sizes)), sizes)
+    between = block_of[:, None] < block_of
+    half = z * np.sqrt(share)[:, None]
+    means, variances = (half.T @ half)[between], ((half**2).T @ half**2)[between]
+    return float(
+        (means @ means - variances.sum()) / max(np.sqrt(2 * variances @ variances), 1e-300)
+    )

@@ -1,0 +1,1 @@
+"""Which rows are outliers: distances, their cutoffs, and the outlier map."""

@@ -1,0 +1,109 @@
+"""Distances within and from a few principal components, beside their cutoffs.
+
+The cutoffs need a few numbers from the fitted rows, here called their distribution. For a shrunk
+fit that is a `Spread` of each distance. For any other it is the median and the spread of the cube
+roots of the squared orthogonal distances, which are near a multiple of a chi-squared.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ginicov._analyses.pca import Components, decompose
+from ginicov._fit.fit import Fit
+from ginicov._fit.shrunk import shrunk_fits
+from ginicov._linalg import row_lengths
+from ginicov._outliers.cutoffs import limit, marginal_limit
+from ginicov._outliers.flags import row_cutoffs
+from ginicov._outliers.held_out import fitted_spreads, held_out_spreads
+from ginicov._solve import weighted_quantile
+from ginicov._treatments.shrinkage import Spread
+from ginicov._typing import Array, Mask
+
+_SAMPLED_ROWS = 100_000  # of data that are not in memory
+_RECORDED = 10  # components
+
+
+class OutlierMap(NamedTuple):
+    """Distances within and from the kept components, not squared, with their cutoffs."""
+
+    score_distance: Array
+    score_cutoff: Array
+    orthogonal_distance: Array
+    orthogonal_cutoff: float
+    outlier: Mask
+
+
+def outlier_map(
+    fitted: Fit,
+    pca: Components,
+    alpha: float,
+    data: Array | None = None,
+    recorded: Array | None = None,
+) -> OutlierMap:
+    """Flag new rows, or by default the fitted ones. `recorded` stand in for rows that are gone."""
+    new, count = data is not None, pca.kept
+    x = fitted.points("diagnostics() without data").x if data is None else data
+    if recorded is not None and count <= recorded.shape[1]:
+        spread = recorded[int(pca.standardize), count - 1]
+    elif not pca.values[count:].any() and getattr(fitted, "spread", None) is None:
+        spread = np.zeros(2)
+    elif shrunk_fits(fitted) and not new:
+        spread = fitted_spreads(fitted, pca)
+    else:
+        spread = _spreads(fitted, pca.standardize, [count], pca)[0]
+
+    if len(spread) > 2:
+        spreads = Spread(*spread[:4]), Spread(*spread[4:])
+        near, far = (spread.cutoff(fitted.reference, alpha) ** 0.5 for spread in spreads)
+    else:
+        squared = row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
+        margin = marginal_limit(fitted.reference, len(pca.values), count, alpha)
+        near = np.sqrt(squared * margin / limit(fitted.reference, count, alpha))
+        far, n = (
+            max(spread[0] - special.ndtri(alpha) * spread[1], 0) ** 1.5,
+            fitted.rows.totals.effective,
+        )
+        if new:  # the centre and the components took count + 1 degrees of freedom from the rows
+            far *= math.sqrt((n + count + 1) / (n - count - 1))
+    within, outside = _distances(pca, fitted.centred(x) @ pca.axes)
+    flagged = (within > near) | (outside > far)
+    return OutlierMap(within, np.full(len(x), near), outside, float(far), flagged)
+
+
+def new_row_spreads(fitted: Fit) -> Array:
+    """Return the distributions without and with `standardize`, for 1, 2, ... components."""
+    counts = range(1, min(fitted.rows.d, _RECORDED) + 1)
+    recorded = np.zeros((2, len(counts), 8 if shrunk_fits(fitted) else 2))
+    for standardize in (False, True):
+        try:
+            pca = None if shrunk_fits(fitted) else decompose(fitted, None, standardize)
+        except ValueError:  # there are no such components
+            continue
+        recorded[int(standardize)] = _spreads(fitted, standardize, [*counts], pca)
+    return recorded
+
+
+def _spreads(fitted: Fit, standardize: bool, counts: list[int], pca: Components | None) -> Array:
+    if pca is None or shrunk_fits(fitted):
+        return held_out_spreads(fitted, standardize, counts)
+    given = fitted.given.rows
+    rows = given.thin(given.totals.stored if given.in_memory else _SAMPLED_ROWS)
+    mass = rows.mass if fitted.row_weights is None else rows.masses() * fitted.row_weights
+    scores, recorded = fitted.centred(rows.x) @ pca.axes, np.zeros((len(counts), 2))
+    for spread, count in zip(recorded, counts, strict=True):
+        if pca.values[count:].any():
+            roots = row_lengths(scores[:, count:]) ** (2 / 3)
+            spread[0] = weighted_quantile(roots, mass)
+            spread[1] = weighted_quantile(np.abs(roots - spread[0]), mass) / special.ndtri(0.75)
+    return recorded
+
+
+def _distances(pca: Components, scores: Array) -> tuple[Array, Array]:
+    values, count = pca.values, pca.kept
+    outside = row_lengths(scores[:, count:])
+    if not values[count:].any():  # the fitted rows lie in the span, but for rounding
+        outside[outside < 1e-6 * np.maximum(row_lengths(scores), values[0] ** 0.5)] = 0
+    return row_lengths(scores[:, :count] / np.sqrt(values[:count])), outside

@@ -1,0 +1,89 @@
+"""Write what the user gave and what was estimated."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._arguments import as_flag
+from ginicov._distributions import EllipticalLaw, Kotz, Normal, StudentT
+from ginicov._exceptions import InferenceWarning, warn
+from ginicov._output.subject import Subject
+from ginicov._output.writing import destination, write
+from ginicov._saving.archive import write_archive
+from ginicov._saving.figures import record
+from ginicov._saving.members import in_folder, without_rows
+from ginicov._saving.table.table import store_table
+from ginicov._variance.dependence import Clusters, TimeOrder
+
+DISTRIBUTIONS = {"normal": Normal, "t": StudentT, "kotz": Kotz}
+
+
+def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
+    """Write a fit, with its rows if `data` is true and they are in memory."""
+    target, (fitted, table, call, figures) = destination(path), subject
+    described, table_arrays = store_table(table, as_flag(data, "data"))
+    sample, estimate = fitted.given, fitted.stored()
+    options, totals = sample.options, sample.rows.totals
+    document = {
+        "model": call.model,
+        "options": {
+            **call.options,
+            "missing": call.missing,
+            **({"resistant": True} if call.treatment.resistant else {}),
+            **({} if call.treatment.shrinkage is None else {"shrinkage": call.treatment.shrinkage}),
+        },
+        "reference": _law(fitted.reference),
+        "named": dict(call.named),
+        "fit": {
+            "tol": options.tol,
+            "maxiter": options.maxiter,
+            "pairs": options.pairs if isinstance(options.pairs, str) else int(options.pairs),
+            "seed": options.seed,
+            "cov_type": fitted.plan.cov_type,
+            "n_bootstrap": int(fitted.plan.n_bootstrap),
+            "n_imputations": call.treatment.n_imputations,
+        },
+        "table": described,
+    }
+    arrays: dict[str, NDArray[Any]] = in_folder(table_arrays, "table")
+    if sample.location is not None:
+        arrays["known_location"] = sample.location
+    if described["has_rows"]:
+        document["cov_kwds"] = _dependence(call.dependence, arrays)
+    else:
+        document["totals"] = {
+            "rows": int(totals.stored),
+            "nobs": int(totals.nobs),
+            "weights": float(totals.mass),
+            "squared_weights": float(totals.square),
+            "products_of_weights": float(totals.pairs),
+        }
+        estimate, (document["figures"], recorded) = without_rows(estimate), record(figures)
+        arrays |= in_folder(recorded, "figures")
+        if (refusal := document["figures"]["refusal"]) and figures.error_kind != "none":
+            warn(f"The fit is saved without standard errors. {refusal}", InferenceWarning)
+    arrays |= in_folder(estimate, "estimate")
+    write(target, lambda stream: write_archive(stream, document, arrays))
+
+
+def _law(reference: EllipticalLaw) -> dict[str, Any]:
+    for name, kind in DISTRIBUTIONS.items():
+        if type(reference) is kind:
+            return {"law": name} | (
+                {"df": float(reference.df)} if isinstance(reference, StudentT) else {}
+            )
+    raise ValueError(
+        f"A fit can be saved only with a distribution from ginicov.theory, not {reference!r}."
+    )
+
+
+def _dependence(dependence: object, arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    """Return `cov_kwds`, and put any clusters among the arrays."""
+    if isinstance(dependence, Clusters):
+        arrays["clusters"] = dependence.codes.astype(np.int64)
+        return {"use_correction": dependence.correction}
+    if isinstance(dependence, TimeOrder):
+        return {"maxlags": dependence.maxlags, "use_correction": dependence.correction}
+    return {}

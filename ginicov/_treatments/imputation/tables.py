@@ -1,0 +1,124 @@
+"""The completed tables behind a pooled estimate."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ginicov._data import name_list
+from ginicov._engine import Chunk, MemoryRows, Rows, Runner, Settings
+from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
+from ginicov._solve import Sample
+from ginicov._solve.start import affine_start
+from ginicov._treatments.imputation import Imputer, check_pairs
+from ginicov._treatments.resistant import resistant_weights
+from ginicov._treatments.shrinkage import trimming_weights
+from ginicov._typing import Array, Positions
+
+_MOST_CELLS = 20_000_000  # of a table whose frequencies are written out
+# A shrunk estimate takes its gaps from factors unless each column has this many values for each
+# column, and there are no more columns than this.
+_AMPLE, _NARROW = 5, 100
+
+
+class IncompleteRows(Rows):
+    """Rows with NaN in them. They have a size, but no estimator or test may read them."""
+
+    in_memory = True
+
+    def __init__(self, given: Rows) -> None:
+        self.given, self.d, self.totals = given, given.d, given.totals
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise ValueError(
+            "This needs complete rows, and cannot carry the uncertainty of imputed cells. "
+            "Use missing='drop'."
+        )
+
+    reduce = thin = select = pairs = whole = _refuse
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A sample with gaps, and draws for them. Each copy of a repeated row has its own."""
+
+    sample: Sample
+    rows: Chunk  # with the frequencies written out
+    source: Positions  # of each of those among the sample's rows
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Tables":
+        """Write out a sample's frequencies."""
+        rows, nobs = sample.rows.whole("missing='impute'"), sample.rows.totals.nobs
+        if nobs * sample.rows.d > max(_MOST_CELLS, 2 * rows.x.size):
+            raise ValueError(
+                f"freq_weights add up to {nobs} rows, too many to impute one by one. "
+                "Use missing='drop'."
+            )
+        return cls(sample, rows.repeated(), rows.repeats())
+
+    def completed(self, values: Array, number: int) -> Sample:
+        """Return the sample with one draw in its gaps, and a seed of its own."""
+        x = self.rows.x.copy()
+        x[np.isnan(x)] = values
+        options = self.sample.options
+        seed = int(np.random.SeedSequence([options.seed, number]).generate_state(1)[0])
+        rows = MemoryRows(self.rows._replace(x=x))
+        return replace(self.sample, rows=rows, options=options._replace(seed=seed))
+
+    def by_row(self, values: Array) -> Array:
+        """Return the mean over each row's copies."""
+        return np.bincount(self.source, values) / np.bincount(self.source)
+
+    def too_few(self) -> str | None:
+        """Say which columns cannot be regressed on all the others, if any."""
+        d, counts = self.sample.rows.d, self._observed()
+        short = (counts < d + 2) & np.isnan(self.rows.x).any(axis=0)
+        if not short.any():
+            return None
+        return (
+            f"With {d} columns, each that has gaps needs at least {d + 2} observed values, and "
+            f"there are at most {counts[short].max()} in {name_list(self.sample.labels()[short])}"
+        )
+
+    def _observed(self) -> Positions:
+        return (~np.isnan(self.sample.rows.whole("").x)).sum(axis=0)
+
+    def draw(
+        self, estimator: Estimator, count: int, settings: Settings, resistant: bool, shrunk: bool
+    ) -> Array:
+        """Return `count` draws of the gaps."""
+        sample, d = self.sample, self.sample.rows.d
+        check_pairs(np.isnan(self.rows.x), sample.labels)
+        full_rank, few = estimator.affine and not shrunk, self.too_few()
+        if few and full_rank:
+            raise ValueError(f"{few}. Leave such columns out.{_shrinkage_advice(estimator)}")
+        wide = bool(few) or (shrunk and (d > _NARROW or self._observed().min() < _AMPLE * d))
+        imputer = Imputer(self.rows.x, self.rows.masses(), wide)
+        with settings.runner("Imputing") as runner:
+            if full_rank:
+                self._check_rank(imputer, runner)
+            if resistant:
+                weigh = partial(self._weigh, estimator, shrunk, runner)
+                imputer = imputer.steered_by(weigh, sample.options.seed, runner)
+            return imputer.draw(count, [sample.options.seed, 0], runner)
+
+    def _weigh(self, estimator: Estimator, shrunk: bool, runner: Runner, values: Array) -> Array:
+        sample = self.completed(values, 0)
+        if shrunk:
+            return trimming_weights(estimator.reference, sample, runner)[0]
+        return resistant_weights(sample, estimator.reference).weights
+
+    def _check_rank(self, imputer: Imputer, runner: Runner) -> None:
+        """Refuse collinear columns, which the noise in the imputed cells would hide."""
+        thin = imputer.thin_columns()
+        x = self.rows.x[:, thin]
+        x = np.ascontiguousarray(x[~np.isnan(x).any(axis=1)])
+        if 0 < thin.sum() < len(x):
+            labels = self.sample.labels()[thin].copy
+            affine_start(Sample(MemoryRows(Chunk(x)), labels, self.sample.options), runner)
+
+
+def _shrinkage_advice(estimator: Estimator) -> str:
+    return " Or use shrinkage='auto'." * isinstance(estimator, Gini | Duembgen | Covariance)

@@ -1,0 +1,194 @@
+"""Confidence intervals and p-values for single elements.
+
+Correlations are treated on Fisher's z and variances on the log scale. A covariance takes its sign,
+and so its p-value, from its correlation. An interval leaves out 0 exactly when p < alpha.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ginicov._linalg import pack, scales, triangle
+from ginicov._typing import Array, Mask, Target
+from ginicov._variance.sampling import target
+from ginicov._variance.small_sample import Errors, SmallSample, free_errors, free_values, same_tail
+
+_MOST_EXPONENT = 100.0
+
+
+@dataclass(frozen=True)
+class _Free:
+    """The margins of a lower triangle, with its values and standard errors on their free scales."""
+
+    z: Array
+    errors: Array
+    small_sample: SmallSample
+    df: float
+
+    def take(self, which: Any) -> "_Free":
+        small_sample = SmallSample._make(part[which] for part in self.small_sample)
+        return _Free(self.z[which], self.errors[which], small_sample, self.df)
+
+    def reach(self, t: Array, side: Array | int) -> Array:
+        """Return how far the interval at the quantile t reaches down (-1) or up (1).
+
+        The variance grows linearly on the side of the skewness, as in Wilson's interval.
+        """
+        own = same_tail(t, self.df, self.small_sample.df)
+        lean = np.maximum(side * self.small_sample.skew * own / 2, 0)
+        return own * self.small_sample.errors * (lean + np.hypot(1, lean))
+
+    def limits(self, t: Array) -> tuple[Array, Array]:
+        """Return the limits of |z|, the first of which is negative unless zero is rejected."""
+        sign, size, null = (
+            np.where(self.z < 0, -1, 1),
+            np.abs(self.z),
+            self.small_sample.null_errors,
+        )
+        size, critical = np.minimum(size, 20), t * null
+        # Far from zero the interval is the estimate's own. Nearer, the test of zero takes over.
+        part = np.where(critical < size, critical, 1) / np.where(critical < size, size, 1)
+        near = np.minimum(self.reach(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
+        slope = np.maximum(-sign * self.small_sample.null_skew, 0) * t * critical
+        beyond = np.maximum(critical**2 - size**2, 0)
+        half = size - slope / 2
+        # Past zero by u, (size + u)^2 = critical^2 + slope u; but u must grow from 0.
+        half = np.maximum(half, -np.sqrt(beyond) * t)
+        past = np.sqrt(half**2 + beyond) - half
+        return np.where(part < 1, size - near, -past), size + self.reach(t, sign)
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Some elements of the covariance, correlation or shape matrix, with their standard errors."""
+
+    of: Target
+    values: Array
+    errors: Array
+    diagonal: Mask
+    units: Array  # the root of the product of the two diagonal elements
+    d: int
+    own: _Free
+    columns: tuple[_Free, _Free]  # of the two variances
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of `t_values`."""
+        return self.own.df
+
+    def take(self, which: Any) -> "Elements":
+        """Return the elements at some places."""
+        parts = {k: getattr(self, k)[which] for k in ("values", "errors", "diagonal", "units")}
+        first, second = (column.take(which) for column in self.columns)
+        return replace(self, **parts, own=self.own.take(which), columns=(first, second))
+
+    def interval(self, alpha: float) -> Array:
+        """Return the lower and upper limits, in two columns."""
+        return self._limits(np.asarray(-special.stdtrit(self.df, alpha / 2)))
+
+    def t_values(self) -> Array:
+        """Return the statistics for the elements being zero, or NaN for a variance."""
+        z = self.own.z
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.where(np.isinf(z), z, z / self.own.small_sample.null_errors)
+        return np.where(self.diagonal, np.nan, np.where(z == 0, 0, ratio))
+
+    def p_values(self) -> Array:
+        """Return two-sided p-values."""
+        return 2 * special.stdtr(self.df, -np.abs(self.t_values()))
+
+    def t_values_at(self, values: Array) -> Array:
+        """Return the statistics for other values: the quantiles at which the limits reach them."""
+        low, high = np.full(len(values), -20.0), np.full(len(values), 20.0)
+        for _ in range(40):
+            middle = (low + high) / 2
+            lower, upper = self._limits(np.exp(middle)).T
+            inside = (lower <= values) & (values <= upper)
+            low, high = np.where(inside, low, middle), np.where(inside, middle, high)
+        t = np.sign(self.values - values) * np.exp(high)
+        return np.where((values == 0) & ~self.diagonal, self.t_values(), t)
+
+    def stretch(self, alpha: float) -> Array:
+        """Return how many standard errors the intervals reach down and up, on their free scales."""
+        t = np.asarray(-special.stdtrit(self.df, alpha / 2))
+        return np.stack([_stretch(self.own, t, side) for side in (-1, 1)], axis=1)
+
+    def understatement(self) -> Array:
+        """Return the factors by which `errors` are too small for a test at or near zero."""
+        own = self.own
+        excess = (
+            own.small_sample.null_errors / np.where(own.errors > 0, own.errors, np.inf)
+        ) ** 2 - 1
+        nearness = 4 / np.where(self.diagonal, np.inf, np.maximum(self.t_values() ** 2, 4))
+        return np.sqrt(1 + np.maximum(excess, 0) * nearness)
+
+    def _limits(self, t: Array) -> Array:
+        near, far = map(np.tanh, self.own.limits(t))
+        if self.of != "corr":
+            near, far = self._scaled(near, t, -1), self._scaled(far, t, 1)
+        limits = np.where(self.values < 0, [-far, -near], [near, far])
+        limits = np.where(self.diagonal, [self._variance(t, side) for side in (-1, 1)], limits)
+        return np.stack([np.minimum(limits[0], self.values), np.maximum(limits[1], self.values)], 1)
+
+    def _variance(self, t: Array, side: int) -> Array:
+        """Return a limit of the diagonal elements."""
+        if self.of == "corr" or (self.of == "shape" and self.d == 1):
+            return self.values
+        if self.of == "cov":
+            return self.values * _exp(side * self.own.reach(t, side))
+        # An element of the shape is between 0 and d, and its scale is the log of its odds.
+        share = np.clip(self.values / self.d, 1e-300, 1 - 1e-16)
+        error = self.errors / (self.d * share * (1 - share))
+        # Of two columns, one's share is also the other's, so it may lean either way.
+        ways = (side, -side) if self.d == 2 else (side,)
+        reach = error * np.max([_stretch(self.own, t, way) for way in ways], axis=0)
+        return self.d * special.expit(special.logit(share) + side * reach)
+
+    def _scaled(self, limit: Array, t: Array, side: int) -> Array:
+        """Turn a limit of |correlation| into one of a covariance, whose scale is uncertain too."""
+        r = np.abs(self.values) / self.units
+        # The standard error has a part from the correlation, and a rest, which is relative.
+        direct = self.own.errors * (1 - np.minimum(r, 1) ** 2)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratio = self.errors / self.units / direct
+            rest = np.where(r > 1e-9, (self.errors / self.units - direct) / r, 0)
+            slowed = np.where((rest < 0) & (limit > 0), r * (limit / r) ** ratio, limit)
+        stretch = sum(_stretch(column, t, side) for column in self.columns) / 2
+        factor = np.where(limit > 0, side * np.maximum(rest, 0) * stretch, 0)
+        # Where the correlation is near zero the scale's error still counts, in the second order.
+        if self.of == "cov":
+            growth = sum(column.reach(t, 1) for column in self.columns) / 2
+            outward = np.minimum(growth**2 / 5, growth / 2)
+            factor = np.where((limit > 0) & (side < 0), factor, np.maximum(factor, outward))
+        scaled = slowed * self.units * _exp(factor)
+        return scaled if self.of == "cov" else scaled.clip(-self.d / 2, self.d / 2)
+
+
+def _exp(exponent: Array) -> Array:
+    return np.exp(np.clip(exponent, -_MOST_EXPONENT, _MOST_EXPONENT))
+
+
+def _stretch(free: _Free, t: Array, side: int) -> Array:
+    """Return the reach in standard errors."""
+    errors = free.small_sample.errors
+    return np.where(errors > 0, free.reach(t, side) / np.where(errors > 0, errors, 1), t)
+
+
+def typical_quantile(small_sample: SmallSample, alpha: float) -> float:
+    """Return Student's quantile on the degrees of freedom of a typical element."""
+    return float(-special.stdtrit(np.median(small_sample.df), alpha / 2))
+
+
+def elements(
+    cov: Array, of: Target, errors: Errors, small_sample: SmallSample, df: float
+) -> Elements:
+    """Return the lower triangle of the covariance, correlation or shape matrix."""
+    matrix = target(cov, of)
+    free = _Free(free_values(cov), free_errors(cov, errors), small_sample, df)
+    rows, columns = triangle(len(matrix))
+    places, roots = np.flatnonzero(rows == columns), scales(matrix)
+    variances = free.take(places[rows]), free.take(places[columns])
+    values, units = pack(matrix), roots[rows] * roots[columns]
+    return Elements(of, values, pack(errors(of)), rows == columns, units, len(cov), free, variances)
