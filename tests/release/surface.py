@@ -41,7 +41,7 @@ def describe(value):
             if not name.startswith("_") and not generated:
                 members[name] = {"parameters": parameters(member)} if callable(member) else {}
     bases = [cls.__name__ for cls in value.__mro__[1:-1] if is_public(cls)]
-    if value.__name__.endswith("Results") or issubclass(value, Warning):  # users build none
+    if value.__name__.endswith("Results") or issubclass(value, Exception):  # users build none
         return {"members": members, "bases": bases}
     return {"members": members, "bases": bases, "parameters": parameters(value)}
 
