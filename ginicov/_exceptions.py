@@ -25,7 +25,11 @@ class NotAvailable(ValueError):
     """This fit cannot give the figure that was asked for. The message says why, and what would."""
 
 
-class SingularDataError(ValueError):
+class NoEstimate(ValueError):
+    """The estimator has no solution on these rows."""
+
+
+class SingularDataError(NoEstimate):
     """The rows lie in a hyperplane, so there is no affine equivariant estimate."""
 
     @property
@@ -35,12 +39,16 @@ class SingularDataError(ValueError):
 
 
 @contextmanager
-def needing_full_rank() -> Iterator[None]:
-    """Drop the advice to use affine=False, where that would not help."""
+def auxiliary_fit() -> Iterator[None]:
+    """Refuse a figure if another fit that it rests on has no estimate."""
     try:
         yield
-    except SingularDataError as error:
-        raise ValueError(f"{error.cause}. This method needs one, whatever the estimator.") from None
+    except SingularDataError as error:  # its advice to change the estimator would not help
+        raise NotAvailable(
+            f"{error.cause}. This method needs one, whatever the estimator."
+        ) from None
+    except NoEstimate as error:
+        raise NotAvailable(str(error)) from None
 
 
 @contextmanager

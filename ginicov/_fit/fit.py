@@ -13,7 +13,7 @@ from ginicov._distributions import EllipticalLaw
 from ginicov._engine import Chunk, Rows, Settings
 from ginicov._engine.designs import EXACT_UP_TO, enough_partners
 from ginicov._estimators import Estimator
-from ginicov._exceptions import ConvergenceWarning, needing_full_rank, warn
+from ginicov._exceptions import ConvergenceWarning, auxiliary_fit, warn
 from ginicov._fit.stored import restore_estimate, store_estimate
 from ginicov._kernels import Metric
 from ginicov._linalg import compose, scales, square_root
@@ -192,7 +192,7 @@ class Fit:
         if type(self.estimator) is kind:
             return self
         if kind not in self._companions:
-            with needing_full_rank():
+            with auxiliary_fit():
                 self._companions[kind] = self.refit(kind(self.reference))
         return self._companions[kind]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ginicov._engine import Runner, Term, sum_each
-from ginicov._exceptions import needing_full_rank
+from ginicov._exceptions import auxiliary_fit
 from ginicov._fit.fit import Fit, fit_scatter
 from ginicov._fit.shrunk import shrunk_fits
 from ginicov._hypotheses.rare_values import allow_for_rare_values
@@ -187,7 +187,7 @@ def _block_metric(fitted: Fit, positions: list[Positions], runner: Runner) -> Me
     equation = {0: COVARIANCE, 1: GINI, 2: DUEMBGEN}[power]
     for block in positions:
         sample = _only(fitted.sample, block)
-        with needing_full_rank():
+        with auxiliary_fit():
             fit = solve(equation, sample, runner)
         scale = 1.0
         if power == 2:  # the equation leaves the scale free
