@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
+from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
@@ -50,6 +50,12 @@ def parse(side: str, frame: pd.DataFrame, dot: Iterable[int]) -> tuple[list[Prod
     available = {"__formulaic_variables_available__": [alias(position) for position in dot]}
     try:
         tokens = list(tokenize(side))
+        if any("|" in token.token for token in tokens if token.kind.value == "operator"):
+            raise ValueError(
+                "A formula has no '|' here. To adjust for covariates, put them on the right, as in "
+                "from_formula('a + b ~ age', data). For the scatter within groups, which are fixed "
+                "effects, write from_formula('~ a + b', data, groups='species')."
+            )
         operators = Operators(columns, is_factor, any(token.token == "." for token in tokens))
         terms = Formula(side, _parser=DefaultFormulaParser(operators), _context=available)
     except (FormulaicError, SyntaxError) as error:
@@ -63,8 +69,6 @@ def parse(side: str, frame: pd.DataFrame, dot: Iterable[int]) -> tuple[list[Prod
             raise unknown_column(name, columns, "formula")
         if aliases_in(name) and "." in name:
             raise ValueError(f"formula: write I({restore(name, columns)}) to use an attribute.")
-    if not isinstance(terms, SimpleFormula):
-        raise ValueError("A formula cannot have parts separated by '|'. Join variables with '+'.")
     for term in terms:
         if len(term.factors) > 1 and any(f.eval_method.value == "literal" for f in term.factors):
             raise ValueError(f"formula: put the product {restore(term, columns)} in I(), with *.")
@@ -109,14 +113,14 @@ def _load_names(modules: dict[str, str], others: dict[str, Any]) -> Names:
 class Inputs:
     """The rows kept of the columns that a formula reads, under their aliases.
 
-    `gaps` marks the missing cells of each column that still has any, by its position.
+    `missing` marks the missing cells of each column that still has any, by its position.
     """
 
     frame: pd.DataFrame
     columns: pd.Index
     source: Source
     rows: Selection
-    gaps: Mapping[int, Mask]
+    missing: Mapping[int, Mask]
 
     @classmethod
     def gather(
@@ -131,7 +135,8 @@ class Inputs:
     ) -> "Inputs":
         """Drop rows before evaluating `terms`, so that they cannot enter a mean or a level.
 
-        Even if gaps are kept, a row needs one of `terms` and all of `required`.
+        A row whose missing values are to be imputed still needs one of `terms`, and all of
+        `required`.
         """
         masks = {position: column.isna().to_numpy() for position, column in cells.items()}
         numbers = {p: as_floats(c) for p, c in cells.items() if non_numeric_kind(c) is None}
@@ -145,8 +150,8 @@ class Inputs:
             lost = reduce(np.logical_and, (whole if m is None else m for m in each), ~whole)
             if (lacking := _union(masks, required)) is not None:
                 lost |= lacking
-        holes = {columns[position]: mask for position, mask in masks.items()}
-        rows = source.select(holes, missing, min_rows, lost)
+        by_label = {columns[position]: mask for position, mask in masks.items()}
+        rows = source.select(by_label, missing, min_rows, lost)
         kept = slice(None) if rows.kept is None else rows.kept
         data = {}
         for name, (position, raw) in aliases_in([*terms, *required]).items():
@@ -155,12 +160,12 @@ class Inputs:
                 data[name] = pd.Series(numbers[position][kept].astype(np.float64))
             else:
                 data[name] = _plain(cells[position].iloc[kept].reset_index(drop=True))
-        gaps = {position: mask[kept] for position, mask in masks.items() if mask[kept].any()}
-        return cls(pd.DataFrame(data, copy=False), columns, source, rows, gaps)
+        left = {position: mask[kept] for position, mask in masks.items() if mask[kept].any()}
+        return cls(pd.DataFrame(data, copy=False), columns, source, rows, left)
 
-    def gaps_in(self, code: object) -> Mask | None:
+    def missing_in(self, code: object) -> Mask | None:
         """Return the rows that lack an input of `code`, if there are any."""
-        return _union(self.gaps, code) if self.gaps else None
+        return _union(self.missing, code) if self.missing else None
 
     def missing_codes(self) -> tuple[MissingCode, ...]:
         """Return the codes among the columns that are read as numbers."""

@@ -1,4 +1,4 @@
-"""Computing a formula's variables. We evaluate and check each factor, and formulaic codes them."""
+"""Compute a formula's variables. Each factor is evaluated and checked here; formulaic codes it."""
 
 import copy
 import math
@@ -53,18 +53,22 @@ class Evaluator:
         *,
         implicit_factors: bool = False,
     ) -> None:
-        self.inputs = inputs
+        self.inputs, self.names = inputs, names
         self.context = {**TRANSFORMS, "C": _checked_c, **names}
         self.learnt = dict(learnt or {})
         self.implicit_factors = implicit_factors
         self.categories: dict[Hashable, pd.Series] = {}
+
+    def for_rows(self, inputs: Inputs) -> "Evaluator":
+        """Return an evaluator of other rows, which uses what this one has learnt."""
+        return Evaluator(inputs, self.names, self.learnt, implicit_factors=self.implicit_factors)
 
     def run(
         self, terms: Sequence[Product], wanted: Collection[Product] | None = None
     ) -> tuple[Array, dict[str, Product]]:
         """Return the values of the `wanted` terms, and the term of each column. No intercept.
 
-        The columns are named with aliases. A value is finite, or NaN where an input has a gap.
+        The columns are named with aliases. A value is finite, or NaN if an input is missing.
         """
         wanted = set(terms if wanted is None else wanted) - {()}
         # NumPy's warnings give way to the error below. With no rows there is nothing to warn of.
@@ -78,15 +82,15 @@ class Evaluator:
         codes = list(term_of)
         labels = pd.Index([self._label(code) for code in codes], tupleize_cols=False)
         values = frame_values(frame[codes].set_axis(labels, axis=1))
-        gaps = {j: self.inputs.gaps_in(term) for j, term in enumerate(term_of.values())}
-        gaps = {j: mask for j, mask in gaps.items() if mask is not None}
-        for j, mask in gaps.items():
+        lacking = {j: self.inputs.missing_in(term) for j, term in enumerate(term_of.values())}
+        lacking = {j: mask for j, mask in lacking.items() if mask is not None}
+        for j, mask in lacking.items():
             values[mask, j] = 0.0
         if not all_finite(values):
             broken = ~np.isfinite(values)
             first = broken.any(axis=0).argmax()
             raise self._undefined(codes[first], broken[:, first], "is infinite or undefined")
-        for j, mask in gaps.items():
+        for j, mask in lacking.items():
             values[mask, j] = np.nan
         return values, term_of
 
@@ -136,10 +140,10 @@ class Evaluator:
 
     def _factor(self, code: str) -> Any:
         """Evaluate a factor on the rows that have its inputs. Others get a neighbour's value."""
-        name, gaps = quoted(self._label(code)), self.inputs.gaps_in(code)
+        name, lacking = quoted(self._label(code)), self.inputs.missing_in(code)
         data = self.inputs.frame
-        if gaps is not None:
-            data = data.loc[~gaps, list(aliases_in(code))].reset_index(drop=True)
+        if lacking is not None:
+            data = data.loc[~lacking, list(aliases_in(code))].reset_index(drop=True)
         state = copy.deepcopy(self.learnt.get(code, Learnt()).transforms)
         try:
             if code in data:
@@ -161,8 +165,8 @@ class Evaluator:
             raise ValueError(f"formula: {name} must give one value for each row.")
         if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(data.index):
             raise ValueError(f"formula: {name} must keep the rows in their order and index.")
-        if gaps is not None:
-            values = _take(values, np.maximum(np.cumsum(~gaps) - 1, 0))
+        if lacking is not None:
+            values = _take(values, np.maximum(np.cumsum(~lacking) - 1, 0))
         if metadata.kind is Factor.Kind.UNKNOWN:
             text = isinstance(values, pd.Series | pd.Categorical) and values.dtype.kind == "O"
             kind = Factor.Kind.CATEGORICAL if text else Factor.Kind.NUMERICAL
@@ -170,7 +174,7 @@ class Evaluator:
         self.learnt.setdefault(code, Learnt(state, None, metadata.spans_intercept))
         categorical = metadata.kind is Factor.Kind.CATEGORICAL
         if categorical and (metadata.encoder or self.implicit_factors):
-            self._check_levels(code, pd.Series(values), True if gaps is None else ~gaps)
+            self._check_levels(code, pd.Series(values), True if lacking is None else ~lacking)
         elif categorical or (hasattr(values, "dtype") and values.dtype.kind in "USMm"):
             raise TypeError(
                 f"formula: {name} does not hold numbers. Wrap it in C() to get dummies, or "

@@ -3,20 +3,23 @@
 import re
 import sys
 from collections import ChainMap
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ginicov._data.convert import array_values, check_width, default_columns
+from ginicov._data.convert import array_values, check_width, default_columns, non_numeric_kind
 from ginicov._data.labels import column_positions, name_list
 from ginicov._data.lineup import snapshot
 from ginicov._data.selection import Source
 from ginicov._data.syntax import aliases_in, label_of, scan
 from ginicov._data.table import Table
 from ginicov._typing import Array
+
+if TYPE_CHECKING:
+    from ginicov._data.fitted_formula import Side
 
 
 @dataclass(frozen=True)
@@ -52,21 +55,40 @@ def caller_context(depth: int = 1) -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def formula_table(formula: str, data: Any, *, context: Mapping[str, Any], **options: Any) -> Table:
-    """Return the variables of a one-sided formula.
+def formula_table(
+    formula: str, data: Any, *, context: Mapping[str, Any], adjusts: bool = False, **options: Any
+) -> Table:
+    """Return the variables of a formula.
 
-    The options are those of `make_table`, and `skip`: columns that ``.`` does not stand for.
+    If the caller `adjusts` for covariates, the formula may have two sides. The left one then gives
+    the variables, and the right one the table's `covariates`. The options are those of
+    `make_table`, and `skip`: columns that ``.`` does not stand for.
     """
-    problem = _Problem(formula, data, context, two_sided=False, **options)
-    return problem.table(problem.right)[0]
+    problem = _Problem(formula, data, context, is_model=True, **options)
+    if not problem.two_sided:
+        return problem.table([problem.right])[0]
+    if not adjusts:
+        raise _one_side_only(formula)
+    table, design = problem.model()
+    if not design.intercept:
+        raise ValueError(
+            f"The formula {formula!r} has no intercept, but a scatter matrix is always taken about "
+            "a centre. Remove '- 1' or '0 +'."
+        )
+    if design.columns.empty:
+        raise ValueError(
+            f"The formula {formula!r} has no covariate that varies. For the scatter matrix of the "
+            "variables themselves, use one side, as in '~ a + b'."
+        )
+    return table
 
 
 def two_block_table(
     formula: str, data: Any, *, context: Mapping[str, Any], **options: Any
 ) -> tuple[Table, list[Hashable], list[Hashable]]:
     """Return one table of both sides' variables, and the labels on the left and on the right."""
-    problem = _Problem(formula, data, context, two_sided=True, **options)
-    table, (left, right) = problem.table(problem.left, problem.right)
+    problem = _Problem(formula, data, context, needs_left=True, **options)
+    table, (left, right) = problem.table([problem.left, problem.right])
     return table, left, right
 
 
@@ -74,47 +96,32 @@ def model_table(
     formula: str, data: Any, *, context: Mapping[str, Any], **options: Any
 ) -> tuple[Table, Design]:
     """Return the responses and the design of a linear model. Text on the right is categorical."""
-    from ginicov._data.factors import Evaluator
-
     options.setdefault("imputable", False)
-    problem = _Problem(formula, data, context, two_sided=True, is_model=True, **options)
-    table = problem.table(problem.left)[0]
-    evaluator = Evaluator(problem.inputs, problem.names, implicit_factors=True)
-    values, term_of = evaluator.run(problem.right)
-
-    def name(code: str) -> str:
-        return str(label_of(code, problem.inputs.columns))
-
-    terms = tuple(
-        Term(
-            name(":".join(term)),
-            frozenset(map(name, term)),
-            tuple(j for j, other in enumerate(term_of.values()) if other == term),
-        )
-        for term in problem.right
-        if term
-    )
-    levels = {str(label): cells.array for label, cells in evaluator.categories.items()}
-    return table, Design(
-        values,
-        pd.Index([name(code) for code in term_of]),
-        terms,
-        intercept=() in problem.right,
-        categories=pd.DataFrame(dict(sorted(levels.items())), index=table.index),
-    )
+    return _Problem(formula, data, context, needs_left=True, is_model=True, **options).model()
 
 
 def formula_inputs(formula: str, columns: pd.Index, skip: Collection[Hashable] = ()) -> pd.Index:
-    """Return the columns that a one-sided formula reads, without evaluating it."""
+    """Return the columns that a formula reads, without evaluating it or looking at any cell."""
     from ginicov._data.evaluate import input_positions, parse
 
-    dot = (j for j, label in enumerate(columns) if label not in skip)
-    terms = parse(scan(formula, columns).right, pd.DataFrame(columns=columns), dot)[0]
+    syntax, frame = scan(formula, columns), pd.DataFrame(columns=columns)
+    terms = []
+    for side, other in (syntax.left, syntax.right), (syntax.right, syntax.left):
+        terms += parse(side, frame, _dot(columns, other, skip))[0]
     return columns[input_positions(terms)]
 
 
+def _dot(columns: pd.Index, other_side: str, skip: Collection[Hashable]) -> Iterator[int]:
+    """Return the positions of the columns that neither the other side nor `skip` names."""
+    used = {columns[position] for position, _ in aliases_in(other_side).values()} | set(skip)
+    return (j for j, label in enumerate(columns) if label not in used)
+
+
 class _Problem:
-    """A parsed formula with the rows kept of the columns that it reads."""
+    """A parsed formula, with the rows kept of the columns that it reads.
+
+    If it `is_model` and has two sides, the right one holds covariates, which are never imputed.
+    """
 
     def __init__(
         self,
@@ -122,7 +129,7 @@ class _Problem:
         data: Any,
         context: Mapping[str, Any],
         *,
-        two_sided: bool,
+        needs_left: bool = False,
         is_model: bool = False,
         weights: Any = None,
         freq_weights: Any = None,
@@ -141,20 +148,17 @@ class _Problem:
             frame = pd.DataFrame(values, columns=default_columns(values.shape[1]), copy=False)
         columns = frame.columns.view()
         syntax = scan(formula, columns)
-        _check_sides(formula, syntax.left, two_sided)
-
-        def parse_side(side: str, other: str) -> Any:
-            used = {columns[position] for position, _ in aliases_in(other).values()}
-            used |= {*source.taken.values(), *skip}
-            dot = (j for j, label in enumerate(columns) if label not in used)
-            terms, doubts = parse(side, frame, dot)
-            self.doubts += doubts
-            return terms
-
+        self.two_sided = bool(syntax.left)
+        if needs_left and not self.two_sided:
+            raise ValueError(f"The formula {formula!r} needs two sides, as in 'y1 + y2 ~ x1 + x2'.")
+        is_model, skip = is_model and self.two_sided, [*source.taken.values(), *skip]
+        responses = _dot(columns, syntax.right, skip)
+        if is_model:
+            responses = (j for j in responses if non_numeric_kind(frame.iloc[:, j]) is None)
+        self.left, doubts = parse(syntax.left, frame, responses) if self.two_sided else ([], [])
+        self.right, more = parse(syntax.right, frame, _dot(columns, syntax.left, skip))
         self.formula, self.warns, self.imputable = formula, min_rows > 0, imputable
-        self.doubts: list[str] = []
-        self.left = parse_side(syntax.left, syntax.right) if two_sided else []
-        self.right = parse_side(syntax.right, syntax.left)
+        self.doubts = (*doubts, *more)
         self.names = Names.used_by(syntax, context, frame)
         terms = [*self.left, *self.right]
         positions = input_positions(terms)
@@ -168,12 +172,47 @@ class _Problem:
         self.inputs = Inputs.gather(terms, cells, columns, source, missing, min_rows, required)
         self.frame = snapshot(frame) if min_rows else None  # a partition has no use for it
 
-    def table(self, *parts: Any) -> tuple[Table, list[list[Hashable]]]:
+    def model(self) -> tuple[Table, Design]:
+        """Return the table of the responses with their covariates, and the covariates' terms."""
+        from ginicov._data.factors import Evaluator
+        from ginicov._data.fitted_formula import Side
+
+        evaluator = Evaluator(self.inputs, self.names, implicit_factors=True)
+        side, values = Side.fit(self.right, evaluator)
+        covariates = Table(values, self.inputs.source.labelled, side.labels, self.inputs.rows)
+        table = self.table([self.left], side, covariates)[0]
+
+        def name(code: str) -> str:
+            return str(label_of(code, self.inputs.columns))
+
+        terms = tuple(
+            Term(
+                name(":".join(term)),
+                frozenset(map(name, term)),
+                tuple(j for j, other in enumerate(side.variables.values()) if other == term),
+            )
+            for term in self.right
+            if term
+        )
+        levels = {str(label): cells.array for label, cells in evaluator.categories.items()}
+        return table, Design(
+            values,
+            side.labels.map(str),
+            terms,
+            intercept=() in self.right,
+            categories=pd.DataFrame(dict(sorted(levels.items())), index=table.index),
+        )
+
+    def table(
+        self, parts: list[Any], right: "Side | None" = None, covariates: Table | None = None
+    ) -> tuple[Table, list[list[Hashable]]]:
         """Return the table of the variables in `parts`, and the labels of each part."""
-        from ginicov._data.recipe import FittedFormula, Side
+        from ginicov._data.factors import Evaluator
+        from ginicov._data.fitted_formula import FittedFormula, Side
 
         inputs = self.inputs
-        sides, blocks = zip(*(Side.fit(part, inputs, self.names) for part in parts), strict=True)
+        fitted = (Side.fit(part, Evaluator(inputs, self.names)) for part in parts)
+        sides, blocks = zip(*fitted, strict=True)
         labels = [list(side.variables) for side in sides]
         if not all(labels):
             raise ValueError(
@@ -185,22 +224,22 @@ class _Problem:
             twice = name_list(columns[columns.duplicated()])
             raise ValueError(f"formula: {twice} is on both sides. Keep it on one.")
         values = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        recipe = FittedFormula(self.formula, inputs.columns, self.names, sides, tuple(self.doubts))
-        # A formula that mentions a code deals with it.
+        formula = FittedFormula(self.formula, inputs.columns, self.names, sides, right, self.doubts)
+        # A formula that mentions a code for missing values, such as 999, is taken to handle it.
         mentioned = {float(number) for number in re.findall(r"\b\d+\.?\d*", self.formula)}
         codes = tuple(code for code in inputs.missing_codes() if abs(code.value) not in mentioned)
         source = inputs.source
-        table = Table(values, source.labelled, columns, inputs.rows, recipe, self.frame, codes)
+        table = Table(
+            values, source.labelled, columns, inputs.rows, formula, self.frame, codes, covariates
+        )
         if self.warns:
             table.warn(self.imputable, source.known_codes)
         return table, labels
 
 
-def _check_sides(formula: str, left: str, two_sided: bool) -> None:
-    if two_sided and not left:
-        raise ValueError(f"The formula {formula!r} needs two sides, as in 'y1 + y2 ~ x1 + x2'.")
-    if left and not two_sided:
-        raise ValueError(
-            f"The formula {formula!r} has two sides, but a scatter matrix has no response: write "
-            "'~ a + b'. For two blocks of variables use GiniCCA, and for a model GiniMANOVA."
-        )
+def _one_side_only(formula: str) -> ValueError:
+    return ValueError(
+        f"The formula {formula!r} has two sides, but covariates cannot be used here: write "
+        "'~ a + b'. GiniCov, DuembgenCov and SampleCov adjust for covariates, on data in memory. "
+        "For two blocks of variables use GiniCCA, and to test the terms of a model GiniMANOVA."
+    )

@@ -36,18 +36,18 @@ class Operators(DefaultOperatorResolver):
 
     @property
     def operators(self) -> list[Operator]:
-        """Return formulaic's operators, with ours in place of some."""
-        ours = {"-": self._minus, "/": self._nest, "*": self._cross, ":": self._cross}
-        ours |= {"**": self._power, "^": self._power}
+        """Return formulaic's operators, some of which are replaced by stricter ones."""
+        stricter = {"-": self._minus, "/": self._nest, "*": self._cross, ":": self._cross}
+        stricter |= {"**": self._power, "^": self._power}
         return [
             Operator(
                 usual.symbol,
                 arity=2,
                 precedence=usual.precedence,
                 associativity=usual.associativity,
-                to_terms=partial(ours[usual.symbol], usual),
+                to_terms=partial(stricter[usual.symbol], usual),
             )
-            if usual.arity == 2 and usual.symbol in ours
+            if usual.arity == 2 and usual.symbol in stricter
             else usual
             for usual in super().operators
         ]

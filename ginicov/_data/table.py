@@ -26,7 +26,7 @@ from ginicov._exceptions import DataWarning, warn
 from ginicov._typing import Array, Mask, Positions
 
 
-class Recipe(Protocol):
+class TableFormula(Protocol):
     """What a table needs from the formula that made it."""
 
     @property
@@ -42,7 +42,7 @@ class Recipe(Protocol):
         """A warning for each part that may have been meant as arithmetic."""
 
     def encode(self, data: Any, columns: pd.Index, missing: str) -> "Table":
-        """Compute `columns` for new rows."""
+        """Compute `columns`, and any covariates, for new rows."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,17 +55,21 @@ class Table:
         The table's own n x d array: float64, C-ordered and read-only.
     labelled : bool
         Whether the caller gave a pandas object.
+    covariates : Table or None
+        The right side of a two-sided formula, for the same rows. It has no column for the
+        intercept, and no missing value.
     """
 
     values: Array
     labelled: bool
     _columns: pd.Index | None
     _rows: Selection
-    _recipe: Recipe | None = None
+    _formula: TableFormula | None = None
     # A formula's data, for `line_up`. No pickle or file holds it.
     _frame: pd.DataFrame | None = None
     # Given if `values` would not show them: after a formula, or without the rows.
     _codes: tuple[MissingCode, ...] | None = None
+    covariates: "Table | None" = None
 
     def __post_init__(self) -> None:
         for array in (self.values, self._rows.weights, self._rows.freq, self._rows.kept):
@@ -74,8 +78,8 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because pickle makes arrays writable again.
-        fields = self.values, self.labelled, self._columns, self._rows, self._recipe
-        return Table, (*fields, None, self._codes)
+        fields = self.values, self.labelled, self._columns, self._rows, self._formula
+        return Table, (*fields, None, self._codes, self.covariates)
 
     @cached_property
     def columns(self) -> pd.Index:
@@ -169,7 +173,7 @@ class Table:
 
     def warn(self, imputable: bool, known_codes: Collection[float] = ()) -> None:
         """Give a `DataWarning` for the formula's doubts, `missing_codes` and a `heavy_loss`."""
-        for doubt in () if self._recipe is None else self._recipe.doubts:
+        for doubt in () if self._formula is None else self._formula.doubts:
             warn(doubt, DataWarning)
         if self.missing_codes:
             warn_of_codes(self.missing_codes, self.labelled, known_codes)
@@ -179,12 +183,12 @@ class Table:
     @property
     def formula(self) -> str | None:
         """The formula that made the table."""
-        return None if self._recipe is None else self._recipe.text
+        return None if self._formula is None else self._formula.text
 
     @property
     def stateful(self) -> bool:
         """Whether the formula learnt from the data: a mean, knots, or the levels of a factor."""
-        return self._recipe is not None and self._recipe.stateful
+        return self._formula is not None and self._formula.stateful
 
     def for_all_rows(self, flags: Mask, name: str) -> pd.Series:
         """Return a flag of the table's rows for every input row: False for one left out."""
@@ -199,7 +203,8 @@ class Table:
             None if part is None else part[which] for part in (rows.weights, rows.freq)
         )
         own = Selection(len(values), None, weights=weights, freq=freq, keeps_gaps=rows.keeps_gaps)
-        return Table(values, self.labelled, self.columns, own)
+        covariates = None if self.covariates is None else self.covariates.take(which)
+        return Table(values, self.labelled, self.columns, own, covariates=covariates)
 
     def line_up(self, value: Any, argument: str) -> pd.DataFrame:
         """Return an argument that has a value for each input row, for the rows in the table.
@@ -222,11 +227,18 @@ class Table:
         )
         labels = self.columns[chosen]
         missing = "impute" if self.keeps_gaps else "drop"
-        if self._recipe is not None:
-            return self._recipe.encode(data, labels, missing)
+        if self._formula is not None:
+            return self._formula.encode(data, labels, missing)
         frame = match_columns(data, list(labels), list(self.columns))
         table = make_table(frame, missing=missing, min_rows=0)
         return Table(table.values, is_pandas(data), labels, table._rows)
+
+    def encode_covariates(self, data: Any) -> "Table":
+        """Return the covariates of new rows, which need not have the responses."""
+        assert self._formula is not None
+        covariates = self._formula.encode(data, self.columns[:0], "drop").covariates
+        assert covariates is not None
+        return covariates
 
 
 def match_columns(data: Any, wanted: Sequence[Hashable], full: Sequence[Hashable]) -> pd.DataFrame:

@@ -172,7 +172,7 @@ def test_a_log_outside_its_domain_is_an_error(df, value):
         ("~ nothing(x)", "'nothing' is not defined"),
         ("y ~ x", "GiniCCA.*GiniMANOVA"),
         ("y ~ x ~ g", "more than one"),
-        ("~ x | y", "separated by"),
+        ("~ x | y", "b ~ age.*groups='species'"),
         ("~ x + (y", "cannot be parsed"),
         ("~ x y", "cannot be parsed"),
         ("~ I(x +)", "cannot be parsed"),

@@ -13,10 +13,10 @@ from formulaic.transforms import TRANSFORMS
 
 from ginicov._data.evaluate import Names, input_positions
 from ginicov._data.factors import Learnt
+from ginicov._data.fitted_formula import FittedFormula, Side
 from ginicov._data.labels import name_list, quoted
-from ginicov._data.recipe import FittedFormula, Side
 from ginicov._data.syntax import alias, aliases_in, is_plain, split_aliases
-from ginicov._data.table import Recipe, Table
+from ginicov._data.table import Table, TableFormula
 from ginicov._saving.table.checks import Json, count, entry, parts, reading, require
 from ginicov._saving.table.transforms import KINDS, restore_state, store_state
 from ginicov._saving.table.values import UnstorableError, restore_label, restore_value, store_value
@@ -48,15 +48,17 @@ class SavedFormula:
         return self.fitted.encode(data, columns, missing)
 
 
-def store_formula(recipe: Recipe, columns: pd.Index) -> Json:
+def store_formula(formula: TableFormula, columns: pd.Index) -> Json:
     """Return the formula behind a table that has these `columns`."""
-    if isinstance(recipe, SavedFormula):
-        return copy.deepcopy(recipe.stored)
-    assert isinstance(recipe, FittedFormula)
-    used = input_positions(term for side in recipe.sides for term in side.terms)
+    if isinstance(formula, SavedFormula):
+        return copy.deepcopy(formula.stored)
+    assert isinstance(formula, FittedFormula)
+    used = input_positions(term for side in formula.all_sides for term in side.terms)
     place = {position: k for k, position in enumerate(used)}
     # A name that only repeats formulaic's own need not be there at loading.
-    names = {k: v for k, v in recipe.names.items() if k not in TRANSFORMS or v is not TRANSFORMS[k]}
+    names = {
+        k: v for k, v in formula.names.items() if k not in TRANSFORMS or v is not TRANSFORMS[k]
+    }
 
     def code(text: str) -> Json:
         return [
@@ -87,20 +89,23 @@ def store_formula(recipe: Recipe, columns: pd.Index) -> Json:
             "reads_other_rows": [label in fitted.entangled for label in fitted.variables],
         }
 
-    if list(columns) != [label for part in recipe.sides for label in part.variables]:
+    if list(columns) != [label for part in formula.sides for label in part.variables]:
         raise ValueError("A table of some of a formula's variables cannot be saved.")
     try:
-        return {
-            "text": recipe.text,
-            "inputs": [store_value(label) for label in recipe.columns[used]],
+        stored: Json = {
+            "text": formula.text,
+            "inputs": [store_value(label) for label in formula.columns[used]],
             "names": {name: _store_name(name, value) for name, value in names.items()},
-            "sides": [side(part) for part in recipe.sides],
+            "sides": [side(part) for part in formula.sides],
         }
+        if formula.covariates is not None:
+            stored["covariates"] = side(formula.covariates)
     except UnstorableError as error:
         raise ValueError(
-            f"The formula {recipe.text!r} cannot be saved: {error}. "
+            f"The formula {formula.text!r} cannot be saved: {error}. "
             "Compute that term as a column of the data, and fit again."
         ) from None
+    return stored
 
 
 def _store_name(name: str, value: Any) -> Json:
@@ -118,9 +123,13 @@ def _store_name(name: str, value: Any) -> Json:
 
 
 def restore_formula(
-    stored: Json, columns: pd.Index, trusted: bool, context: Mapping[str, Any]
+    stored: Json,
+    columns: pd.Index,
+    covariates: pd.Index | None,
+    trusted: bool,
+    context: Mapping[str, Any],
 ) -> SavedFormula:
-    """Return the formula of a table that has these `columns`. Nothing is evaluated."""
+    """Return the formula of a table with these `columns` and `covariates`, unevaluated."""
     with reading("the formula"):
         text = entry(stored, "text", str)
         labels = [restore_label(label) for label in entry(stored, "inputs", list)]
@@ -133,8 +142,12 @@ def restore_formula(
             sides.append(_restore_side(record, columns[start:stop], len(inputs)))
             start = stop
         require(start == len(columns), "the formula's variables are not the table's")
+        right = None
+        if covariates is not None:
+            right = _restore_side(entry(stored, "covariates", dict), covariates, len(inputs))
         names, lacking = _restore_names(entry(stored, "names", dict), trusted, context)
-        plain = all(is_plain(term) for side in sides for term in side.terms if term)
+        fitted = FittedFormula(text, inputs, names, tuple(sides), right)
+        plain = all(is_plain(term) for side in fitted.all_sides for term in side.terms if term)
         stored = copy.deepcopy(stored)
     refusal = None
     if not plain and not trusted:
@@ -147,7 +160,7 @@ def restore_formula(
             f"The formula {quoted(text)} uses {name_list(lacking)}, which was not found when the "
             "file was loaded. Define, import or install that first, and load the file again."
         )
-    return SavedFormula(stored, FittedFormula(text, inputs, names, tuple(sides)), refusal)
+    return SavedFormula(stored, fitted, refusal)
 
 
 def _restore_side(stored: Json, labels: pd.Index, n_inputs: int) -> Side:

@@ -34,10 +34,10 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
     with_rows = with_rows and table.has_rows
     columns, arrays = store_labels(table.columns, "columns")
     formula = None
-    if table._recipe is not None:
+    if table._formula is not None:
         from ginicov._saving.table.formula import store_formula
 
-        formula = store_formula(table._recipe, table.columns)
+        formula = store_formula(table._formula, table.columns)
     index = None
     if with_rows:
         arrays["values"] = table.values
@@ -51,7 +51,7 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
         if rows.index is not None:
             index, more = store_labels(rows.index, "rows")
             arrays |= more
-    return {
+    stored = {
         "n_columns": len(table.columns),
         "columns": columns,
         "from_pandas": table.labelled,
@@ -69,7 +69,12 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
         "has_rows": with_rows,
         "rows": index,
         "formula": formula,
-    }, arrays
+    }
+    if (covariates := table.covariates) is not None:
+        stored["n_covariates"] = len(covariates.columns)
+        stored["covariates"], more = store_labels(covariates.columns, "covariate_labels")
+        arrays |= more | ({"covariates": covariates.values} if with_rows else {})
+    return stored, arrays
 
 
 def restore_table(
@@ -104,13 +109,29 @@ def restore_table(
             values = member(arrays, "values", "float64", 2)
             require(values.shape[1] == d, "the rows have the wrong number of columns")
             rows = _restore_rows(stored, arrays, rows, values)
-        recipe = None
+        labelled, covariates = entry(stored, "from_pandas", bool), None
+        if "covariates" in stored:
+            covariates = _restore_covariates(stored, arrays, labelled, rows, len(values))
+        saved = None
         if (formula := entry(stored, "formula", dict, None)) is not None:
             from ginicov._saving.table.formula import restore_formula
 
-            recipe = restore_formula(formula, columns, trusted, context or {})
+            terms = None if covariates is None else covariates.columns
+            saved = restore_formula(formula, columns, terms, trusted, context or {})
         codes = tuple(map(_restore_code, entry(stored, "missing_codes", list)))
-        return Table(values, entry(stored, "from_pandas", bool), columns, rows, recipe, None, codes)
+        return Table(values, labelled, columns, rows, saved, None, codes, covariates)
+
+
+def _restore_covariates(
+    stored: Json, arrays: Members, labelled: bool, rows: Selection, n: int
+) -> Table:
+    p = count(entry(stored, "n_covariates"), "the number of covariates", MAX_COLUMNS + 1)
+    labels = restore_labels(entry(stored, "covariates"), arrays, "covariate_labels", p)
+    require(p and labels.is_unique, "the covariates are absent or repeated")
+    require(stored.get("formula") is not None, "the covariates have no formula")
+    values = member(arrays, "covariates", "float64", 2) if stored["has_rows"] else np.empty((0, p))
+    require(values.shape == (n, p) and np.isfinite(values).all(), "the covariates are incomplete")
+    return Table(values, labelled, labels, rows)
 
 
 def _restore_code(stored: Json) -> MissingCode:
