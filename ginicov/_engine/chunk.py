@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ginicov._exceptions import NotAvailable
 from ginicov._typing import Array, Positions
 
 _MOST_CELLS = 200_000_000
@@ -54,7 +55,7 @@ class Chunk(NamedTuple):
         """Return each row's position, as often as its frequency says."""
         counts = self.counts()
         if counts.sum() * self.x.shape[1] > max(_MOST_CELLS, 2 * self.x.size):
-            raise ValueError(
+            raise NotAvailable(
                 f"freq_weights add up to {counts.sum():.0f} rows, too many to write out. "
                 "Resampling, pairs=m, Qn and the zonoid matrix need that; the rest do not."
             )

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from ginicov._data import name_list
+from ginicov._exceptions import NoEstimate
 from ginicov._kernels import COLLAPSED, Metric, Solver
 from ginicov._linalg import row_lengths, unit_trace
 from ginicov._solve.equation import Equation, Sample
@@ -50,7 +51,7 @@ def refuse(
 ) -> NoReturn:
     """Raise the error for a collapse onto the subspace with these normals."""
     if equation.power < 2:
-        raise ValueError(
+        raise NoEstimate(
             f"A gross outlier makes the {equation.name} matrix singular to the precision of "
             "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
         )
@@ -69,7 +70,7 @@ def refuse(
         causes.append("the location is far from the data")
     if not equation.pairwise and location is None and totals.stored <= 2 * d + 1:
         causes.append("the rows are too few to estimate the location as well")
-    raise ValueError(
+    raise NoEstimate(
         f"{equation.name}'s equation has no solution: {', or '.join(causes)}. "
         "GiniCov has one on such data."
     )

@@ -20,6 +20,7 @@ from dask.sizeof import sizeof
 
 from ginicov._engine.partitioned import graph
 from ginicov._engine.runner import Result, Runner
+from ginicov._exceptions import NotAvailable
 
 # Bytes of one set of partitions that a local scheduler keeps in memory and not on disk.
 _IN_MEMORY = 2**28
@@ -69,10 +70,10 @@ class _Cluster(Host):
 
     def _open_client(self) -> Any:
         if self._client is None:
-            raise ValueError(f"The rows are on a Dask cluster, and not in a pickle. {_TOO_LATE}")
+            raise NotAvailable(f"The rows are on a Dask cluster, and not in a pickle. {_TOO_LATE}")
         cluster = getattr(self._client.cluster, "status", None)
         if self._client.status != "running" or getattr(cluster, "name", "") == "closed":
-            raise ValueError(f"The Dask cluster that held the rows has closed. {_TOO_LATE}")
+            raise NotAvailable(f"The Dask cluster that held the rows has closed. {_TOO_LATE}")
         return self._client
 
     def keep(self, parts: list[Any], runner: Runner) -> list[Any]:
@@ -85,7 +86,7 @@ class _Cluster(Host):
             return task.compute(scheduler=self._open_client())
         except CancelledError as error:
             cause = "The Dask cluster has lost the rows: it was closed or restarted."
-            raise ValueError(f"{cause} {_TOO_LATE}") from error
+            raise NotAvailable(f"{cause} {_TOO_LATE}") from error
 
 
 class _Local(Host):
@@ -141,4 +142,6 @@ def _fetch(held: Any, folder: _Folder) -> Any:
         with held.open("rb") as file:
             return pickle.load(file)
     except FileNotFoundError:
-        raise ValueError(f"The temporary files that held the rows are gone. {_TOO_LATE}") from None
+        raise NotAvailable(
+            f"The temporary files that held the rows are gone. {_TOO_LATE}"
+        ) from None

@@ -15,6 +15,7 @@ from ginicov._engine.partitioned.hosts import Host
 from ginicov._engine.partitioned.pairs import AcrossPartitions, WithinBuckets
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
+from ginicov._exceptions import NotAvailable
 
 # Neighbours are joined up to this many cells, since all pairs take a task for each two partitions.
 _LEAST_CELLS = 2**16
@@ -73,7 +74,7 @@ class PartitionedRows(Rows):
         )
 
     def whole(self, purpose: str) -> Chunk:
-        raise ValueError(
+        raise NotAvailable(
             f"{purpose} needs the rows in memory, and these are in Dask partitions. Pass rows as "
             "`data` where the method takes it (map_partitions does that for all of them), or fit "
             "a sample in memory."
