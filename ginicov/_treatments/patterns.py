@@ -1,8 +1,9 @@
-"""The distribution of a row's missing cells given the others, for many rows and models at once.
+"""The conditional distribution of a row's missing cells given its observed ones.
 
-With P the precision matrix, the gaps m of a centred row have the mean -P_mm^-1 P_mo y_o and the
-scatter P_mm^-1. So a row costs a solve of the size of its gaps, not of its observed cells. Rows
-with equally many gaps go through LAPACK as one stack, and those with one pattern share a matrix.
+With P the precision matrix, the missing cells m of a centred row have the mean -P_mm^-1 P_mo y_o
+and the scatter P_mm^-1. So a row costs a solve of the size of its missing cells, not of its
+observed ones. Rows that lack equally many cells go through LAPACK as one stack, and rows with the
+same pattern share a matrix.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ _BLOCK = 2**17  # numbers in a group's matrices, one for each row
 
 
 class _Group(NamedTuple):
-    """Rows with k gaps each, sorted by pattern."""
+    """Rows with k missing cells each, sorted by pattern."""
 
     rows: Positions
     cells: Positions  # rows x k, in the flattened table
@@ -33,21 +34,21 @@ class _Group(NamedTuple):
 
 
 class Patterns:
-    """Where a table's gaps are. Its methods take a stack of b distributions, and give b results."""
+    """A table's missing cells. The methods take a stack of b models, and give b results."""
 
-    def __init__(self, gaps: Mask) -> None:
-        self.gaps = gaps
-        self.groups = list(_groups(gaps))
+    def __init__(self, missing: Mask) -> None:
+        self.missing = missing
+        self.groups = list(_groups(missing))
 
     def scatters(self, precision: Array) -> list[Array]:
-        """Return the conditional scatter of each pattern's gaps, group by group."""
+        """Return the conditional scatter of each pattern's missing cells, group by group."""
         flat = precision.reshape(len(precision), -1)
         blocks = (flat.take(group.blocks, axis=1) for group in self.groups)
         return [1 / block if block.shape[-1] == 1 else np.linalg.inv(block) for block in blocks]
 
     def expect(self, y: Array, centre: Array, precision: Array, scatters: list[Array]) -> Array:
-        """Return the rows less the centre, with conditional expectations in their gaps."""
-        centred = np.ascontiguousarray(np.where(self.gaps, 0.0, y - centre[:, None]))
+        """Return the rows less the centre, with conditional expectations in their missing cells."""
+        centred = np.ascontiguousarray(np.where(self.missing, 0.0, y - centre[:, None]))
         flat, pull = (
             centred.reshape(len(centre), -1),
             (centred @ precision).reshape(len(centre), -1),
@@ -58,7 +59,7 @@ class Patterns:
 
     def total(self, scatters: list[Array], mass: Array) -> Array:
         """Return the sum of the rows' conditional scatters times their masses, as d x d."""
-        b, d = len(mass), self.gaps.shape[1]
+        b, d = len(mass), self.missing.shape[1]
         total, offsets = np.zeros(b * d * d), np.arange(b)[:, None] * d * d
         for group, scatter in zip(self.groups, scatters, strict=True):
             sums = np.add.reduceat(mass.take(group.rows, axis=1), group.starts, axis=1)
@@ -68,15 +69,15 @@ class Patterns:
 
     def log_dets(self, scatters: list[Array]) -> Array:
         """Return the log determinant of each row's conditional scatter, for the first model."""
-        values = np.zeros(len(self.gaps))
+        values = np.zeros(len(self.missing))
         for group, scatter in zip(self.groups, scatters, strict=True):
             values[group.rows] = np.linalg.slogdet(scatter[0])[1][group.pattern]
         return values
 
-    def scatter_about(
+    def add_noise(
         self, centred: Array, scatters: list[Array], spread: Array, rng: np.random.Generator
     ) -> None:
-        """Add normal noise to the gaps, with their conditional scatter times the rows' spread^2."""
+        """Add normal noise to the missing cells: their conditional scatter times `spread`^2."""
         flat = centred.reshape(len(centred), -1)
         for group, scatter in zip(self.groups, scatters, strict=True):
             roots = np.linalg.cholesky((scatter + scatter.swapaxes(-1, -2)) / 2)
@@ -89,31 +90,31 @@ def conditional_means(centred: Array, factor: Array, whitener: Array) -> Array:
 
     The scatter is L L' for the d x rank `factor` L, and `whitener` takes rows to where it is I.
     """
-    gaps, (d, rank) = np.isnan(centred), factor.shape
+    missing, (d, rank) = np.isnan(centred), factor.shape
     if rank == d:
         # In units that give the precision matrix a unit diagonal, so that it cannot overflow.
         lengths, unit = polar(whitener)
-        patterns, precision = Patterns(gaps), (unit @ unit.T)[None]
+        patterns, precision = Patterns(missing), (unit @ unit.T)[None]
         y, centre = centred * lengths, np.zeros((1, d))
         means = patterns.expect(y, centre, precision, patterns.scatters(precision))[0]
-        return np.where(gaps, means / lengths, centred)
+        return np.where(missing, means / lengths, centred)
     # A singular distribution has no precision matrix. Take the shortest z whose L z has the
     # observed cells.
     lengths, unit = polar(factor)
     filled, y = centred.copy(), centred / np.where(lengths > 0, lengths, 1)
-    for pattern in np.unique(gaps[gaps.any(axis=1)], axis=0):
-        rows = np.flatnonzero((gaps == pattern).all(axis=1))
+    for pattern in np.unique(missing[missing.any(axis=1)], axis=0):
+        rows = np.flatnonzero((missing == pattern).all(axis=1))
         z = np.linalg.lstsq(unit[~pattern], y[np.ix_(rows, ~pattern)].T, rcond=1e-7)[0]
         filled[np.ix_(rows, pattern)] = (factor[pattern] @ z).T
     return filled
 
 
-def _groups(gaps: Mask) -> Iterator[_Group]:
-    d, counts = gaps.shape[1], gaps.sum(axis=1)
-    order = np.lexsort((*np.packbits(gaps, axis=1).T, counts))
+def _groups(missing: Mask) -> Iterator[_Group]:
+    d, counts = missing.shape[1], missing.sum(axis=1)
+    order = np.lexsort((*np.packbits(missing, axis=1).T, counts))
     for k in np.unique(counts[counts > 0]).tolist():
         alike = order[counts[order] == k]
-        columns = np.nonzero(gaps[alike])[1].reshape(-1, k)
+        columns = np.nonzero(missing[alike])[1].reshape(-1, k)
         first = np.r_[True, (columns[1:] != columns[:-1]).any(axis=1)]
         # A pattern of many rows is a group of its own, which takes one matrix product.
         sizes = np.diff(np.flatnonzero(first), append=len(alike))

@@ -1,13 +1,22 @@
 """missing="impute". benchmarks/calibration/gaps.py runs the full grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import ginicov as gcov
 from benchmarks import resistant, wide
 from benchmarks.calibration import gaps
+from ginicov._engine import Settings
+from ginicov._treatments.imputation import Imputer
+from ginicov._treatments.imputation.monotone import Monotone
+from ginicov._treatments.imputation.student import Student
+from ginicov._treatments.patterns import Patterns
 from tests.definitions import skewed
 
 
@@ -145,3 +154,69 @@ def test_series_that_start_late_with_shrinkage():
         dropped = gcov.GiniCov(late, shrinkage="auto").fit()
     res = impute(late, count=3, shrinkage="auto")
     assert wide.shape_loss(res.cov, truth) < 0.8 * wide.shape_loss(dropped.cov, truth)
+
+
+def completed(x, count=10):
+    """Return the draws for the missing cells."""
+    with Settings(1, False).runner("") as runner:
+        return Imputer(x, np.ones(len(x)), False).draw(count, [0], runner)
+
+
+ROUNDINGS = {
+    "ages": lambda v: np.round(40 + 4 * v),
+    "half points": lambda v: np.round(3 * v) / 2,
+    "counts": lambda v: stats.poisson.ppf(stats.norm.cdf(v), 4),
+    "ratings": lambda v: np.round(3 + 1.2 * v).clip(1, 5),
+}
+
+
+@pytest.mark.parametrize("kind", ROUNDINGS)
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_rounded_column_is_extrapolated(kind, side):
+    """Matching alone gives a bias of -0.11. The mean below has a standard error of 0.013."""
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(8):
+        x = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 1500)
+        x[:, 1] = ROUNDINGS[kind](x[:, 1])
+        whole, missing = np.corrcoef(x.T)[0, 1], side * x[:, 0] > 0.5
+        x[missing, 1] = np.nan
+        for values in completed(x, 4):
+            x[missing, 1] = values
+            errors.append(np.corrcoef(x.T)[0, 1] - whole)
+        assert_allclose(2 * values, np.round(2 * values), atol=1e-9)
+        if kind == "counts":
+            assert values.min() > -1e-9
+        if kind == "ratings":
+            assert set(values.round(9)) <= {1, 2, 3, 4, 5}
+    assert abs(np.mean(errors)) < 0.04
+
+
+def late_starts(n=400):
+    x = np.random.default_rng(0).multivariate_normal([0, 1, 2], np.eye(3) / 2 + 0.5, n)
+    x[40:, 0] = x[200:, 2] = np.nan
+    return x
+
+
+def test_one_monotone_step_gives_the_factored_likelihoods_estimate():
+    x = late_starts()
+    monotone = Monotone(Patterns(np.isnan(x)), np.ones(len(x)))
+    rows, u = np.nan_to_num(x, nan=99.0)[None], np.ones((1, len(x)))
+    (centre,), (scatter,) = monotone.update(rows, u, np.zeros((1, 3, 3)))
+    assert_allclose([centre[1], scatter[1, 1]], [x[:, 1].mean(), x[:, 1].var()])
+    for j, others, n in (2, [1], 200), (0, [1, 2], 40):
+        found, squares, *_ = np.linalg.lstsq(np.c_[np.ones(n), x[:n, others]], x[:n, j])
+        slopes = np.linalg.solve(scatter[np.ix_(others, others)], scatter[others, j])
+        assert_allclose([centre[j] - slopes @ centre[others], *slopes], found)
+        assert_allclose(scatter[j, j] - slopes @ scatter[others, j], squares[0] / n)
+
+
+def test_a_slow_chain_takes_the_monotone_form_and_draws_the_regressions_posterior():
+    x = late_starts()
+    model = Student(x, Patterns(np.isnan(x)), np.ones(len(x)), np.zeros(3, bool))
+    assert model.chain == (3, True)
+    model = replace(model, continuous=np.ones(3, bool))
+    precision = model.draw(np.random.default_rng(0), 300)[0].precision()
+    slopes = -precision[:, 0, 1:] / precision[:, 0, :1]
+    ols = sm.OLS(x[:40, 0], sm.add_constant(x[:40, 1:])).fit()
+    assert_allclose(slopes.mean(axis=0), ols.params[1:], atol=0.3 * ols.bse[1])
+    assert_allclose(slopes.std(axis=0), ols.bse[1:], rtol=0.15)

@@ -1,4 +1,4 @@
-"""A factor model for the gaps of a table that has too few rows to regress a column on the rest.
+"""A factor model for the missing values of a table too short to regress a column on the rest.
 
 Cell (i, j) is c_j + l_j' g_i + e_ij. The factors g_i and the residuals are normal, with the
 variances 1 / u_i and v_j / u_i for a gamma variable u_i. The columns' coefficients share a normal
@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from ginicov._linalg import outer_triangles, polar, unpack
-from ginicov._treatments.imputation.student import best_degrees
+from ginicov._treatments.imputation.student import likeliest_df
 from ginicov._typing import Array
 
 _MOST_FACTORS, _SPARE_FACTORS = 20, 2
@@ -27,7 +27,7 @@ def factor_draws(y: Array, mass: Array, rng: np.random.Generator) -> Iterator[Ar
     y, sizes = np.where(seen, y, 0), seen.sum(axis=1).astype(float)
     loadings = _principal_loadings(y, mass)
     centre, variances = np.zeros(y.shape[1]), np.full(y.shape[1], 0.5)
-    degrees, rank = 4.0, loadings.shape[1]
+    df, rank = 4.0, loadings.shape[1]
     for step in count():
         weighted = seen / variances
         pull = weighted * (y - centre)
@@ -35,8 +35,8 @@ def factor_draws(y: Array, mass: Array, rng: np.random.Generator) -> Iterator[Ar
         means = _times(inverse, pull @ loadings)
         distances = (pull * (y - centre - means @ loadings.T)).sum(axis=1).clip(min=0)
         if 1 < step < _BURN_IN:
-            degrees = best_degrees(distances, sizes, mass)
-        u = 2 * rng.standard_gamma((degrees + sizes) / 2) / (degrees + distances)
+            df = likeliest_df(distances, sizes, mass)
+        u = 2 * rng.standard_gamma((df + sizes) / 2) / (df + distances)
         factors = means + _noise(inverse, rng) / np.sqrt(u)[:, None]
         if step >= _BURN_IN:
             noise = rng.standard_normal(y.shape) * np.sqrt(variances / u[:, None])

@@ -14,7 +14,7 @@ import numpy as np
 from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw, gini_constant, radius_moment, radius_quantile
 from ginicov._engine import MemoryRows, Runner
-from ginicov._exceptions import SingularDataError
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths
 from ginicov._solve import Equation, Sample, spatial_median, weighted_quantile
@@ -157,7 +157,7 @@ def _step(
 
 def _check_scale(problem: Problem, scale: Array) -> None:
     if not np.isfinite(scale).all():
-        raise ValueError(
+        raise NoEstimate(
             f"A gross outlier puts the {problem.equation.name} matrix outside the range of "
             "float64. DuembgenCov resists it, and its mahalanobis() finds the row."
         )
@@ -166,7 +166,7 @@ def _check_scale(problem: Problem, scale: Array) -> None:
     x = problem.distinct.x
     lost[lost] = [len(np.unique(column)) < len(x) for column in x.T[lost]]
     if lost.any():
-        raise ValueError(
+        raise NoEstimate(
             "Duembgen's equation has no solution: too large a share of the rows are tied in "
             f"{name_list(problem.sample.labels()[lost])}. GiniCov has one on such data."
         )
@@ -238,7 +238,7 @@ def _consistency(
     squares = np.minimum(row_lengths(shape.whiten(distinct.x - location)), 1e150) ** 2
     factor = weighted_quantile(squares, distinct.mass) / radius_quantile(reference, d, 0.5) ** 2
     if factor == 0:
-        raise ValueError(
+        raise NoEstimate(
             "Duembgen's estimate has no scale: more than half of the rows equal the location. "
             "Use GiniCov, which allows ties."
         )

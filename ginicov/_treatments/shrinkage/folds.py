@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._engine import Chunk
+from ginicov._exceptions import NoEstimate
 from ginicov._linalg import row_lengths
 from ginicov._typing import Array, Positions
 
@@ -36,7 +37,7 @@ class Distinct(NamedTuple):
         with np.errstate(over="ignore", invalid="ignore"):
             deviations = np.abs(x - np.median(x, axis=0))
         if not deviations.max() < 1e300:
-            raise ValueError("The data's range is too large for float64. Rescale the columns.")
+            raise NoEstimate("The data's range is too large for float64. Rescale the columns.")
         ordered = np.sort(deviations, axis=0)
         zeros = (ordered <= 1e-15 * np.abs(x[0])).sum(axis=0)
         scale = ordered[np.minimum((len(x) + zeros) // 2, len(x) - 1), np.arange(x.shape[1])]
