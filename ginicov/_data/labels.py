@@ -17,12 +17,12 @@ def quoted(label: Any) -> str:
     return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 4]}...{text[-1]}"
 
 
-def name_list(labels: Iterable[Any]) -> str:
+def name_list(labels: Iterable[Any], most: int = _MOST_NAMES) -> str:
     """Return ``'a', 'b' and 'c'``; a long list ends in ``and 12 more``."""
     labels = list(labels)
-    names = [quoted(label) for label in labels[:_MOST_NAMES]]
-    if len(labels) > _MOST_NAMES:
-        names[-1] = f"{len(labels) - _MOST_NAMES + 1} more"
+    names = [quoted(label) for label in labels[:most]]
+    if len(labels) > most:
+        names[-1] = f"{len(labels) - most + 1} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 

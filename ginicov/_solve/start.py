@@ -7,8 +7,9 @@ import numpy as np
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, Rows, Runner
-from ginicov._exceptions import SingularDataError
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, centre_and_scale, principal_axes, quick_start
+from ginicov._solve.collinear import determined_columns
 from ginicov._solve.equation import Sample
 from ginicov._typing import Array, Mask
 
@@ -16,6 +17,7 @@ from ginicov._typing import Array, Mask
 # widest. Their covariance matrix would then have a condition number above 1e14.
 _THINNEST = 1e-7
 _PILOT_ROWS = 512
+_MOST_TO_DROP = 30  # names in a message
 _WAY_OUT = "GiniCov with shrinkage='auto', or GiniCov(data, affine=False)."
 
 
@@ -43,7 +45,7 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
         raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
             f"{name_list(sample.labels())}, and an affine equivariant estimate needs more rows "
-            f"than columns. Use {_WAY_OUT}"
+            f"than columns. {_if_symmetric(rows.thin(d).x)} {_WAY_OUT}"
         )
     pilot = rows.thin(max(_PILOT_ROWS, 4 * d)).x
     if (quick := quick_start(pilot)) is not None:
@@ -59,11 +61,7 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
             f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them, as shrinkage='auto' "
             "needs too, or use GiniCov(data, affine=False)."
         )
-    lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
-    if thin.any():  # a sparse column's zeros may be off by rounding, which is then its scale
-        wider = np.abs(pilot - centre).mean(axis=0)
-        if (other := _principal_axes(pilot, centre, wider))[2].sum() < thin.sum():
-            scale, (lengths, axes, thin, inner) = wider, other
+    scale, (lengths, axes, thin, inner) = _widest_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
     while partial_view and thin.any():
         pilot = _with_extremes(pilot, rows, Metric(centre, axes * thin / scale[:, None]), runner)
@@ -71,14 +69,33 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
         lengths, axes, thin, inner = _principal_axes(pilot, centre, scale)
         partial_view = thin.sum() < before
     if thin.any():
-        involved = np.abs(axes[:, thin]).max(axis=1) > 1e-5
+        labels, found = sample.labels(), determined_columns(pilot, axes[:, thin], scale)
+        involved = sorted(set(found).union(*found.values()))
         raise SingularDataError(
-            f"The columns {name_list(sample.labels()[involved])} are collinear, so there is no "
-            f"affine equivariant estimate. Drop {thin.sum()} of them, or use {_WAY_OUT}"
+            f"The columns {name_list(labels[involved])} are collinear, so there is no affine "
+            f"equivariant estimate. Drop {name_list(labels[list(found)], most=_MOST_TO_DROP)}, "
+            f"which the others determine, or to keep every column use {_WAY_OUT}"
         )
     # With nearly collinear columns the medians lie far off the data, once it is whitened. About
     # them, every pair would count as near and leave the vector path.
     return Start(axes / lengths / scale[:, None], axes * lengths * scale[:, None], inner)
+
+
+def redundant_columns(x: Array) -> dict[int, list[int]]:
+    """Return the columns to drop for full rank, each with the kept columns that determine it.
+
+    `x` has no missing value. A constant column is determined by none. With no more rows than
+    columns, any column is determined by the others, so only the constant ones are returned.
+    """
+    centre, scale = _centre_and_scale(np.ascontiguousarray(x, dtype=float))
+    varying = np.flatnonzero(scale > 1e-300)
+    found: dict[int, list[int]] = {j: [] for j in np.flatnonzero(scale <= 1e-300).tolist()}
+    if 1 < len(varying) < len(x):
+        rest = np.ascontiguousarray(x[:, varying], dtype=float)
+        scale, (_, axes, thin, _) = _widest_axes(rest, centre[varying], scale[varying])
+        for column, others in determined_columns(rest, axes[:, thin], scale).items():
+            found[int(varying[column])] = varying[others].tolist()
+    return dict(sorted(found.items()))
 
 
 def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
@@ -87,11 +104,21 @@ def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
     return Start(np.diag(1 / scale), np.diag(scale), centre)
 
 
+def _if_symmetric(x: Array) -> str:
+    """Begin the advice for too few rows, which would harm if the table is itself a matrix."""
+    if 2 < len(x) == x.shape[1] and np.ptp(x) > 0 and np.allclose(x, x.T, 1e-6, 0):
+        return (
+            "The table is symmetric, so it seems to be a correlation or covariance matrix, and a "
+            "fit needs the observations behind it. If the rows are observations, use"
+        )
+    return "Use"
+
+
 def _centre_and_scale(x: Array) -> tuple[Array, Array]:
     """Return each column's median, and the median of its deviations that are not zero."""
     centre, scale, largest = centre_and_scale(x)
     if not largest < 1e300:
-        raise ValueError("The data's range is too large for float64. Rescale the columns.")
+        raise NoEstimate("The data's range is too large for float64. Rescale the columns.")
     return centre, scale
 
 
@@ -99,6 +126,18 @@ def _principal_axes(x: Array, centre: Array, scale: Array) -> tuple[Array, Array
     """Return the standardised rows' lengths and axes, a mask of the thin axes, and a centre."""
     lengths, axes, rounding, inner = principal_axes(x, centre, scale)
     return lengths, axes, lengths <= np.maximum(_THINNEST * lengths[0], rounding), inner
+
+
+def _widest_axes(
+    x: Array, centre: Array, scale: Array
+) -> tuple[Array, tuple[Array, Array, Mask, Array]]:
+    """Return the scale that leaves the fewest thin axes, and `_principal_axes` on that scale."""
+    found = _principal_axes(x, centre, scale)
+    if found[2].any():  # a sparse column's zeros may be off by rounding, which is then its scale
+        wider = np.abs(x - centre).mean(axis=0)
+        if (other := _principal_axes(x, centre, wider))[2].sum() < found[2].sum():
+            return wider, other
+    return scale, found
 
 
 def _with_extremes(pilot: Array, rows: Rows, metric: Metric | None, runner: Runner) -> Array:
