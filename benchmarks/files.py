@@ -76,7 +76,7 @@ def public_data():
 
 
 def random_table(rng):
-    """Return a table of any size, law and rounding, with no summary row in it."""
+    """Return a table of any size, distribution and rounding, with no summary row in it."""
     shape = int(rng.choice([5, 8, 15, 40, 200])), int(rng.choice([1, 2, 3, 6, 20]))
     x = [
         lambda: rng.normal(size=shape),
@@ -141,6 +141,8 @@ def seed_files(folder):
     """Return one small table in every format that can be written."""
     import pyreadstat
 
+    from tests.files.tables import as_ods, as_xls
+
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 2)).round(2), columns=["a", "b"])
     frame = frame.assign(k=list("ABCDEFGHIJKL"), g=[1, 2] * 6)
     writers = {
@@ -162,6 +164,8 @@ def seed_files(folder):
     untidy = f'Title\n\n{text}Total,1,"a\nb",\n\nSource: x\n\n{text}'
     long = text + text.split("\n", 1)[1] * 30
     return found | {
+        "xls": as_xls({"a": text}),
+        "ods": as_ods({"a": text}),
         "csv": text.encode(),
         "untidy": untidy.encode(),
         "long": long.encode(),
@@ -186,7 +190,7 @@ def damaged(raw, rng):
     if raw.startswith(b"PK") and rng.random() < 0.7:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = {name: archive.read(name) for name in archive.namelist()}
-        sheets = [name for name in members if "worksheets" in name]
+        sheets = [name for name in members if "worksheets" in name or name == "content.xml"]
         name = rng.choice(sheets * 8 + list(members))
         return zipped(members | {name: damaged(members[name], rng)})
     data = bytearray(raw)
@@ -208,7 +212,7 @@ def damaged(raw, rng):
     return bytes(data)
 
 
-def is_ours(error):
+def is_deliberate(error):
     """Tell whether the package raised an error itself, as a sentence."""
     trace = error.__traceback__
     while trace.tb_next:
@@ -223,7 +227,7 @@ def outcome(path):
         try:
             read_file(path)
         except ValueError as error:
-            if not is_ours(error):
+            if not is_deliberate(error):
                 raise
             return "refused"
     return "read"

@@ -34,6 +34,7 @@ _PHRASES = {
     rf"missing={_either('impute')}": "--impute",
     r"resistant=True": "--resistant",
     r"keep_totals=True": "--keep-totals",
+    r"codes=(?:True)?": "--codes",
     rf"shrinkage={_either('auto')}": "--shrinkage",
     rf"cov_type={_either('cluster')}(?:,? (?:with )?cov_kwds=\{{[^}}]*\}})?": "--cluster COLUMN",
     rf"cov_type={_either('HAC')}": "--hac",

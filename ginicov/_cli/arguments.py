@@ -78,7 +78,7 @@ def make_parser() -> argparse.ArgumentParser:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS; - reads stdin",
+        help="CSV, TSV, xlsx, xls, ods, Parquet, Stata, SPSS or SAS; - reads stdin",
     )
     add("--demo", action="store_true", help="use crime figures of the US states in 2009")
     parser.add_argument("--version", action="version", version=f"ginicov {__version__}")
@@ -129,6 +129,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--na", metavar="TEXT", help="another spelling of missing (repeatable)", **repeatable)
     add("--text", metavar="COLUMN", help="treat this column as text (repeatable)", **repeatable)
     add("--keep-totals", action="store_true", help="keep rows that sum or average the others")
+    add("--codes", action="store_true", help="read labelled SPSS or Stata variables as numbers")
     return parser
 
 

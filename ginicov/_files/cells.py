@@ -27,6 +27,10 @@ _ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/. ]{1,14}[!?]?|Err:\d{3}")
 _GROUP_MARKS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
 UNITS = "%$€£¥₹"
 UNIT = re.compile(rf"^([-+(]?)[{UNITS}]\s?|\s?[{UNITS}](?=\)?$)")
+# A footnote mark, or a letter for a figure that is estimated, provisional or revised.
+FLAG = re.compile(r"(?<=[\d%)])\s?([*#\N{DAGGER}\N{DOUBLE DAGGER}§]+|[eprEPR]|[(\[][a-zA-Z][)\]])$")
+# Accounting systems write -1.30 as 1.30-.
+TRAILING_MINUS = re.compile(r"^([\d.,][^-]*)-$")
 OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 1100  # characters: any float64, written in full
 _INVISIBLE = "\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\u200e\u200f\x1a"
@@ -100,6 +104,8 @@ def is_number(cell: Cell) -> bool:
     if len(cell) > _LONGEST_NUMBER:
         return False
     bare = UNIT.sub(r"\1", cell)
+    if not bare[-1:].isdigit():
+        bare = TRAILING_MINUS.sub(r"-\1", UNIT.sub(r"\1", FLAG.sub("", cell)))
     return any(number_test(decimal, group_marks(decimal))(bare) for decimal in OTHER_MARK)
 
 

@@ -1,7 +1,6 @@
 """From a table's cells to a frame: numbers, text and row labels."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.convert import as_floats, non_numeric_kind
-from ginicov._data.labels import column_positions, name_list, quoted
+from ginicov._data.labels import column_positions, quoted
 from ginicov._files.cells import Written, as_text, text_values
+from ginicov._files.header import free_name
+from ginicov._files.misfits import Misfits
 from ginicov._files.numerals import Column, settle_numbers
 from ginicov._files.options import FileOptions
 from ginicov._files.totals import summary_rows
@@ -77,9 +78,8 @@ def grid_body(names: list[str], columns: list[Written], lines: Any, unit: str) -
         for name, column in zip(names, columns, strict=True)
         if name or column.parsed is not None or any(cell != "" for cell in column.cells)
     ]
-    given = [name or f"column {j + 1}" for j, (name, _) in enumerate(used)]
-    if repeated := [name for name, count in Counter(given).items() if count > 1]:
-        raise ValueError(f"The header has {name_list(repeated)} and a column with no name.")
+    taken = set(names)
+    given = [name or free_name(f"column {j + 1}", taken) for j, (name, _) in enumerate(used)]
     written = {name: column for name, (_, column) in zip(given, used, strict=True)}
     body = Body(pd.Index(lines, name=unit), given, written)
     # pandas and R write row numbers as a first column without a name. A total has none.
@@ -102,7 +102,14 @@ def settle(body: Body, options: FileOptions, notes: list[str]) -> Contents:
     remarks: list[str] = []
     numbers, problems = _numbers(body, forced, options, remarks)
     words = [column for name, column in _written(body).items() if name not in numbers]
-    skip = set() if options.keep_totals else summary_rows(numbers, words, body.place, notes)
+    skip: set[int] = set()
+    if not options.keep_totals:
+        first = next((name for name in body.names if name != body.counter), body.names[0])
+        labels = _written(body).get(first, Written([""]))
+        misfits = Misfits(labels, is_text=first not in numbers and first not in problems)
+        skip = summary_rows(numbers, words, body.place, notes, misfits.skipped)
+        misfits.note(skip, body.place, notes)
+        skip.update(misfits.skipped)
     if skip and problems:
         # The word for "total" may have stood in a column of years.
         remarks.clear()

@@ -27,10 +27,12 @@ def read_file(path: str | os.PathLike[str], options: FileOptions | None = None) 
 
 def _read_body(path: str, options: FileOptions, notes: list[str]) -> Body:
     if path != "-" and source.is_parquet_folder(path):
-        options.refuse("Parquet files", "encoding", "separator", "sheet", "header")
-        return read_typed(Path(path), "Parquet", options)
+        options.refuse("Parquet files", "encoding", "separator", "sheet", "header", "codes")
+        return read_typed(Path(path), "Parquet", options, notes)
     raw = source.load(path, notes)
     kind = source.find_format(raw)
+    if not kind.startswith(("SPSS", "Stata")):
+        options.refuse(f"{kind} files", "codes")
     if kind == "text":
         options.refuse("a text file", "sheet")
         text = delimited.decode(raw, options.encoding, notes)
@@ -43,8 +45,8 @@ def _read_body(path: str, options: FileOptions, notes: list[str]) -> Body:
     options.refuse(f"{kind} files", "separator")
     if kind not in ("SPSS", "SAS", "SAS transport"):
         options.refuse(f"{kind} files", "encoding")
-    if kind == "xlsx":
-        grid = find_table(read_sheet(raw, options.sheet, notes), options.header, notes)
+    if kind in ("xlsx", "xls", "ods"):
+        grid = find_table(read_sheet(raw, kind, options.sheet, notes), options.header, notes)
         return grid_body(grid.names, [Written(cells) for cells in grid.columns], grid.lines, "row")
     options.refuse(f"{kind} files", "sheet", "header")
-    return read_typed(raw, kind, options)
+    return read_typed(raw, kind, options, notes)

@@ -24,8 +24,8 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 _HEAD_CHARACTERS = 1 << 20
 _MOST_RETRIES = 20
 _NOT_A_TABLE = (
-    "The file is not CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS data. If it is text, name its "
-    "encoding with encoding=."
+    "The file is not CSV, TSV, xlsx, xls, ods, Parquet, Stata, SPSS or SAS data. If it is text, "
+    "name its encoding with encoding=."
 )
 
 
@@ -176,7 +176,9 @@ def _best_separator(head: str) -> str:
         if not rows or widths.most_common(1)[0][0] == 1:
             return -1.0
         cells = [cell for row in rows for cell in row.cells[:HEAD_ROWS] if cell]
-        return sum(map(is_number, cells)) / max(len(cells), 1)
+        # A decimal comma splits the rows too, but not their header.
+        regular = widths.most_common(1)[0][1] / len(rows)
+        return regular * sum(map(is_number, cells)) / max(len(cells), 1)
 
     # One column of 1,5 and 2,25 under a name without a comma is not two columns.
     rows = sample(";")

@@ -26,6 +26,7 @@ def read(
     na: str | float | Iterable[str | float] = (),
     text: str | Iterable[str] = (),
     keep_totals: bool = False,
+    codes: bool = False,
 ) -> pd.DataFrame:
     """Read a table as people save it, as the ``ginicov`` command does.
 
@@ -35,8 +36,8 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        A local CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS file, perhaps compressed, or a Parquet
-        folder. ``"-"`` is standard input.
+        A local CSV, TSV, xlsx, xls, ods, Parquet, Stata, SPSS or SAS file, perhaps compressed, or
+        a Parquet folder. ``"-"`` is standard input.
     encoding, separator, decimal, thousands, sheet : str, optional
         By default, what the file shows.
     header : int, optional
@@ -44,11 +45,15 @@ def read(
     index : str, optional
         The column that labels the rows. By default, the first text column of unique values.
     na : str, float or list of them
-        More spellings of missing, or codes for it such as -999.
+        More spellings of a missing value, codes for one such as -999, or value labels.
     text : str or list of str
         Columns to keep as text, though they hold numbers.
     keep_totals : bool
-        Keep rows that are the sum, mean or the like of the others.
+        Keep rows that are the sum, mean or the like of the others, and rows at either end whose
+        label is of another type than all the others, such as a word among dates.
+    codes : bool
+        In an SPSS or Stata file, read a variable that has a label for every value as its numeric
+        codes, unless `text` names it. By default such a variable is categorical.
 
     Returns
     -------
@@ -74,6 +79,7 @@ def read(
         na=_texts(na),
         text=_texts(text),
         keep_totals=keep_totals,
+        codes=codes,
     )
     contents = read_file(path, options)
     for problem in contents.problems.values():
@@ -81,7 +87,7 @@ def read(
     frame = contents.frame.drop(columns=contents.labels + contents.empty)
     frame.index = pd.RangeIndex(len(frame)) if contents.is_numbered else _typed(frame.index)
 
-    notes = [*contents.notes, *contents.cautions.values()]
+    notes = [*contents.notes, *dict.fromkeys(contents.cautions.values())]
     if contents.empty:
         notes.append(f"Left out as empty: {name_list(contents.empty)}.")
     for note in notes:

@@ -1,12 +1,12 @@
 """Which rows at the top of a table hold the names of its columns."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._data.labels import counted, quoted
+from ginicov._data.labels import counted, name_list, quoted
 from ginicov._files.cells import Cell, Row, as_text, is_number, is_text
 
 # The rows that are searched for the header and the separator.
@@ -24,7 +24,12 @@ class Header(NamedTuple):
 
 def read_header(rows: list[Row], header: int | None, notes: list[str]) -> Header:
     """Find the header among the first rows, unless `header` gives its line."""
-    at, has_names = _find(rows[:HEAD_ROWS]) if header is None else _at(rows, header)
+    if header is None:
+        start = _end_of_preamble(rows[:HEAD_ROWS])
+        at, has_names = _find(rows[start:HEAD_ROWS])
+        at += start
+    else:
+        at, has_names = _at(rows, header)
     first, below = rows[at], rows[at + 1 : at + HEAD_ROWS]
     if not has_names:
         if header is None:
@@ -47,7 +52,25 @@ def read_header(rows: list[Row], header: int | None, notes: list[str]) -> Header
     )
     if _lacks_first_name(first, below[len(more) :], notes):
         names.insert(0, "")
-    return Header(first, names, at + 1 + len(more))
+    return Header(first, _numbered(names, notes), at + 1 + len(more))
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    """Return `name`, or else ``name.1``, ``name.2`` and so on as in pandas, and mark it taken."""
+    choices = chain([name], (f"{name}.{k}" for k in count(1)))
+    taken.add(chosen := next(choice for choice in choices if choice not in taken))
+    return chosen
+
+
+def _numbered(names: list[str], notes: list[str]) -> list[str]:
+    """Return the names with each repeat numbered."""
+    taken, seen, unique = set(names), set(), []
+    for name in names:
+        unique.append(free_name(name, taken) if name and name in seen else name)
+        seen.add(name)
+    if repeats := [new for new, old in zip(unique, names, strict=True) if new != old]:
+        notes.append(f"The header repeats names, so the later ones became {name_list(repeats)}.")
+    return unique
 
 
 def note_skipped(rows: Sequence[Row], where: str, notes: list[str]) -> None:
@@ -86,6 +109,24 @@ def _at(rows: list[Row], header: int) -> tuple[int, bool]:
         if row.line == header:
             return position, True
     raise ValueError(f"header: line {header} is blank or beyond the end of the file.")
+
+
+def _end_of_preamble(rows: list[Row]) -> int:
+    """Return the position of the row below any prose or legend, which could pass for a header.
+
+    Going up from the first rows of data, that is the first row that has a name for every column
+    and stands below a blank line, a title, or a line with more cells than the table has.
+    """
+    shapes = [(len(row.cells), any(map(is_number, row.cells))) for row in rows]
+    triples = zip(shapes, shapes[1:], shapes[2:], strict=False)
+    at = next((k for k, (a, b, c) in enumerate(triples) if a[1] and a == b == c), 0)
+    for k in range(at - 1, 0, -1):
+        row, above, data = rows[k], rows[k - 1], rows[at]
+        is_apart = row.apart and not rows[at + 1].apart
+        is_opening = is_apart or not 1 < above.filled <= len(data.cells)
+        if is_opening and is_names(row) and row.filled + (row.cells[0] == "") >= data.filled > 1:
+            return k
+    return 0
 
 
 def _find(rows: list[Row]) -> tuple[int, bool]:

@@ -1,12 +1,11 @@
 """Where the table is among the rows of a text file or a sheet."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ginicov._data.labels import counted, name_list
+from ginicov._data.labels import counted
 from ginicov._files.cells import Cell, Row, as_text, is_number, is_text
 from ginicov._files.header import (
     HEAD_ROWS,
@@ -40,11 +39,6 @@ def find_table(rows: list[Row], header: int | None, notes: list[str]) -> Grid:
     if not rows:
         raise ValueError("The file is empty.")
     head = read_header(rows, header, notes)
-    if repeated := [name for name, count in Counter(head.names).items() if name and count > 1]:
-        raise ValueError(
-            f"The header has {name_list(repeated)} more than once. Rename the columns, or pass "
-            "header= if the header is on another line."
-        )
     rows = rows[head.start :]
     if not rows:
         raise ValueError(f"The file has no rows below its header on line {head.row.line}.")
@@ -81,8 +75,8 @@ class _Edges:
         self.width = len(head.names)
         self.least = max((j + 1 for j, name in enumerate(head.names) if name), default=0)
         # Only rows down to the first blank line are sure to be of this table.
-        gap = next((k for k, row in enumerate(rows[:20]) if k > 1 and row.apart), 20)
-        self.numbers = number_columns(rows[:gap])
+        blank = next((k for k, row in enumerate(rows[:20]) if k > 1 and row.apart), 20)
+        self.numbers = number_columns(rows[:blank])
 
     def fits(self, row: Row) -> bool:
         return len(row.cells) >= self.least and not any(c != "" for c in row.cells[self.width :])

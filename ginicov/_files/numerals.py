@@ -1,13 +1,17 @@
 """From columns of written cells to numbers, in the convention that the file shows."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from string import digits
 
 import numpy as np
 
 from ginicov._data.labels import counted, quoted
 from ginicov._files.cells import (
+    FLAG,
     MISSING_NUMBER,
     OTHER_MARK,
+    TRAILING_MINUS,
     UNIT,
     UNITS,
     Cell,
@@ -47,7 +51,9 @@ class Column:
         if self.texts and parsed is None and all(text.lower() in _TRUTH for text in self.texts):
             self.stored[self.rows] = [_TRUTH[text.lower()] for text in self.texts]
             self.rows, self.texts = [], []
+        self.flagged = self._strip_flags()
         self.unit = self._strip_unit()
+        self.negated = self._rewrite(TRAILING_MINUS, r"-\1")
         self.decimals = [
             mark
             for mark in OTHER_MARK
@@ -69,6 +75,23 @@ class Column:
         self.rows = sorted({*self.rows}.difference(errors))
         self.texts = [str(self.cells[i]) for i in self.rows]
         return errors
+
+    def _rewrite(self, pattern: re.Pattern[str], replacement: str) -> list[int]:
+        """Replace a pattern that ends a cell in no digit, and return the rows that had it."""
+        texts = self.texts
+        found = [
+            k for k, text in enumerate(texts) if text[-1:] not in digits and pattern.search(text)
+        ]
+        for k in found:
+            texts[k] = pattern.sub(replacement, texts[k])
+        return [self.rows[k] for k in found]
+
+    def _strip_flags(self) -> list[int]:
+        """Remove footnote marks, but not the p of 720p and 1080p, or of pence among pounds."""
+        lettered = [text[-1:].isalpha() for text in self.texts]
+        are_names = all(lettered) and np.isnan(self.stored).all()
+        are_pence = any(lettered) and "£" in "".join(self.texts)
+        return [] if are_names or are_pence else self._rewrite(FLAG, "")
 
     def _strip_unit(self) -> str | None:
         """Remove a currency or percent sign, unless that would mix two scales."""
@@ -101,6 +124,23 @@ class Column:
         differs &= ~np.isnan(self.readings["."])
         return int(differs.argmax()) if differs.any() else None
 
+    def notes(self, place: Callable[[int], str]) -> list[str]:
+        """Tell how the cells that are not plain numbers were read."""
+        name = quoted(self.name)
+        found = [f"Read {name} without its {self.unit} signs."] if self.unit else []
+        for rows, noun, reading in (
+            (self.errors, "error cell", "as missing"),
+            (self.flagged, "flagged number", "without the flag"),
+            (self.negated, "number", "as negative, for the minus sign at the end"),
+        ):
+            if rows:
+                found.append(
+                    f"Took {counted(len(rows), noun)} in {name} {reading}: "
+                    f"{quoted(self.cells[rows[0]])} in {place(rows[0])}"
+                    f"{' is the first' if len(rows) > 1 else ''}."
+                )
+        return found
+
     def stray_problem(self, place: Callable[[int], str]) -> str | None:
         """Describe the cells that spoil a column of numbers; None if it is mostly text."""
         # Spare a long column of names the tests below.
@@ -118,7 +158,9 @@ class Column:
             key=len,
         )
         is_parsed = isinstance(self.cells, Mapping)
-        if not is_parsed and 2 * sum(not is_number(self.cells[row]) for row in strays) > present:
+        cells = (str(self.cells[row]) for row in strays)
+        words = sum(not is_number(cell) or bool(FLAG.search(cell)) for cell in cells)
+        if not is_parsed and 2 * words > present:
             return None
         cell = self.cells[strays[0]]
         others = f" (and {counted(len(strays) - 1, 'more cell')})" if len(strays) > 1 else ""
@@ -126,7 +168,9 @@ class Column:
             fault = "is not written like the other numbers, or as decimal= and thousands= say"
         else:
             fault = "is not a number"
-        missing = f"na={cell!r} if it means missing, " if quoted(cell) == repr(cell) else ""
+        # A cell such as <0.5 or 12k holds a value, which would be lost if it counted as missing.
+        may_be_missing = quoted(cell) == repr(cell) and not any(map(str.isdigit, str(cell)))
+        missing = f"na={cell!r} if it means missing, " if may_be_missing else ""
         return (
             f"Column {quoted(self.name)}, {place(strays[0])}: {quoted(cell)} {fault}{others}. "
             f"Correct it, or pass {missing}text={self.name!r} if the column is text, or header= "
@@ -168,12 +212,6 @@ def settle_numbers(
                 f"ambiguous. Pass decimal='.' to read it as {point:.15g}, or decimal=',' to read "
                 f"it as {comma:.15g}."
             )
-        if column.unit and column.name in numbers:
-            notes.append(f"Read {quoted(column.name)} without its {column.unit} signs.")
-        if column.errors and column.name in numbers:
-            notes.append(
-                f"Took {counted(len(column.errors), 'error cell')} in {quoted(column.name)} as "
-                f"missing: {quoted(column.cells[column.errors[0]])} in {place(column.errors[0])}"
-                f"{' is the first' if len(column.errors) > 1 else ''}."
-            )
+        if column.name in numbers:
+            notes += column.notes(place)
     return numbers, problems

@@ -21,6 +21,7 @@ class FileOptions:
     na: Sequence[str] = ()
     text: Sequence[str] = ()
     keep_totals: bool = False
+    codes: bool = False
 
     def __post_init__(self) -> None:
         for name in ("encoding", "separator", "decimal", "thousands", "sheet", "index"):
@@ -39,9 +40,10 @@ class FileOptions:
         if self.header is not None and self.header < 0:
             raise ValueError(wanted)
         as_flag(self.keep_totals, "keep_totals")
+        as_flag(self.codes, "codes")
 
     def refuse(self, kind: str, *names: str) -> None:
         """Raise if any of the options `names`, which do not apply to `kind` of file, is set."""
         for name in names:
-            if getattr(self, name) is not None:
+            if (value := getattr(self, name)) is not None and value is not False:
                 raise ValueError(f"{name}= does not apply to {kind}.")

@@ -142,7 +142,9 @@ class _Parser:
         self.plain = {
             j
             for j, column in columns.items()
-            if column.texts and not column.unit and all(map(number.fullmatch, column.texts))
+            if column.texts
+            and not (column.unit or column.flagged or column.negated)
+            and all(map(number.fullmatch, column.texts))
         }
         if not self.plain or (head.has_sequel and head.end is not None):
             raise _NotPlain
@@ -196,7 +198,7 @@ class _Parser:
         def outside_text(part: str) -> int:
             return piece.count(part) - joined.count(part)
 
-        # It fills up short rows, takes a point for a decimal comma, and TRUE among gaps for 1.
+        # It fills up short rows, takes a point for a decimal comma, and TRUE among NaN for 1.
         last = columns[-1]
         may_be_short = (np.isnan(last) if len(columns) - 1 in plain else last == "").any()
         if (

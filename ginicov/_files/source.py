@@ -20,9 +20,11 @@ _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2),
     "xz": (rb"\xfd7zXZ\0", lzma),
 }
+# The container of an xls workbook, and of an encrypted xlsx.
+_OLE = b"\xd0\xcf\x11\xe0"
 _SIGNATURES = {
+    "xls": _OLE,
     "Parquet": rb"PAR1.{0,9999}?\0",
-    "xlsx": rb"PK\x03\x04",
     # Before release 117: the release, the byte order and the type of file.
     "Stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01",
     "SPSS": rb"\$FL[23]",
@@ -31,7 +33,7 @@ _SIGNATURES = {
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
 }
 _TABLE_SUFFIXES = {
-    *(".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".parquet"),
+    *(".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"),
     *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
 }
 _MOST_WRAPPINGS = 3
@@ -46,11 +48,12 @@ def reading(kind: str) -> Iterator[None]:
         yield
     except ImportError as error:
         raise ValueError(
-            f"Reading {kind} needs ginicov's 'files' extra: openpyxl, pyarrow and pyreadstat."
+            f"Reading {kind} needs ginicov's 'files' extra: openpyxl, pyarrow, pyreadstat and "
+            "python-calamine."
         ) from error
-    except MemoryError:
+    except (MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in calamine is no Exception
         cause = str(error).strip().rstrip(".") or type(error).__name__
         raise ValueError(f"The file cannot be read as {kind}: {cause}.") from error
 
@@ -108,9 +111,9 @@ def _unpack(raw: bytes, limit: int, notes: list[str]) -> bytes | None:
     with reading("xlsx or zip"):
         archive = zipfile.ZipFile(io.BytesIO(raw))
     names = archive.namelist()
-    if "mimetype" in names or "xl/workbook.bin" in names:
-        raise ValueError("The file is an OpenDocument or .xlsb file. Save it as xlsx or CSV.")
-    if "[Content_Types].xml" in names:
+    if "xl/workbook.bin" in names:
+        raise ValueError("The file is a binary .xlsb workbook. Save it as xlsx or CSV.")
+    if "[Content_Types].xml" in names or "mimetype" in names:
         _check_size(sum(member.file_size for member in archive.infolist()), limit)
         return None
     name = _only_table(names, notes)
@@ -142,9 +145,9 @@ def _only_table(names: list[str], notes: list[str]) -> str:
 
 def find_format(raw: bytes) -> str:
     """Tell the format from the first bytes, since standard input has no name and names mislead."""
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            "The file is an old .xls workbook or is encrypted. Save it as xlsx or CSV."
-        )
+    if raw.startswith(b"PK\x03\x04"):  # any other zip has been unpacked
+        return "ods" if "mimetype" in zipfile.ZipFile(io.BytesIO(raw)).namelist() else "xlsx"
+    if raw.startswith(_OLE) and "EncryptedPackage".encode("utf-16-le") in raw:
+        raise ValueError("The workbook is encrypted. Save a copy without its password.")
     found = (kind for kind, start in _SIGNATURES.items() if re.match(start, raw, re.DOTALL))
     return next(found, "text")

@@ -7,7 +7,7 @@ columns. So 3.32 for a mean of 3.3167 says much, and 3 says nothing.
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +45,12 @@ def summary_rows(
     words: Sequence[Written],
     place: Callable[[int], str],
     notes: list[str],
+    skipped: Collection[int],
 ) -> set[int]:
-    """Return the rows that are totals, means or the like of the others, and note them."""
+    """Return the rows that are totals, means or the like of the others, and note them.
+
+    The rows in `skipped` are left out for another reason, so no note says that they are kept.
+    """
     columns = list(numbers.values())
     if not columns or len(columns[0]) < 3:
         return set()
@@ -64,7 +68,8 @@ def summary_rows(
         totals = [row for row in rows if found.kinds[row] == "sum" or labels.hint(row)]
         last = len(columns[0]) - 1
         doubted = totals if found.evidence >= _DOUBTFUL else []
-        if doubted := doubted or [last] * labels.says_total(last):
+        doubted = doubted or [last] * labels.says_total(last)
+        if doubted := [row for row in doubted if row not in skipped]:
             notes.append(
                 f"Kept {named(doubted[0])}, though it looks like a summary of the other rows. "
                 "Delete it if it is one."
@@ -76,10 +81,10 @@ def summary_rows(
         f"Skipped {counted(len(rows), 'row')} computed from the others: {'; '.join(parts)}. "
         "To keep such rows, pass keep_totals=True."
     )
-    if len(found.outside):
+    if outside := [int(row) for row in found.outside if row not in skipped]:
         notes.append(
-            f"Kept {counted(len(found.outside), 'row')} that this summary does not cover, from "
-            f"{named(int(found.outside[0]))}. Delete any that are not data."
+            f"Kept {counted(len(outside), 'row')} that this summary does not cover, from "
+            f"{named(outside[0])}. Delete any that are not data."
         )
     return set(rows)
 
@@ -306,7 +311,7 @@ class _Search:
 
 
 def _quantiles(x: Array, levels: Sequence[float], *, interpolate: bool = True) -> Array:
-    """Return `np.nanquantile` down the columns, which is slow where there are gaps."""
+    """Return `np.nanquantile` down the columns, which is slow where values are missing."""
     ordered = np.sort(x, axis=0)
     at = np.outer(levels, np.maximum(np.count_nonzero(~np.isnan(x), axis=0) - 1, 0))
     low = np.take_along_axis(ordered, np.floor(at).astype(int), axis=0)

@@ -1,5 +1,6 @@
 """Files that store each column's type: Parquet, Stata, SPSS and SAS."""
 
+import codecs
 import io
 import tempfile
 import warnings
@@ -7,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ginicov._data.convert import non_numeric_kind
@@ -26,7 +26,7 @@ _READSTAT = {
 Labels = Mapping[str, Mapping[Any, str]]
 
 
-def read_typed(source: bytes | Path, kind: str, options: FileOptions) -> Body:
+def read_typed(source: bytes | Path, kind: str, options: FileOptions, notes: list[str]) -> Body:
     """Read the bytes of a file, or a Parquet folder."""
     labels: Labels = {}
     with reading(kind):
@@ -41,13 +41,11 @@ def read_typed(source: bytes | Path, kind: str, options: FileOptions) -> Body:
     if frame.shape[1] == 0 or len(frame) == 0:
         raise ValueError("The file has no rows or no columns.")
 
-    body = Body(frame.index, [], {})
+    body = Body(frame.index, [], {}, cautions=_apply_labels(frame, labels, options, notes))
     _take_index(frame, body)
     for key, column in frame.items():
         name = str(key)
         body.names.append(name)
-        if name in labels:
-            column = _with_labels(column, labels[name], as_numbers(options.na), body.cautions)
         body.columns[name] = _stored(column)
     if len(body.columns) < len(body.names):
         twice = {name for name in body.names if body.names.count(name) > 1}
@@ -109,7 +107,7 @@ def _read_stat(raw: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFram
     # Not pandas for SAS either: it reads the zeros of a transport file as 5e-79.
     import pyreadstat
 
-    options = {} if encoding is None else {"encoding": encoding}
+    options = {} if encoding is None else {"encoding": _iconv_name(encoding)}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(raw)
@@ -117,21 +115,57 @@ def _read_stat(raw: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFram
     return frame, meta.variable_value_labels
 
 
-def _with_labels(
-    column: pd.Series, labels: Mapping[Any, str], codes: list[float], cautions: dict[str, str]
-) -> pd.Series:
-    """Return categories if every value has a label, and otherwise the numbers."""
-    values = column.dropna().unique()
-    named = sorted(value for value in values if value in labels)
-    if len(named) == len(values) > 0:
-        levels = list(dict.fromkeys(labels[value] for value in named))
-        return pd.Series(pd.Categorical(column.map(dict(labels)), levels))
-    named = [value for value in named if value not in codes]
-    if named and isinstance(named[0], np.number | int | float):
-        shown = ", ".join(f"{value:.15g} is {quoted(labels[value])}" for value in named[:4])
-        cautions[str(column.name)] = (
-            f"Read {quoted(column.name)} as numbers, though some have labels: {shown}"
-            f"{', ...' if len(named) > 4 else ''}. If a value means missing, pass it as in "
-            f"na={named[-1]:.15g}, which applies to all columns."
+def _iconv_name(encoding: str) -> str:
+    """Return an encoding's name as ReadStat knows it: ``latin-1`` is Python's spelling only."""
+    try:
+        return codecs.lookup(encoding).name.replace("_", "-").replace("iso8859", "iso-8859")
+    except LookupError:
+        return encoding
+
+
+def _apply_labels(
+    frame: pd.DataFrame, labels: Labels, options: FileOptions, notes: list[str]
+) -> dict[str, str]:
+    """Make a variable categorical if every value has a label, and warn of other labelled values.
+
+    The frame is changed in place. Returns the warning for each variable that stays numeric.
+    """
+    codes, categorical = as_numbers(options.na), []
+    shown: dict[str, dict[Any, str]] = {}
+    for name, meanings in labels.items():
+        values = sorted(frame[name].dropna().unique())
+        is_numeric = pd.api.types.is_numeric_dtype(frame[name])
+        absent = [v for v in values if v in codes or {v, meanings.get(v)} & {*options.na}]
+        frame[name] = frame[name].mask(frame[name].isin(absent))
+        named = {v: meanings[v] for v in values if v in meanings and v not in absent}
+        as_codes = options.codes and is_numeric and name not in options.text
+        if named and all(v in meanings for v in values) and not as_codes:
+            frame[name] = pd.Categorical(frame[name].map(named), [*dict.fromkeys(named.values())])
+            categorical += [name] * is_numeric
+        elif named and is_numeric:
+            shown[name] = named
+    if not options.codes and len(categorical) > len(frame.select_dtypes("number").columns):
+        notes.append(
+            f"Read {name_list(categorical)} as categories, since each of their values has a label. "
+            "To read the numeric codes instead, pass codes=True."
         )
-    return column
+    # The items of a questionnaire share their labels, and so they share one warning.
+    alike: dict[frozenset[tuple[Any, str]], list[str]] = {}
+    for name in shown:
+        alike.setdefault(frozenset(labels[name].items()), []).append(name)
+    cautions: dict[str, str] = {}
+    for names in alike.values():
+        named = {value: label for name in names for value, label in shown[name].items()}
+        cautions |= dict.fromkeys(names, _labelled_values(names, named))
+    return cautions
+
+
+def _labelled_values(names: list[str], named: Mapping[Any, str]) -> str:
+    """Show the lowest and the highest labelled values, where codes for no answer usually are."""
+    parts = [f"{value:.15g} is {quoted(named[value])}" for value in sorted(named)]
+    listed = ", ".join(parts if len(parts) <= 7 else [*parts[:3], "...", *parts[-3:]])
+    example = min(named) if min(named) < 0 else max(named)
+    return (
+        f"Read {name_list(names)} as numbers, though some have labels: {listed}. If a value means "
+        f"missing, pass it as in na={example:.15g}, which applies to all columns."
+    )

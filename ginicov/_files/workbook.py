@@ -1,12 +1,12 @@
-"""From an xlsx workbook to the rows of one sheet."""
+"""From an xlsx, xls or ods workbook to the rows of one sheet."""
 
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
 from ginicov._data.labels import counted, name_list, quoted
 from ginicov._files.cells import Row, as_cell
@@ -16,23 +16,32 @@ from ginicov._files.source import reading
 _MOST_CELLS = 50_000_000
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_BARE_FORMULA = re.compile(rb"<table:table-cell(?![^<>]*value-type)[^<>]* table:formula=[^<>]*/>")
 _TO_CALCULATE = re.compile(rb"fullCalcOnLoad=.(1|true)")
 
 
-def read_sheet(raw: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
+class _Book(NamedTuple):
+    """All the sheets' names, the rows of those that were read, and their uncalculated formulas."""
+
+    names: list[str]
+    sheets: dict[str, list[Row]]
+    blank: dict[str, list[str]]
+
+
+def read_sheet(raw: bytes, kind: str, sheet: str | None, notes: list[str]) -> list[Row]:
     """Return the rows that are not blank of the sheet named, or of the only one with a table."""
-    with reading("xlsx"), warnings.catch_warnings():
-        # openpyxl warns of styles and extensions, which have no bearing on the values.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        with closing(_open(raw, data_only=True)) as book:
-            states = {page.title: page.sheet_state for page in book.worksheets}
-            visible = [name for name, state in states.items() if state == "visible"]
-            wanted = visible if sheet is None else [name for name in states if name == sheet]
-            sheets = {name: _rows(book[name]) for name in wanted}
-            blank = _without_value(raw, book, wanted)
+    with reading(kind):
+        names, sheets, blank = _read_xlsx(raw, sheet) if kind == "xlsx" else _read_other(raw, sheet)
+        if kind == "ods" and _BARE_FORMULA.search(
+            zipfile.ZipFile(io.BytesIO(raw)).read("content.xml")
+        ):
+            notes.append(
+                "The workbook has formulas with no stored value, and their cells count as missing. "
+                "To fill them, open the file in a spreadsheet program and save it."
+            )
     if not sheets:
         which = "visible sheet" if sheet is None else f"sheet {quoted(sheet)}"
-        raise ValueError(f"sheet: there is no {which}, only {name_list(states) or 'charts'}.")
+        raise ValueError(f"sheet: there is no {which}, only {name_list(names) or 'charts'}.")
     name = _choose(sheets, blank, notes)
     if blank.get(name):
         raise ValueError(
@@ -46,6 +55,39 @@ def read_sheet(raw: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
     if width * len(rows) > _MOST_CELLS:
         raise ValueError(f"Sheet {quoted(name)} spans over {_MOST_CELLS:,} cells. Save it as CSV.")
     return [r._replace(cells=[*r.cells[margin:], *[""] * (width - len(r.cells))]) for r in rows]
+
+
+def _wanted(is_visible: dict[str, bool], sheet: str | None) -> list[str]:
+    return [name for name in is_visible if name == sheet or (sheet is None and is_visible[name])]
+
+
+def _read_xlsx(raw: bytes, sheet: str | None) -> _Book:
+    """Read with openpyxl, which unlike calamine shows error values and formulas."""
+    with warnings.catch_warnings():
+        # openpyxl warns of styles and extensions, which have no bearing on the values.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        with closing(_open(raw, data_only=True)) as book:
+            is_visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
+            wanted = _wanted(is_visible, sheet)
+            sheets = {name: _rows(_records(book[name], values_only=True)) for name in wanted}
+            return _Book(list(is_visible), sheets, _without_value(raw, book, wanted))
+
+
+def _read_other(raw: bytes, sheet: str | None) -> _Book:
+    """Read an xls or ods workbook."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with CalamineWorkbook.from_filelike(io.BytesIO(raw)) as book:
+        pages = (page for page in book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet)
+        is_visible = {page.name: page.visible == SheetVisibleEnum.Visible for page in pages}
+        sheets = {}
+        for name in _wanted(is_visible, sheet):
+            page = book.get_sheet_by_name(name)
+            last_row, last_column = page.end or (0, 0)
+            if (last_row + 1) * (last_column + 1) > _MOST_CELLS:
+                raise ValueError(f"sheet {quoted(name)} is too large. Save it as CSV")
+            sheets[name] = _rows(page.to_python(skip_empty_area=False))
+    return _Book(list(is_visible), sheets, {})
 
 
 def _open(raw: bytes, *, data_only: bool) -> Any:
@@ -65,9 +107,9 @@ def _records(page: Any, *, values_only: bool = False) -> Iterator[tuple[Any, ...
         yield record
 
 
-def _rows(page: Any) -> list[Row]:
+def _rows(records: Iterable[Iterable[Any]]) -> list[Row]:
     rows: list[Row] = []
-    for line, record in enumerate(_records(page, values_only=True), start=1):
+    for line, record in enumerate(records, start=1):
         cells = ["" if value is None else as_cell(value) for value in record]
         while cells and cells[-1] == "":
             cells.pop()

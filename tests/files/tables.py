@@ -2,8 +2,10 @@
 
 import csv
 import io
+import zipfile
 
 import openpyxl
+import xlwt
 from numpy.testing import assert_array_equal
 
 HEADER = "k,a,b\n"
@@ -47,3 +49,68 @@ def as_bytes(book):
 
 def as_xlsx(text):
     return as_bytes(as_book(text))
+
+
+def _stored_rows(text):
+    return [list(row) for row in as_book(text).active.values]
+
+
+def as_xls(sheets, hidden=()):
+    """Return an Excel 97 workbook with a sheet for each name and CSV text."""
+    book = xlwt.Workbook()
+    for name, text in sheets.items():
+        page = book.add_sheet(name)
+        page.visibility = int(name in hidden)
+        for i, row in enumerate(_stored_rows(text)):
+            for j, value in enumerate(row):
+                if value is not None:
+                    page.write(i, j, value)
+    return as_bytes(book)
+
+
+def ods_of(tables):
+    """Return an OpenDocument spreadsheet with this XML for its tables."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "style", "manifest")
+    )
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content {spaces}><office:automatic-styles><style:style style:name="'
+            'hidden" style:family="table"><style:table-properties table:display="false"/>'
+            "</style:style></office:automatic-styles><office:body><office:spreadsheet>"
+            f"{tables}</office:spreadsheet></office:body></office:document-content>",
+        )
+    return buffer.getvalue()
+
+
+def ods_table(name, text, style="shown"):
+    """Return the XML of one sheet. A cell such as ``=A1`` is a formula that has no value."""
+
+    def cell(value):
+        if value is None:
+            return "<table:table-cell/>"
+        if isinstance(value, float):
+            return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        if value.startswith("="):
+            return f'<table:table-cell table:formula="of:{value}"/>'
+        return (
+            f'<table:table-cell office:value-type="string"><text:p>{value}</text:p>'
+            "</table:table-cell>"
+        )
+
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
+        for row in _stored_rows(text)
+    )
+    return f'<table:table table:name="{name}" table:style-name="{style}">{rows}</table:table>'
+
+
+def as_ods(sheets, hidden=()):
+    """Return an OpenDocument spreadsheet with a sheet for each name and CSV text."""
+    styles = dict.fromkeys(sheets, "shown") | dict.fromkeys(hidden, "hidden")
+    return ods_of("".join(ods_table(name, text, styles[name]) for name, text in sheets.items()))

@@ -37,7 +37,7 @@ def test_a_zip_must_hold_one_table(read):
         read(zipped({"a.csv": CLEAN, "b.csv": CLEAN}))
     with pytest.raises(ValueError, match="holds no file"):
         read(zipped({}))
-    with pytest.raises(ValueError, match="OpenDocument"):
+    with pytest.raises(ValueError, match="cannot be read as ods"):
         read(zipped({"mimetype": "", "content.xml": ""}))
 
 

@@ -193,7 +193,6 @@ def test_a_column_that_cannot_be_read_is_not_taken_for_text(read, content, messa
         ("a,b\n1,5,2\n3,5,4\n", {}, "one name short: line 2 has 3 cells"),
         ("a,b,c\n1,2,3\n4,5\n", {}, "Line 3 has 2 cells"),
         ('a,b\n"x,1,\ny,2\n', {}, "Line 2 has a quotation mark"),
-        ("a,a\n1,2\n", {}, "'a' more than once"),
         ("10,20\n3,4\n", {}, "header=1 .* header=0"),
         ("a,b\n1,2\n", {"header": 9}, "line 9"),
         ("a,b\n1,2\n", {"sheet": "x"}, "sheet= does not apply"),
@@ -203,7 +202,9 @@ def test_a_column_that_cannot_be_read_is_not_taken_for_text(read, content, messa
         ("a,b\n1,2\n", {"separator": ";;"}, "one punctuation mark"),
         ("é,b\n".encode() + b"\xe9,2\n", {}, "Line 2 is not valid UTF-8.*encoding="),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not CSV"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "cannot be read as xls"),
+        (b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"), {}, "encrypted"),
+        (CLEAN, {"codes": True}, "codes= does not apply to text files"),
     ],
 )
 def test_errors_name_the_cause(read, content, options, message):
