@@ -4,6 +4,8 @@ from ginicov._engine.batches import sum_each
 from ginicov._engine.blas import one_blas_thread
 from ginicov._engine.chunk import Chunk
 from ginicov._engine.designs import Design, Request, check_request
+from ginicov._engine.grouped import GroupedRows
+from ginicov._engine.groups import Groups
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
 from ginicov._engine.rows import Rows, RowSums
@@ -14,6 +16,8 @@ __all__ = [
     "SERIAL",
     "Chunk",
     "Design",
+    "GroupedRows",
+    "Groups",
     "MemoryRows",
     "Pairs",
     "Request",

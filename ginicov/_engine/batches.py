@@ -28,5 +28,5 @@ def sum_each(term: Term, rows: MemoryRows, design: Design, samples: Array) -> Ar
         return pairs.in_row_order(np.concatenate(pairs.by_row(term, lambda _, h, __: [h], SERIAL)))
 
     # For a small sample, cutting it into blocks would cost more than the sum.
-    small = design.partners is None and samples[0].size <= 8192
+    small = design.partners is None and rows.groups is None and samples[0].size <= 8192
     return np.array([(direct if small else by_design)(x) for x in samples])

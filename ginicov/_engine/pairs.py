@@ -91,6 +91,29 @@ class Pairs(ABC):
     ) -> Result:
         """Visit a balanced sample of the pairs, all of them if they are few, in blocks."""
 
+    def derivatives(
+        self,
+        term: Term,
+        visit: Visitor[Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        """Visit the derivatives of a MOMENTS term's total, and of `mass`, by each row's mass.
+
+        If a pair's mass is a_i a_j, they are the sums of `by_row`. The order is the same.
+        """
+        return self.by_row(term, visit, runner, combine)
+
+    def listed_incomplete(
+        self,
+        metric: Metric,
+        visit: PairVisitor[Result],
+        runner: Runner,
+        combine: Callable[[Result, Result], Result] = operator.add,
+    ) -> Result:
+        """Visit a sample of those pairs that an incomplete design chose, as `listed` does."""
+        return self.listed(metric, visit, runner, combine)
+
     def in_row_order(self, values: Array) -> Array:
         """Put values from the order in which `by_row` visits into that of the sample."""
         return values

@@ -10,6 +10,7 @@ import numpy as np
 
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.designs import Design
+from ginicov._engine.groups import Groups
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.runner import Result, Runner
 from ginicov._kernels import DelegatedPasses, Metric, Passes, row_sums
@@ -52,6 +53,7 @@ class Rows(ABC):
     d: int
     totals: Totals
     in_memory: bool
+    groups: Groups | None = None  # if only the pairs inside groups count
 
     @abstractmethod
     def reduce(

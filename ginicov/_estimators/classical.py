@@ -15,7 +15,9 @@ class Covariance(Estimator):
         # The solver makes mean |y|^2 = 1. Its first pass is exact, and the second removes the
         # rounding error that nearly collinear columns leave in the inverse.
         target = radius_moment(self.reference, sample.rows.d, 2)
-        if sample.location is None:
+        if sample.rows.groups is not None:
+            target *= 2  # y is then the difference of two rows of a group
+        elif sample.location is None:
             totals = sample.rows.totals
             target *= 2 * totals.pairs / totals.mass**2  # (n - 1) / n
         return solve(COVARIANCE, sample, runner).scaled(target**-0.5)

@@ -1,19 +1,23 @@
 """Tyler's shape matrix and Duembgen's symmetrized version of it."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ginicov._distributions import radius_quantile
-from ginicov._engine import Runner
+from ginicov._engine import GroupedRows, Runner
 from ginicov._estimators.base import Estimator
+from ginicov._exceptions import NoEstimate
 from ginicov._solve import (
     DUEMBGEN,
     TYLER,
     Estimate,
     Sample,
+    group_medians,
     locate,
     radii,
+    radii_within,
     solve,
     weighted_quantile,
 )
@@ -26,11 +30,17 @@ class _Shape(Estimator):
 
     def estimate(self, sample: Sample, runner: Runner) -> Estimate:
         rows = sample.rows
-        fit = locate(solve(self.equation, sample, runner), sample, runner)
-        squares = np.square(np.minimum(radii(rows, fit.metric, runner), 1e150))
-        median = weighted_quantile(squares, rows.whole("A median").mass)
+        fit = solve(self.equation, sample, runner)
+        if isinstance(rows, GroupedRows):
+            centres, converged = group_medians(rows, fit.metric, fit.factor, runner, sample.options)
+            fit = replace(fit, converged=fit.converged and converged)
+            r, mass = radii_within(rows, centres, fit.metric)
+        else:
+            fit = locate(fit, sample, runner)
+            r, mass = radii(rows, fit.metric, runner), rows.whole("A median").mass
+        median = weighted_quantile(np.square(np.minimum(r, 1e150)), mass)
         if median == 0:
-            raise ValueError(
+            raise NoEstimate(
                 f"The {self.name} has no scale: more than half of the rows equal the location. "
                 "Use GiniCov, which allows ties."
             )

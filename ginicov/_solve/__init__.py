@@ -14,6 +14,7 @@ from ginicov._solve.equation import (
 )
 from ginicov._solve.solver import radii, solve
 from ginicov._solve.start import plain_metric
+from ginicov._solve.within import group_medians, radii_within
 
 __all__ = [
     "COVARIANCE",
@@ -25,9 +26,11 @@ __all__ = [
     "Estimate",
     "Options",
     "Sample",
+    "group_medians",
     "locate",
     "plain_metric",
     "radii",
+    "radii_within",
     "solve",
     "spatial_median",
     "weighted_quantile",

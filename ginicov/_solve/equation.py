@@ -61,6 +61,15 @@ class Sample:
         options, rows = self.options, self.rows
         return rows.pairs(Design.choose(options.pairs, rows, options.seed))
 
+    def pairs_for(self, equation: Equation) -> Pairs | None:
+        """Return the pairs that an equation averages over, or None if it averages over rows.
+
+        Within groups the covariance matrix is an average over pairs too, and needs no design.
+        """
+        if equation.pairwise and equation.power > 0:
+            return self.pairs
+        return None if self.rows.groups is None else self.rows.pairs(Design())
+
 
 @dataclass(frozen=True)
 class Estimate:

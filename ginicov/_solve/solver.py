@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._engine import Chunk, Design, MemoryRows, Pairs, Rows, Runner
+from ginicov._engine import Chunk, Design, GroupedRows, MemoryRows, Pairs, Rows, Runner
 from ginicov._kernels import SUSPICIOUS_PASSES, Metric, Solver, row_radii
 from ginicov._solve.centres import mean, spatial_median
 from ginicov._solve.equation import COVARIANCE, MOST_PASSES, Equation, Estimate, Options, Sample
@@ -52,6 +52,9 @@ def solve(
     """
     rows, (tol, maxiter) = sample.rows, sample.options[:2]
     start = start or affine_start(sample, runner)
+    if rows.groups is not None:
+        assert equation.pairwise or equation.power == 0
+        equation = equation._replace(pairwise=True)
     joint = not equation.pairwise and sample.location is None
     if not equation.pairwise and sample.location is not None:
         start = start._replace(centre=sample.location)
@@ -69,7 +72,7 @@ def solve(
         centre, _, _ = spatial_median(rows, metric, start.factor, runner, tol, maxiter)
         start, joint = start._replace(centre=centre), False
 
-    source = sample.pairs if equation.pairwise else rows
+    source = sample.pairs_for(equation) or rows
     full = _Pass(equation, source, joint, runner)
     try:
         found = _attempt(full, sample, start, _rehearse(full, sample, start))
@@ -116,6 +119,11 @@ def _rehearsal(rows: Rows, source: Rows | Pairs, seed: int) -> Rows | Pairs | No
     n, d = rows.totals.stored, rows.d
     if d == 1:
         return None
+    if isinstance(rows, GroupedRows) and isinstance(source, Pairs):
+        # Runs of 64 rows, which hold at most a sixteenth of the rows and of the pairs.
+        runs = min(n // 1024, source.count // 32_768, 1000)
+        few_rows = rows.runs(runs, 64) if runs >= max(d // 4, 2) else None
+        return few_rows.pairs(Design()) if few_rows and few_rows.groups.count < 48 * runs else None
     if not isinstance(source, Pairs):
         return MemoryRows(rows.thin(n // 16)) if n > 2000 * d else None
     if source.partners is None and (source.distinct or n) < max(1000, 40 * d):
