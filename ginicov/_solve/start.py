@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._engine import Chunk, Rows, Runner
+from ginicov._engine import Chunk, GroupedRows, MemoryRows, Rows, Runner
 from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, centre_and_scale, principal_axes, quick_start
 from ginicov._solve.collinear import determined_columns
@@ -31,6 +31,7 @@ class Start(NamedTuple):
 
 def plain_metric(rows: Rows, runner: Runner) -> Metric:
     """Return a centre amid the data and one scale that brings typical distances near 1."""
+    rows = _spread(rows)
     pilot = rows.thin(_PILOT_ROWS).x
     centre, scale = _centre_and_scale(pilot)
     if not scale.any():
@@ -40,7 +41,12 @@ def plain_metric(rows: Rows, runner: Runner) -> Metric:
 
 def affine_start(sample: Sample, runner: Runner) -> Start:
     """Return a robust first whitening, or raise an error that names the columns at fault."""
-    rows, d = sample.rows, sample.rows.d
+    rows, d, where = sample.rows, sample.rows.d, ""
+    if isinstance(rows, GroupedRows):
+        _check_variation_within(rows, sample)
+        if (quick := quick_start(rows.differences(max(_PILOT_ROWS // 2, 4 * d)))) is not None:
+            return Start._make(quick)
+        rows, where = _spread(rows), " within the groups"
     if rows.totals.stored <= d:
         raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
@@ -72,8 +78,9 @@ def affine_start(sample: Sample, runner: Runner) -> Start:
         labels, found = sample.labels(), determined_columns(pilot, axes[:, thin], scale)
         involved = sorted(set(found).union(*found.values()))
         raise SingularDataError(
-            f"The columns {name_list(labels[involved])} are collinear, so there is no affine "
-            f"equivariant estimate. Drop {name_list(labels[list(found)], most=_MOST_TO_DROP)}, "
+            f"The columns {name_list(labels[involved])} are collinear{where}, so there is no "
+            "affine equivariant estimate. "
+            f"Drop {name_list(labels[list(found)], most=_MOST_TO_DROP)}, "
             f"which the others determine, or to keep every column use {_WAY_OUT}"
         )
     # With nearly collinear columns the medians lie far off the data, once it is whitened. About
@@ -98,9 +105,30 @@ def redundant_columns(x: Array) -> dict[int, list[int]]:
     return dict(sorted(found.items()))
 
 
+def _spread(rows: Rows) -> Rows:
+    """Return rows with the scatter that is to be estimated: differences, if it is within groups."""
+    return MemoryRows(Chunk(rows.differences())) if isinstance(rows, GroupedRows) else rows
+
+
+def _check_variation_within(rows: GroupedRows, sample: Sample) -> None:
+    """Refuse groups that leave too few degrees of freedom, or a column with no variation."""
+    n, count, d = rows.totals.stored, rows.groups.count, rows.d
+    if n - count < d:
+        raise SingularDataError(
+            f"The {n} rows in {count} groups leave {n - count} degrees of freedom for the {d} "
+            f"columns {name_list(sample.labels())}, and an affine equivariant estimate needs one "
+            f"for each column. Use fewer groups, or {_WAY_OUT}"
+        )
+    if (constant := rows.constant_within()).any():
+        raise SingularDataError(
+            f"These columns are constant within every group, so they have no scatter within "
+            f"groups: {name_list(sample.labels()[constant])}. Drop them, or leave out groups."
+        )
+
+
 def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
     """Return a start that only divides each column by its largest deviation."""
-    scale = np.abs(_with_extremes(centre[None], rows, None, runner) - centre).max(axis=0)
+    scale = np.abs(_with_extremes(centre[None], _spread(rows), None, runner) - centre).max(axis=0)
     return Start(np.diag(1 / scale), np.diag(scale), centre)
 
 

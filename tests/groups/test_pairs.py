@@ -10,7 +10,7 @@ from ginicov._distributions import Normal
 from ginicov._engine import SERIAL, Chunk, Design, GroupedRows, Groups, MemoryRows, Term
 from ginicov._estimators import Covariance, Duembgen, Gini, PlainGini
 from ginicov._exceptions import SingularDataError
-from ginicov._kernels import MOMENTS, RANKS, SCATTER, Metric
+from ginicov._kernels import MOMENTS, RANKS, Metric
 from ginicov._linalg import pack, unit_trace
 from ginicov._solve import Options, Sample, group_medians
 from tests.definitions import assert_close, signs, weighted_products
@@ -161,7 +161,7 @@ def test_columns_without_scatter_inside_the_groups_are_named():
     with pytest.raises(SingularDataError, match="'a' and 'c' are collinear within the groups"):
         estimate(Gini, rows_of(x, codes))
     x[:, 2] = (codes + 1) * x[:, 0] / x[:, 0]  # constant but for rounding
-    with pytest.raises(SingularDataError, match="constant within every group.*'c'"):
+    with pytest.raises(SingularDataError, match=r"constant within every group.*'c'"):
         estimate(Gini, rows_of(x, codes))
 
 
