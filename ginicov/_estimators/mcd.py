@@ -20,7 +20,7 @@ from ginicov._estimators.subsets import (
     weighted,
     with_rows,
 )
-from ginicov._exceptions import SingularDataError
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, row_radii
 from ginicov._solve import COVARIANCE, Estimate, Sample, solve
 from ginicov._typing import Array, Mask
@@ -92,7 +92,7 @@ def _support(sample: Sample, h: float) -> Array:
     if h >= sample.rows.totals.effective:
         return np.ones(len(z))
     if h < sample.rows.d + 1:
-        raise ValueError(
+        raise NoEstimate(
             f"The weights leave in effect {sample.rows.totals.effective:.3g} rows, too few for a "
             f"subset in {sample.rows.d} columns."
         )

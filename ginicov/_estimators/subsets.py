@@ -44,6 +44,38 @@ def in_rows(rows: Chunk) -> Chunk:
     return Chunk(rows.x, masses * unit, rows.weight * unit)
 
 
+def canonical_order(rows: Chunk, z: Array) -> Positions:
+    """Return an order of the rows that depends neither on their given order nor on the coordinates.
+
+    A search that draws rows at random then gives the same result for a shuffled table. The order is
+    that of the classical Mahalanobis distance, which is affine invariant. `z` are the rows as
+    `standardised` returns them.
+    """
+    z = pulled_in(z, 1e100)
+    cloud = cloud_of(in_rows(rows._replace(x=z)))
+    distances = row_lengths(z)
+    if cloud.fit((distances < FAR).astype(float))[0] > -np.inf:
+        distances = cloud.leverages()
+    # Different rows can have equal distances, as in a symmetric design. Their values decide then.
+    values = rows.x @ (np.sqrt(np.arange(z.shape[1]) + np.pi) / _sizes(rows.x))
+    return np.argsort(distances * (1 + 1e-10 * (values + rows.weights() / rows.weights().max())))
+
+
+def _sizes(x: Array) -> Array:
+    return np.maximum(np.maximum(x.max(axis=0), -x.min(axis=0)), 1e-300)
+
+
+def dominated_columns(rows: Chunk) -> Mask:
+    """Tell in which columns one value is shared by rows that hold half of the mass."""
+    # Such a value would be repeated in any 1,000 of the rows, which spares most columns the count.
+    ranked = np.sort(MemoryRows(Chunk(rows.x)).thin(1000).x, axis=0)
+    dominated, mass = (ranked[1:] == ranked[:-1]).any(axis=0), rows.masses()
+    for j in np.flatnonzero(dominated):
+        codes = np.unique(rows.x[:, j], return_inverse=True)[1]
+        dominated[j] = np.bincount(codes, mass).max() >= mass.sum() * (0.5 - 1e-9)
+    return dominated
+
+
 def subsample(rows: Chunk, size: int, rng: np.random.Generator) -> Chunk:
     """Return at most `size` rows without frequencies: the same as if those were written out."""
     if not rows.has_repeats():

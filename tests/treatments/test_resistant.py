@@ -10,7 +10,7 @@ from scipy import stats
 
 import ginicov as gcov
 from benchmarks import resistant as simulated
-from ginicov._treatments.resistant.search import Settler
+from ginicov._treatments.resistant.settler import Settler
 from tests.definitions import AFFINE_M, affine_gini, assert_close, skewed
 
 

@@ -3,8 +3,9 @@
 from ginicov._estimators.subsets import weighted
 from ginicov._treatments.resistant.weights import (
     Weighting,
+    gross_weights,
     resistant_weights,
     row_weights,
 )
 
-__all__ = ["Weighting", "resistant_weights", "row_weights", "weighted"]
+__all__ = ["Weighting", "gross_weights", "resistant_weights", "row_weights", "weighted"]

@@ -8,81 +8,23 @@ that a clean sample would not give, so that clean samples keep their rows.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from ginicov._engine import Chunk
-from ginicov._estimators.subsets import cloud_of, random_starts, whitening
-from ginicov._subsets import concentrate, divide, pursue, settle
+from ginicov._estimators.subsets import random_starts, whitening
+from ginicov._subsets import concentrate, divide, pursue
 from ginicov._treatments.resistant.evidence import evidence, valley
-from ginicov._treatments.resistant.window import Window
+from ginicov._treatments.resistant.settler import Cut, Settler, Solution
 from ginicov._typing import Array, Mask
 
 # The evidence that it takes to set rows aside, and the more that it takes for a share of them.
 _ENOUGH, _PER_SHARE = 4.5, 12.0
 _PEELED = 0.85
 _ROUNDS = 5  # each may find another group
-_ROUGH = 3e-3
 _GROUPS = 3  # cuts that are followed up in a round
-# A tight group can capture the weights, as it does the MCD. Then the middle distance is far below
-# the mean one, or the window holds too few rows unless it is widened. A looser one is the way out.
-_HOLLOW, _WIDENED, _LOOSE = 0.65, 1.5, 2.5
-
-
-class Cut(NamedTuple):
-    """The rows z with z @ normal > offset are a separate group."""
-
-    normal: Array
-    offset: float
-
 
 _Start: TypeAlias = tuple[Array, tuple[Cut, ...]]  # weights, and the cuts to keep to
-
-
-class Solution(NamedTuple):
-    """A fixed point, whose window from `low` to `high` may follow the middle distance."""
-
-    weights: Array
-    cuts: tuple[Cut, ...]
-    loose: bool
-    low: float
-    high: float
-    singular: bool
-    captured: bool
-    follows: bool
-    converged: bool
-
-
-class Settler:
-    """Rows whose masses count rows, and the iteration of their weights."""
-
-    def __init__(self, rows: Chunk, window: Window) -> None:
-        self.z, self.mass, self.own = rows.x, rows.masses(), rows.weight
-        self.cloud, self.window = cloud_of(rows), window
-        self.h = (self.mass.sum() + self.z.shape[1] + 1 + 1e-6) // 2
-
-    def settle(
-        self,
-        start: Array,
-        cuts: tuple[Cut, ...] = (),
-        loose: bool = False,
-        tol: float = _ROUGH,
-        steps: int = 60,
-    ) -> Solution:
-        """Return the fixed point that the weights reach from a start."""
-        barred, h = np.zeros(len(self.z), bool), self.h
-        for cut in cuts:
-            barred |= self.z @ cut.normal > cut.offset
-            h = min(h, self.mass @ ~barred - 1e-6)
-        weights, (table, floor) = start * ~barred, self.window
-        least = floor * _LOOSE if loose else floor
-        log_det, middle, low, high, widened, change = settle(
-            self.cloud, weights, self.own, barred.view(np.uint8), h, table, least, tol, steps
-        )
-        captured = middle < _HOLLOW * floor or widened > _WIDENED
-        state = log_det == -math.inf, captured, middle > least, change <= tol
-        return Solution(weights, cuts, loose, low, high, *state)
 
 
 def search(rows: Settler, rng: np.random.Generator) -> Solution:
@@ -119,7 +61,7 @@ def _best(rows: Settler, current: Solution, starts: list[_Start]) -> Solution | 
         found = rows.settle(start, cuts)
         if found.captured and cut:
             found = rows.settle(start, cuts, loose=True)
-        if found.singular and cut and rows.mass @ found.weights >= rows.h:
+        if found.singular and cut and rows.mass @ found.weights >= rows.least_kept:
             return found
         if not found.singular and (cut or not found.captured):
             # A cut holds a near group off better than the window does, so it wins a tie.
@@ -133,7 +75,7 @@ def _best(rows: Settler, current: Solution, starts: list[_Start]) -> Solution | 
 def _surplus(rows: Settler, before: Array, after: Array) -> float:
     """Return by how much the evidence for a change of the weights exceeds what it needs."""
     lost = rows.mass @ np.maximum(before - after, 0)
-    if lost < 0.5 or rows.mass @ after < 0.95 * rows.h:
+    if lost < 0.5 or rows.mass @ after < 0.95 * rows.least_kept:
         return -math.inf
     whole = rows.cloud.fit(np.maximum(before, after))[1]
     log_det, part = rows.cloud.fit(after)
@@ -145,7 +87,7 @@ def _cores(rows: Settler, rng: np.random.Generator) -> Iterator[Array]:
     """Yield two subsets of small determinant: the core of all the rows, and the best of a few."""
     n, d = rows.z.shape
     starts = np.vstack([np.ones(n), random_starts(rows.cloud, 16 if d <= 20 else 2, rng)])
-    log_dets = concentrate(rows.cloud, starts, rows.h, 3, False)
+    log_dets = concentrate(rows.cloud, starts, rows.least_kept, 3, False)
     log_dets[~np.isfinite(log_dets)] = np.inf
     for k in {0, int(log_dets.argmin())}:
         if log_dets[k] < np.inf:
@@ -157,7 +99,7 @@ def _sides(rows: Settler, current: Solution, rng: np.random.Generator) -> Iterat
     metric = whitening(rows.cloud.fit(current.weights)[1])
     y, mass = metric(rows.z), rows.mass * current.weights
     kept, total, d = np.flatnonzero(mass), mass.sum(), y.shape[1]
-    if total < rows.h + 1:
+    if total < rows.least_kept + 1:
         return
     white, share = y[kept], mass[kept] / total
     count = min(max(6 * d, 12), 128, len(kept))
@@ -181,7 +123,7 @@ def _sides(rows: Settler, current: Solution, rng: np.random.Generator) -> Iterat
             yield current.weights, (*current.cuts, Cut(normal, offset + metric.centre @ normal))
         yield start, current.cuts
         if not followed:  # a second group may lie on the other side
-            yield current.weights * _near_mode(t, mass, rows.h), current.cuts
+            yield current.weights * _near_mode(t, mass, rows.least_kept), current.cuts
         followed.append(inside)
         if len(followed) == _GROUPS:
             return

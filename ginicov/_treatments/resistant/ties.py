@@ -1,75 +1,101 @@
-"""Columns of categories, or mostly of one value.
+"""Tied columns: those of a few categories, and those in which half of the rows share one value.
 
-Over half the rows lie on a hyperplane in such a column, and its rare values are far by any robust
-measure. So it takes no part in the distances.
+In such a column half of the rows lie on a hyperplane, and the other values are far by any robust
+measure. It therefore takes no part in the distances, and is checked by itself for stray values.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ginicov._engine import Chunk
+from ginicov._estimators.subsets import dominated_columns
+from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
 from ginicov._typing import Array, Mask
 
-_FEW_VALUES = 3
-_GAP = 8  # a deviation this many times the next smaller one is detached from the rest
+FEW_VALUES = 3  # with four or more, no value need hold half of the rows nor stand apart
+# A value is stray if it is this many times further from the mode than the next nearer one. That
+# catches a code such as 9 in a column of zeros and ones, and spares a step from 1 to 5.
+STRAY_RATIO = 8
 _LEAST_CATEGORY = 3  # rows; fewer cannot tell a category's centre from an outlier
+_GLIMPSE = 1000  # rows, which rule out most columns without a pass through all the values
 
 
 def tied_columns(rows: Chunk) -> Mask:
     """Tell which columns have very few values, or one value in half of the rows."""
-    ranked, n = np.sort(rows.x, axis=0), len(rows.x)
-    values = 1 + (ranked[1:] != ranked[:-1]).sum(axis=0)
-    tied = (values <= _FEW_VALUES) & (values < n)
-    mass = rows.masses()
-    for j in np.flatnonzero(values < n):
-        codes = np.unique(rows.x[:, j], return_inverse=True)[1]
-        tied[j] |= np.bincount(codes, mass).max() >= mass.sum() * (0.5 - 1e-9)
+    tied = dominated_columns(rows)
+    for j in np.flatnonzero(~tied & (_value_counts(rows.x[:_GLIMPSE]) <= FEW_VALUES)):
+        tied[j] = len(np.unique(rows.x[:, j])) <= min(FEW_VALUES, len(rows.x) - 1)
     return tied
 
 
-def detached(values: Array, mass: Array) -> Mask:
-    """Tell which values of a tied column lie beyond a wide gap, as a code for missing would."""
-    deviations = np.abs(values - _mode(values, mass))
+def _value_counts(x: Array) -> Array:
+    ranked = np.sort(x, axis=0)
+    return 1 + (ranked[1:] != ranked[:-1]).sum(axis=0)
+
+
+def stray_limit(values: Array, mass: Array) -> float:
+    """Return the deviation from the mode beyond which a tied column's values are stray.
+
+    The deviations are followed outwards from their median, up to the first step that multiplies
+    them by more than `STRAY_RATIO`.
+    """
+    deviations = np.abs(values - mode(values, mass))
     others = deviations > 0
     if not others.any():
-        return others
+        return np.inf
     middle = weighted_quantile(deviations[others], mass[others], 0.5 + 1e-9)
-    steps = np.unique(deviations[deviations >= middle])
-    gaps = np.flatnonzero(steps[1:] / _GAP > steps[:-1])
-    return deviations > (steps[gaps[0]] if len(gaps) else np.inf)
+    steps = np.append(np.unique(deviations[deviations >= middle]), np.inf)
+    return STRAY_RATIO * float(steps[np.argmax(steps[1:] / STRAY_RATIO > steps[:-1])])
 
 
-def recentred(z: Array, tied: Array, rows: Chunk, weights: Array) -> Array | None:
-    """Move each category that lost most of its weight onto the origin. None if there is none.
-
-    A category may differ from the rest in the other columns, too. Its rows are then judged
-    against each other. `z` is whitened, and `tied` holds the tied columns.
-    """
-    mass, counts, moved = rows.masses(), rows.counts(), None
-    usual = mass @ weights / mass.sum()
-    for members in _categories(tied, mass):
-        share = mass[members] / mass[members].sum()
-        if counts[members].sum() >= _LEAST_CATEGORY and share @ weights[members] < usual / 2:
-            moved = z.copy() if moved is None else moved
-            moved[members] -= _spatial_median(moved[members], share)
-    return moved
-
-
-def _categories(tied: Array, mass: Array) -> Iterator[Mask]:
-    for values in tied.T:
-        distinct = np.unique(values)
-        if len(distinct) <= _FEW_VALUES:
-            yield from (values == value for value in distinct)
-        else:
-            yield values != _mode(values, mass)
-
-
-def _mode(values: Array, mass: Array) -> float:
+def mode(values: Array, mass: Array) -> float:
+    """Return the value with the most mass."""
     distinct, codes = np.unique(values, return_inverse=True)
     return float(distinct[np.bincount(codes, mass).argmax()])
+
+
+class Category(NamedTuple):
+    """The rows that have a value in a tied column or, if not `equal`, those that do not."""
+
+    column: int
+    value: float
+    equal: bool
+
+    def members(self, x: Array) -> Mask:
+        """Tell which rows belong to it."""
+        return (x[:, self.column] == self.value) == self.equal
+
+
+def category_shifts(
+    rows: Chunk, tied: Mask, weights: Array, metric: Metric
+) -> list[tuple[Category, Array]]:
+    """Return each category that has lost most of its weight, with its distance from the centre.
+
+    A category may differ from the other rows in the free columns too. Once it has been shifted onto
+    the centre, its rows are judged against each other. `metric` whitens the free columns.
+    """
+    mass, counts, free = rows.masses(), rows.counts(), rows.x[:, ~tied]
+    usual, shifts = mass @ weights / mass.sum(), []
+    for category in _categories(rows.x, tied, mass):
+        members = category.members(rows.x)
+        share = mass[members] / mass[members].sum()
+        if counts[members].sum() >= _LEAST_CATEGORY and share @ weights[members] < usual / 2:
+            centre = _spatial_median(metric(free[members]), share)
+            shifts.append((category, np.linalg.solve(metric.transform.T, centre)))
+            free[members] -= shifts[-1][1]
+    return shifts
+
+
+def _categories(x: Array, tied: Mask, mass: Array) -> Iterator[Category]:
+    for j in np.flatnonzero(tied).tolist():
+        if len(distinct := np.unique(x[:, j])) <= FEW_VALUES:
+            yield from (Category(j, value, True) for value in distinct)
+        else:
+            yield Category(j, mode(x[:, j], mass), False)
 
 
 def _spatial_median(z: Array, share: Array) -> Array:

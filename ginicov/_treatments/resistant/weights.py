@@ -1,5 +1,6 @@
-"""From a sample to its weights: screen the tied columns, search a subsample, settle all rows."""
+"""From a sample to its weights: tied columns are checked singly, and the others by distance."""
 
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -9,137 +10,178 @@ import pandas as pd
 from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw, Normal
 from ginicov._engine import SERIAL, Chunk, MemoryRows, one_blas_thread
-from ginicov._estimators.subsets import (
-    FAR,
-    flat_columns,
-    in_rows,
-    pulled_in,
-    standardised,
-    subsample,
-    weighted,
-    whitening,
-    with_rows,
-)
+from ginicov._estimators.subsets import dominated_columns, flat_columns, weighted, with_rows
 from ginicov._exceptions import SingularDataError
 from ginicov._solve import Options, Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.resistant import ties
-from ginicov._treatments.resistant.search import Cut, Settler, Solution, search
-from ginicov._treatments.resistant.window import fall, window
+from ginicov._treatments.resistant.distances import Weighed, Weigher, weigh_core, weigh_gross
+from ginicov._treatments.resistant.gross import MOST_AFTER_RESTART
+from ginicov._treatments.resistant.rule import Rule
 from ginicov._typing import Array, Mask
 
-_SEARCHED_ROWS = 1000  # or 30 for each column
-_TOL = 1e-11
-_STEPS = 400
-_LEAST_WEIGHT = 1e-9
+_LEAST_FOR_A_TAIL = 20  # values; from fewer, a column's tail is not fitted
 
 
 class Weighting(NamedTuple):
-    """The rows' weights, and what their influence depends on.
-
-    The weights fall from one squared distance, in the columns that are not `tied`, to `window`
-    times that. It `follows` the middle distance, unless that is at its limit. `n_groups` were cut
-    off at a gap.
-    """
+    """The rows' weights, and what their influence depends on."""
 
     weights: Array
-    tied: Mask
-    window: float = 2.0
-    follows: bool = False
-    n_groups: int = 0
+    tied: Mask  # the columns that take no part in the distances
+    window: float = 2.0  # the squared distance at which the weights end their fall, over its start
+    follows: bool = False  # whether the middle distance places that window
+    n_groups: int = 0  # how many groups were cut off beyond an empty region
+    rule: Rule | None = None  # gives the weights of other rows; it is not saved
+    caution: str = ""  # what the user should be told about how the weights were found
 
 
 def row_weights(rows: Chunk, reference: EllipticalLaw | None = None, seed: int = 0) -> Array:
-    """Return the weights of rows that have no labels. The distribution's default is the normal."""
+    """Return the core's weights for rows that have no labels. The default reference is normal."""
     labels = partial(pd.RangeIndex, rows.x.shape[1])
     sample = Sample(MemoryRows(rows), labels, Options(seed=seed))
     return resistant_weights(sample, reference or Normal()).weights
 
 
 def resistant_weights(sample: Sample, reference: EllipticalLaw) -> Weighting:
-    """Return a weight from 0 to 1 for each stored row. A known location plays no part."""
-    rows = sample.rows.whole("resistant=True")
+    """Return weights from 0 to 1 that keep the tightest core. A known location plays no part."""
     with one_blas_thread():
-        tied = ties.tied_columns(_few(rows, np.random.default_rng(sample.options.seed)))
-        if not tied.any():
-            return _weigh(sample, rows._replace(x=standardised(sample)[0]), reference, tied)[0]
-        affine_start(sample, SERIAL)  # refuses constant and collinear columns
-        found = _weigh_beside_ties(sample, reference, tied)
-        try:
-            affine_start(with_rows(sample, weighted(rows, found.weights)), SERIAL)
-        except SingularDataError:
-            raise _exact_fit(sample, found.weights) from None
-        return found
-
-
-def _weigh_beside_ties(sample: Sample, reference: EllipticalLaw, tied: Mask) -> Weighting:
-    rows, free = sample.rows.whole(""), np.flatnonzero(~tied)
-    usable = ~np.any([ties.detached(column, rows.masses()) for column in rows.x.T[tied]], axis=0)
-    weights = usable.astype(float)
-    if not len(free):
-        return Weighting(weights, tied)
-    rows = rows.take(np.flatnonzero(usable))
-    part = with_rows(sample, rows._replace(x=rows.x.take(free, axis=1)), free)
-    found, z = _weigh(part, rows._replace(x=standardised(part)[0]), reference, tied)
-    if (moved := ties.recentred(z, rows.x[:, tied], rows, found.weights)) is not None:
-        found = _weigh(part, rows._replace(x=moved), reference, tied)[0]
-    weights[usable] = found.weights
-    return found._replace(weights=weights)
-
-
-def _few(rows: Chunk, rng: np.random.Generator) -> Chunk:
-    return subsample(rows, max(_SEARCHED_ROWS, 30 * rows.x.shape[1]), rng)
-
-
-def _weigh(
-    sample: Sample, rows: Chunk, reference: EllipticalLaw, tied: Mask
-) -> tuple[Weighting, Array]:
-    """Return the weights of the sample's standardised `rows`, and those whitened by the result."""
-    limits, rng = window(reference, sample.rows.d), np.random.default_rng(sample.options.seed)
-    few = _few(rows, rng)
-    searched = Settler(few._replace(x=pulled_in(few.x, FAR)), limits)
-    found = search(searched, rng)
-    if found.singular:
-        raw = _few(sample.rows.whole(""), np.random.default_rng(sample.options.seed))
-        raise _exact_fit(with_rows(sample, raw), found.weights)
-
-    # In the solution's own coordinates the sums lose no digits.
-    metric = whitening(searched.cloud.fit(found.weights)[1])
-    z = pulled_in(metric(pulled_in(rows.x, 1e60)), 1e50)
-    cuts = tuple(
-        Cut(
-            np.linalg.solve(metric.transform, cut.normal),
-            cut.offset - metric.centre.dot(cut.normal),
-        )
-        for cut in found.cuts
-    )
-    start = found.weights if few.x is rows.x else _extended(found, searched, rows, z)
-    everyone = Settler(in_rows(rows._replace(x=z)), limits)
-    # Rounding in the sums keeps the weights moving, by an amount that grows with the rows.
-    found = everyone.settle(start, cuts, found.loose, _TOL * max(len(z) / 1000, 1), _STEPS)
-    if found.singular:
+        found, singular = _weighting(sample, partial(weigh_core, reference))
+    if singular:
         raise _exact_fit(sample, found.weights)
-    weights = np.where(found.weights < _LEAST_WEIGHT, 0, found.weights)
-    weights[weights > 1 - _LEAST_WEIGHT] = 1
-    return Weighting(weights, tied, found.high / found.low, found.follows, len(cuts)), z
+    return found
 
 
-def _extended(found: Solution, searched: Settler, rows: Chunk, z: Array) -> Array:
-    """Return starting weights for all the rows, from the solution for some of them."""
-    if rows.has_repeats() and rows.counts().sum() == len(searched.z):
-        return found.weights[rows.counts().astype(np.intp).cumsum() - 1]
-    k, d = searched.mass @ found.weights, z.shape[1]
-    distances = np.einsum("ij,ij->i", z, z) * (k - d) / (k + 1)
-    return fall((distances - found.low) / (found.high - found.low))
+def gross_weights(sample: Sample) -> Weighting:
+    """Return weights that set aside only the rows that are too far for the data's own tail.
+
+    No sample is refused unless its plain fit would be. If the rows that are not outliers lie on a
+    hyperplane they give no distances, and each column is checked by itself.
+    """
+    with one_blas_thread():
+        found, singular = _weighting(sample, weigh_gross)
+        if not singular:
+            return found
+        cause, every = _hyperplane(sample, found.weights)[0], np.ones(sample.rows.d, bool)
+        rule = Rule(every, _all_bounds(sample, every), [], None)
+        weights = rule.weights(sample.rows.whole("").x)
+        done = "Each column was checked by itself, so a row that only breaks a correlation is kept."
+        if _is_singular(sample, weights):
+            rule = rule._replace(bounds=np.tile([-np.inf, np.inf], (len(every), 1)))
+            weights, done = np.ones(len(weights)), "No row was set aside."
+    caution = f"{cause}, so they give no distances. {done} Leave out such a column."
+    return Weighting(weights, every, rule=rule, caution=caution)
+
+
+def _weighting(sample: Sample, weigh: Weigher) -> tuple[Weighting, bool]:
+    """Return the weights, and whether the kept rows lie on a hyperplane."""
+    rows = sample.rows.whole("resistant=True")
+    tied = ties.tied_columns(rows)
+    while True:
+        found, singular = _given_ties(sample, weigh, tied)
+        # With somewhat under half of the rows at one value, the weights can close in on those.
+        if found.weights.min() == 1 or not found.weights.any():
+            return found, singular
+        if not (more := dominated_columns(weighted(rows, found.weights)) & ~tied).any():
+            return found, singular
+        tied = tied | more
+
+
+def _given_ties(sample: Sample, weigh: Weigher, tied: Mask) -> tuple[Weighting, bool]:
+    rule = Rule(tied, np.empty((0, 2)), [], None)
+    if not tied.any():
+        weighed = weigh(sample)
+        return _described(weighed.solution.weights, weighed, rule), weighed.solution.singular
+    affine_start(sample, SERIAL)  # refuses constant and collinear columns
+    rows, rule = sample.rows.whole(""), rule._replace(bounds=_all_bounds(sample, tied))
+    usable = rule.within_bounds(rows.x)
+    weights = usable.astype(float)
+    if (singular := _is_singular(sample, weights)) or tied.all():
+        return Weighting(weights, tied, rule=rule), singular
+    rows, free = rows.take(np.flatnonzero(usable)), np.flatnonzero(~tied)
+    weighed = weigh(with_rows(sample, rows._replace(x=rule.free_values(rows.x)), free))
+    if weighed.ellipsoid is not None and (
+        shifts := ties.category_shifts(
+            rows, tied, weighed.solution.weights, weighed.ellipsoid.metric
+        )
+    ):
+        rule = rule._replace(shifts=shifts)
+        weighed = weigh(with_rows(sample, rows._replace(x=rule.free_values(rows.x)), free))
+    weights[usable] = weighed.solution.weights
+    singular = weighed.solution.singular or _is_singular(sample, weights)
+    return _described(weights, weighed, rule), singular
+
+
+def _described(weights: Array, weighed: Weighed, rule: Rule) -> Weighting:
+    found, rule = weighed.solution, rule._replace(ellipsoid=weighed.ellipsoid)
+    if found.singular:
+        return Weighting(weights, rule.tied)
+    caution = (
+        "The rows do not form one population: a tight core of them leaves out too many others for "
+        "those to be mistakes, or lies on a hyperplane. The fit describes them together, and sets "
+        f"aside at most {MOST_AFTER_RESTART:.0%}, so a cluster of mistakes may have been kept. If "
+        "a column tells the populations apart, pass it as groups."
+    )
+    ratio, n_groups = found.high / found.low, len(found.cuts)
+    return Weighting(
+        weights, rule.tied, ratio, found.follows, n_groups, rule, caution * weighed.restarted
+    )
+
+
+def _all_bounds(sample: Sample, columns: Mask) -> Array:
+    rows = sample.rows.whole("")
+    return np.array(
+        [_bounds(sample, rows._replace(x=rows.x[:, [j]])) for j in columns.nonzero()[0]]
+    )
+
+
+def _bounds(sample: Sample, column: Chunk) -> tuple[float, float]:
+    """Return the least and the greatest plausible value of a column, judged by itself.
+
+    In a tied column the mode is always plausible, and the other values are judged without it.
+    """
+    values, mass = column.x[:, 0], column.masses()
+    if not ties.tied_columns(column)[0]:
+        if column.counts().sum() >= _LEAST_FOR_A_TAIL:
+            with suppress(SingularDataError):
+                ellipsoid = weigh_gross(with_rows(sample, column, np.array([0]))).ellipsoid
+                if ellipsoid is not None:
+                    (centre,), ((scale,),) = ellipsoid.metric.centre, ellipsoid.metric.transform
+                    radius = ((ellipsoid.low + ellipsoid.high) / 2) ** 0.5 / abs(scale)
+                    return centre - radius, centre + radius
+        return -np.inf, np.inf
+    mode, reach = ties.mode(values, mass), ties.stray_limit(values, mass)
+    low, high = mode - reach, mode + reach
+    others = column.take(np.flatnonzero((values != mode) & (low <= values) & (values <= high)))
+    if len(np.unique(others.x)) <= ties.FEW_VALUES:
+        return low, high
+    lower, upper = _bounds(sample, others)
+    return min(max(low, lower), mode), max(min(high, upper), mode)
+
+
+def _is_singular(sample: Sample, weights: Array) -> bool:
+    if weights.min() == 1:  # the sample itself has been checked
+        return False
+    if not weights.any():
+        return True
+    try:
+        affine_start(with_rows(sample, weighted(sample.rows.whole(""), weights)), SERIAL)
+    except SingularDataError:
+        return True
+    return False
+
+
+def _hyperplane(sample: Sample, weights: Array) -> tuple[str, bool]:
+    """Say how the kept rows are singular, and tell whether that takes a single column."""
+    rows = sample.rows.whole("")
+    flat = flat_columns(rows.x[weights > 0] if weights.any() else rows.x)
+    names, share = name_list(sample.labels()[flat]), np.average(weights > 0, weights=rows.masses())
+    what = f"share one value of {names}" if flat.sum() == 1 else f"are collinear in {names}"
+    return f"The rows that are not outliers, {share:.0%} of all, {what}", flat.sum() == 1
 
 
 def _exact_fit(sample: Sample, weights: Array) -> SingularDataError:
-    rows = sample.rows.whole("")
-    flat, mass = flat_columns(rows.x[weights > 0]), rows.masses()
-    names, share = name_list(sample.labels()[flat]), mass[weights > 0].sum() / mass.sum()
-    what = f"share one value of {names}" if flat.sum() == 1 else f"are collinear in {names}"
+    cause, one = _hyperplane(sample, weights)
     return SingularDataError(
-        f"The rows that are not outliers, {share:.0%} of all, {what}, so a resistant estimate "
-        f"would be singular. Drop {'that column' if flat.sum() == 1 else 'one of those columns'}, "
-        "or use resistant=False."
+        f"{cause}, so a resistant estimate would be singular. Drop "
+        f"{'that column' if one else 'one of those columns'}, or use resistant='gross'."
     )
