@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -31,6 +31,10 @@ class NoEstimate(ValueError):
 
 class SingularDataError(NoEstimate):
     """The rows lie in a hyperplane, so there is no affine equivariant estimate."""
+
+    def __init__(self, message: str, constant: Iterable[Hashable] = ()) -> None:
+        super().__init__(message)
+        self.constant = list(constant)  # the labels of columns that the rows in use do not vary in
 
     @property
     def cause(self) -> str:
