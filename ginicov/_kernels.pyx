@@ -9,7 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, frexp, hypot, ldexp, log, nextafter, sqrt
 from libc.stddef cimport ptrdiff_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dgesvd, dgetrf, dgetri, dposv, dpotrf, dsyevd, dtrtri
@@ -18,6 +18,7 @@ import numpy as np
 
 include "_kernel_parts/arrays.pxi"
 include "_kernel_parts/metric.pxi"
+include "_kernel_parts/strips.pxi"
 include "_kernel_parts/pairs.pxi"
 include "_kernel_parts/rows.pxi"
 include "_kernel_parts/pilot.pxi"

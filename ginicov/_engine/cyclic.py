@@ -50,7 +50,7 @@ class CyclicPairs(Pairs):
         def block(run: slice) -> Array:
             parts = range(run.start, run.stop, size)
             pieces = (slice(start, min(start + size, run.stop)) for start in parts)
-            sums = (term.over(self._rows(at, m), self._rows(at), 1 - m, 0) for at in pieces)
+            sums = (term.over(self._rows(at), self._rows(at, after=m), 1, m) for at in pieces)
             return sum(sums, np.zeros(()))
 
         # A block of few partners is too short for a task of its own.

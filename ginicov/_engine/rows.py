@@ -13,6 +13,7 @@ from ginicov._engine.designs import Design
 from ginicov._engine.groups import Groups
 from ginicov._engine.pairs import Pairs
 from ginicov._engine.runner import Result, Runner
+from ginicov._engine.simd import LEVELS, instruction_set
 from ginicov._kernels import DelegatedPasses, Metric, Passes, row_sums
 from ginicov._typing import Array
 
@@ -44,7 +45,8 @@ class RowSums(NamedTuple):
 
 
 def _row_sums(metric: Metric, power: int, floor: float, chunk: Chunk) -> RowSums:
-    return RowSums._make(row_sums(metric, power, chunk.x, chunk.mass, floor))
+    level = LEVELS[instruction_set()]
+    return RowSums._make(row_sums(metric, power, chunk.x, chunk.mass, floor, level))
 
 
 class Rows(ABC):

@@ -46,7 +46,7 @@ cdef class DirectPasses(Passes):
         self.mass, self.pair_mass = mass, pair_mass
         self.n_pairs = x.shape[0] * (x.shape[0] - 1.0) / 2
         self.paths[0], self.paths[1] = _path(level, False), _path(level, True)
-        self.reserve(2 * STRIP * self.d)
+        self.reserve(_rows_work(self.d))
 
     cdef int _count(self) except -1 nogil:
         """Let Ctrl-C end a solver whose `maxiter` is huge."""
@@ -68,7 +68,7 @@ cdef class DirectPasses(Passes):
     cdef int over_rows(
         self, const Frame *frame, int power, double floor, Sums *sums
     ) except -1 nogil:
-        _sum_rows(frame, power, &self.rows, floor, self.memory, sums)
+        _sum_rows(self.paths[0], frame, power, &self.rows, floor, self.memory, sums)
         return self._count()
 
 

@@ -16,25 +16,45 @@ cdef Sums _sums_at(double *memory, ptrdiff_t d) noexcept nogil:
     return Sums(memory, memory + d * d, memory + d * d + d, 0, 0, 0, 0)
 
 
+cdef inline ptrdiff_t _rows_work(ptrdiff_t d) noexcept nogil:
+    return 2 * d * GC_LINE
+
+
+cdef double _normalise_in_strip(double *row, ptrdiff_t d, double *work) noexcept nogil:
+    """Scale one row of a strip to length 1, whatever its size, and return its length."""
+    cdef ptrdiff_t k
+    for k in range(d):
+        work[k] = row[k * GC_LINE]
+    cdef double length = _normalise(work, d)
+    for k in range(d):
+        row[k * GC_LINE] = work[k]
+    return length
+
+
 cdef void _sum_rows(
-    const Frame *frame, int power, const Block *rows, double floor, double *work, Sums *sums
+    const gc_path *path, const Frame *frame, int power, const Block *rows, double floor,
+    double *work, Sums *sums,
 ) noexcept nogil:
-    """Rows with r <= floor count as r = 0. `work` holds 2 STRIP d numbers."""
-    cdef ptrdiff_t i, k, count, start = 0, d = frame.d
-    cdef double a, r, factor, pull = 0, spread = 0, least = INFINITY, tied = 0
+    """Fill `sums`. Rows with r <= floor count as r = 0. `work` holds _rows_work(d) numbers."""
+    cdef ptrdiff_t i, count, start = 0, d = frame.d
+    cdef double a, r, inverse, pull = 0, spread = 0, least = INFINITY, tied = 0
     cdef const double *nearest = rows.x
-    cdef double *z = work + STRIP * d
-    cdef double *total = sums.signs
-    cdef double *u
+    cdef double *z = work + d * GC_LINE
+    cdef double[GC_TILE] squares, inverses, masses, factors
     _clear(sums.matrix, d * d)
-    _clear(total, d)
+    _clear(sums.signs, d)
     while start < rows.n:
-        count = min(STRIP, rows.n - start)
-        _whiten(frame, rows.x + start * d, count, work, z)
+        count = min(<ptrdiff_t>GC_TILE, rows.n - start)
+        _whiten_strip(path, frame, rows.x + start * d, count, work, z)
+        path.squares(z, d, count, squares)
         for i in range(count):
-            u = z + i * d
+            if 1e-280 < squares[i] < 1e280:
+                r = sqrt(squares[i])
+                inverses[i] = inverse = 1 / r
+            else:
+                r = _normalise_in_strip(z + i, d, work)
+                inverses[i], inverse = 1, 1 / r
             a = _mass(rows, start + i)
-            r = _normalise(u, d)
             if r <= floor:
                 r = 0
             if r < least:
@@ -42,18 +62,20 @@ cdef void _sum_rows(
             elif r == 0 or (r < 2 * least and _same(rows.x + (start + i) * d, nearest, d)):
                 tied += a
             if r == 0:
-                _clear(work + i * d, d)
-                continue
-            pull += a / r
+                a = inverse = 0
+            pull += a * inverse
             spread += a * r
-            factor = a if power == 2 else a * r if power == 1 else (
-                a * r * r if power == 0 else a / r
+            masses[i] = a
+            factors[i] = a if power == 2 else a * r if power == 1 else (
+                a * r * r if power == 0 else a * inverse
             )
-            for k in range(d):
-                total[k] += a * u[k]
-                work[i * d + k] = factor * u[k]
+        for i in range(count, _padded(count)):
+            inverses[i] = masses[i] = factors[i] = 0
+        path.scale(z, inverses, d, count, z)
+        path.add_products(masses, 1, z, d, count, sums.signs)
         if power >= 0:
-            _product(work, z, sums.matrix, d, count, d, True, False, 1)
+            path.scale(z, factors, d, count, work)
+            _add_outer_products(path, work, z, d, count, sums.matrix)
         start += count
     _add_transpose(sums.matrix, d, 0.5)
     _copy(sums.nearest, nearest, d)
@@ -62,19 +84,20 @@ cdef void _sum_rows(
 
 def row_sums(
     Metric metric not None, int power, const double[:, ::1] x not None, const double[::1] mass,
-    double floor,
+    double floor, int level,
 ):
     """Return the matrix, signs, pull, spread, least, nearest and tied of `Sums`."""
+    cdef const gc_path *path = _path(level, False)
     cdef ptrdiff_t d = metric.frame.d
     cdef const double *masses = _check_rows(metric, x, mass)
     if x.shape[0] == 0:
         raise ValueError("there are no rows")
     cdef Block rows = Block(&x[0, 0], masses, x.shape[0])
     cdef Workspace space = Workspace()
-    space.reserve(d * (d + 2 + 2 * STRIP))
+    space.reserve(d * (d + 2) + _rows_work(d))
     cdef Sums sums = _sums_at(space.take(d * (d + 2)), d)
     with nogil:
-        _sum_rows(&metric.frame, power, &rows, floor, space.unused, &sums)
+        _sum_rows(path, &metric.frame, power, &rows, floor, space.unused, &sums)
     return (
         _matrix(sums.matrix, d), _vector(sums.signs, d), sums.pull, sums.spread, sums.least,
         _vector(sums.nearest, d), sums.tied,

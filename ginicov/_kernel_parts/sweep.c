@@ -24,6 +24,7 @@
 #define GC_RARELY(x) (x)
 #endif
 
+#define GC_RESTRICT __restrict
 #define GC_JOIN_(a, b) a##_##b
 #define GC_JOIN(a, b) GC_JOIN_(a, b)
 #define FN(name) GC_JOIN(PATH, name)
@@ -44,6 +45,7 @@ typedef float gc_f32x4 __attribute__((vector_size(16)));
 #define SQRT sqrt
 #include "sweep_body.h"
 #define PATH gc_portable32
+#define DOUBLE_PATH gc_portable64
 #define REAL float
 #define VEC gc_f32x4
 #define SQRT sqrtf
@@ -77,6 +79,7 @@ typedef float gc_f32x4 __attribute__((vector_size(16)));
 #define TERMS 4
 #include "sweep_body.h"
 #define PATH gc_avx2_32
+#define DOUBLE_PATH gc_avx2_64
 #define REAL float
 #define VEC __m256
 #define SET _mm256_set1_ps
@@ -116,6 +119,7 @@ typedef float gc_f32x4 __attribute__((vector_size(16)));
 #define TERMS 3
 #include "sweep_body.h"
 #define PATH gc_avx512_32
+#define DOUBLE_PATH gc_avx512_64
 #define REAL float
 #define VEC __m512
 #define SET _mm512_set1_ps

@@ -22,6 +22,15 @@ GC_INLINE TARGET VEC FN(load)(const REAL *from)
 
 GC_INLINE TARGET void FN(store)(REAL *to, VEC v) { memcpy(to, &v, sizeof v); }
 
+GC_INLINE TARGET REAL FN(total)(VEC v)
+{
+    REAL lanes[LANES];
+    FN(store)(lanes, v);
+    GC_UNROLL for (ptrdiff_t half = LANES / 2; half; half /= 2)
+        GC_UNROLL for (ptrdiff_t l = 0; l < half; l++) lanes[l] += lanes[l + half];
+    return lanes[0];
+}
+
 #ifdef GC_BY_LANE
 /* The compiler turns each of these loops over lanes into vector instructions. */
 #ifdef GC_VECTORS
@@ -128,14 +137,14 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
         REAL *out = w + i * PANEL;
         VEC s[ROWS][2];
         GC_UNROLL for (int r = 0; r < ROWS; r++) {
-            VEC own = SET(z[r * (d + 1) + d]);
+            VEC own = SET(z[d * ROWS + r]);
             s[r][0] = own + FN(load)(norm);
             s[r][1] = own + FN(load)(norm + LANES);
         }
         for (ptrdiff_t k = 0; k < d; k++) {
             VEC a = FN(load)(panel + k * PANEL), b = FN(load)(panel + k * PANEL + LANES);
             GC_UNROLL for (int r = 0; r < ROWS; r++) {
-                VEC own = SET(z[r * (d + 1) + k]);
+                VEC own = SET(z[k * ROWS + r]);
                 s[r][0] = FMA(own, a, s[r][0]);
                 s[r][1] = FMA(own, b, s[r][1]);
             }
@@ -191,16 +200,17 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
     }
 }
 
-/* out[k][j] += sum_i w[i][j] f[i][k] for `depth` features k. */
-GC_INLINE TARGET void FN(gather)(const int depth, const REAL *w, const REAL *f, ptrdiff_t stride,
-                                 ptrdiff_t count, double *out)
+/* out[k][j] += sum_i w[i][j] f[i][k] for `depth` of the n_features features k. */
+GC_INLINE TARGET void FN(gather)(const int depth, const REAL *w, const REAL *f,
+                                 ptrdiff_t n_features, size_t count, double *out)
 {
     VEC sum[DEPTH][2];
     GC_UNROLL for (int k = 0; k < depth; k++) sum[k][0] = sum[k][1] = SET(0);
-    for (ptrdiff_t i = 0; i < count; i++, w += PANEL, f += stride) {
+    for (size_t i = 0; i < count; i++, w += PANEL) {
+        const REAL *row = f + (i - i % ROWS) * n_features + i % ROWS;
         VEC a = FN(load)(w), b = FN(load)(w + LANES);
         GC_UNROLL for (int k = 0; k < depth; k++) {
-            VEC own = SET(f[k]);
+            VEC own = SET(row[k * ROWS]);
             sum[k][0] = FMA(own, a, sum[k][0]);
             sum[k][1] = FMA(own, b, sum[k][1]);
         }
@@ -256,18 +266,13 @@ static TARGET void FN(sweep)(const gc_job *job)
 #endif
             }
 #undef GATHER
-            f += depth;
+            f += depth * ROWS;
             out += depth * PANEL;
         }
     }
 
-    for (ptrdiff_t i = 0; i < job->n_left; i++) {
-        REAL lanes[LANES];
-        FN(store)(lanes, row_sums[i]);
-        GC_UNROLL for (ptrdiff_t half = LANES / 2; half; half /= 2)
-            GC_UNROLL for (ptrdiff_t l = 0; l < half; l++) lanes[l] += lanes[l + half];
-        job->row_sums[i] = lanes[0];
-    }
+    for (ptrdiff_t i = 0; i < job->n_left; i++)
+        job->row_sums[i] = FN(total)(row_sums[i]);
 }
 
 static TARGET double FN(spin)(ptrdiff_t count)
@@ -284,8 +289,25 @@ static TARGET double FN(spin)(ptrdiff_t count)
     return 4.0 * DEPTH * LANES * count;
 }
 
-static const gc_path FN(path) = {FN(sweep), FN(spin), PANEL};
+#include "strip_body.h"
 
+static const gc_path FN(path) = {
+    FN(sweep),
+    FN(spin),
+    PANEL,
+    GC_JOIN(DOUBLE_PATH, centre),
+    GC_JOIN(DOUBLE_PATH, transform),
+    GC_JOIN(DOUBLE_PATH, scale),
+    GC_JOIN(DOUBLE_PATH, squares),
+    GC_JOIN(DOUBLE_PATH, add_products),
+    FN(measure),
+    FN(pack_right),
+    FN(pack_left),
+    FN(scatter_terms),
+    FN(add_by_row),
+};
+
+#undef DOUBLE_PATH
 #undef PATH
 #undef REAL
 #undef VEC

@@ -64,26 +64,19 @@ cdef class Windows(Workspace):
 
         Those must be the first rows or the last.
         """
-        cdef ptrdiff_t i, k, d = self.d
-        cdef bint leading = first == start
-        cdef Block others, few = self._rows(first, last), rows = self._rows(start, stop)
+        cdef ptrdiff_t k, d = self.d
+        cdef Block few = self._rows(first, last), rows = self._rows(start, stop)
         cdef double *out = self.sums.matrix
-        cdef Task task = Task(&frame, rows, few, 0, SCATTER, 1, out, NULL)
-        if few.n > 2:
-            _clear(out, d * d)
-            _sum_pairs(
-                &task, self.passes.paths[0], False, -rows.n if leading else start - first + 1,
-                -1 if leading else few.n,
-            )
-            for k in range(d * d):
-                total[k] += sign * out[k]
+        cdef Task task = Task(&frame, few, rows, 0, SCATTER, 1, out, NULL)
+        if few.n == 0:
             return 0
-        for i in range(first, last):  # too few to fill a vector
-            frame.centre = few.x + (i - first) * d
-            others = self._rows(i, stop) if leading else self._rows(start, i + 1)
-            _sum_rows(&frame, 1, &others, 0, self.passes.memory, &self.sums)
-            for k in range(d * d):
-                total[k] += sign * _mass(&few, i - first) * out[k]
+        _clear(out, d * d)
+        if first == start:
+            _sum_pairs(&task, self.passes.paths[0], False, 1, rows.n)
+        else:
+            _sum_pairs(&task, self.passes.paths[0], False, -few.n, first - start - 1)
+        for k in range(d * d):
+            total[k] += sign * out[k]
         return 0
 
     def affine(self, double tol, long long maxiter):

@@ -7,84 +7,110 @@
 #include "_kernel_parts/sweep.h"
 #include "_subset_parts/passes.h"
 
-enum { LEFT = 45, RIGHT = 77, PADDED = 96, MOST = 20 };
+enum { LEFT = 45, RIGHT = 77, PADDED = 96, MOST = 20, FEATURES = MOST + 1 + MOST * (MOST + 1) / 2 };
 
-static double left[LEFT][MOST], right[RIGHT][MOST], mass[RIGHT];
+/* Some rows, as they are given, as the definition whitens them, and as a strip. */
+typedef struct {
+    double x[RIGHT * MOST], z[RIGHT][MOST], strip[(MOST + GC_EXTRA_LINES) * GC_LINE];
+} rows;
+
+static rows left, right;
+static double centre[MOST], matrix[MOST * MOST], work[MOST * GC_LINE];
 static int near_pairs;
 
 /* Multiples of 1/64, whose distances are exact in single precision too. */
 static double draw(void) { return (rand() % 513 - 256) / 64.0; }
 
+static double mass(int i) { return 1 + i % 3; }
+
 static void on_near(void *context, ptrdiff_t i, ptrdiff_t j) { near_pairs++; }
 
-static void put(void *array, ptrdiff_t at, double value, int single)
+static void fill(const gc_path *path, rows *some, int d, int n)
 {
-    if (single)
-        ((float *)array)[at] = (float)value;
-    else
-        ((double *)array)[at] = value;
+    memset(some->z, 0, sizeof some->z);
+    memset(some->strip, 0, sizeof some->strip);
+    for (int i = 0; i < n; i++) {
+        some->strip[(d + GC_MASSES) * GC_LINE + i] = mass(i);
+        for (int k = 0; k < d; k++)
+            for (int m = 0; m < d; m++)
+                some->z[i][k] += (some->x[i * d + m] - centre[m]) / 2 * matrix[m * d + k];
+    }
+    path->centre(some->x, centre, 0.5, d, n, work);
+    path->transform(work, matrix, d, n, some->strip);
+    path->measure(some->strip, d, n);
 }
 
-/* The largest relative error of one sweep, whose features are positive. */
-static double sweep_error(const gc_path *path, int single, int d, int power, int lo, int hi)
+/* The largest difference between two arrays, over the largest expected value. */
+static double distance(const double *found, const double *expected, int count)
 {
-    static double packed[GC_TILE * (MOST + 1)], features[GC_TILE * (MOST + 1)];
-    static double panels[PADDED * (MOST + 3)], columns[PADDED * (MOST + 1)];
-    double row_sums[GC_TILE], rows[LEFT] = {0}, worst = 0;
-    const int width = (int)path->panel, count = d + 1;
-    memset(packed, 0, sizeof packed);
-    memset(panels, 0, sizeof panels);
-    memset(columns, 0, sizeof columns);
-    for (int i = 0; i < GC_TILE; i++) {
-        double square = i < LEFT ? 0 : GC_ABSENT;
-        for (int k = 0; k < d && i < LEFT; k++) {
-            put(packed, i * count + k, left[i][k] = draw(), single);
-            square += left[i][k] * left[i][k];
-        }
-        put(packed, i * count + d, square, single);
-        for (int k = 0; k < count; k++)
-            put(features, i * count + k, 1 + (i + k) % 5, single);
+    double error = 0, size = 0;
+    for (int t = 0; t < count; t++) {
+        error = isnan(found[t]) ? INFINITY : fmax(error, fabs(found[t] - expected[t]));
+        size = fmax(size, fabs(expected[t]));
     }
-    for (int j = 0; j < PADDED; j++) {
-        const int lane = j / width * width * (d + 3) + j % width;
-        double square = j < RIGHT ? 0 : GC_ABSENT;
-        for (int k = 0; k < d && j < RIGHT; k++) {
-            right[j][k] = j == 9 ? left[4][k] : draw();
-            put(panels, lane + k * width, -2 * right[j][k], single);
-            square += right[j][k] * right[j][k];
-        }
-        put(panels, lane + d * width, square, single);
-        put(panels, lane + (d + 1) * width, 1e-20, single);
-        put(panels, lane + (d + 2) * width, j < RIGHT ? mass[j] = 1 + j % 3 : 0, single);
-    }
-    const gc_job job = {packed, features, panels,   d,        count,   LEFT, RIGHT,
-                        lo,     hi,       power,    columns,  row_sums, on_near, NULL};
-    near_pairs = 0;
-    path->sweep(&job);
+    return error / size;
+}
 
-    for (int j = 0; j < RIGHT; j++) {
-        double sums[MOST + 1] = {0};
-        for (int i = 0; i < LEFT; i++) {
-            double square = 0;
-            if (j - i < lo || j - i > hi)
-                continue;
-            for (int k = 0; k < d; k++)
-                square += pow(left[i][k] - right[j][k], 2);
-            near_pairs -= square == 0;
-            const double w = square > 0 ? pow(square, -power / 2.0) : 0;
-            rows[i] += w * mass[j];
-            for (int k = 0; k < count; k++)
-                sums[k] += w * (1 + (i + k) % 5);
-        }
-        for (int k = 0; k < count; k++) {
-            const double found = columns[(j / width * count + k) * width + j % width];
-            const double error = fabs(found - sums[k]) / (sums[k] + 1e-30);
-            worst = error <= worst ? worst : isnan(error) ? 1 : error;
+/* The error of a sum over pairs: in total, or with `by_row` for each right row. */
+static double sum_error(const gc_path *path, int by_row, int d, int power, int lo, int hi)
+{
+    static double packed[GC_TILE * (MOST + 1)], features[GC_TILE * FEATURES];
+    static double panels[PADDED * (MOST + 3)], columns[PADDED * FEATURES];
+    static double found[RIGHT * FEATURES], expected[RIGHT * FEATURES];
+    double row_sums[GC_TILE] = {0}, half[MOST * MOST] = {0};
+    const int moments = d * (d + 1) / 2;
+    memset(columns, 0, sizeof columns);
+    memset(found, 0, sizeof found);
+    memset(expected, 0, sizeof expected);
+    for (int k = 0; k < d; k++) {
+        centre[k] = draw();
+        for (int m = 0; m < d; m++)
+            matrix[k * d + m] = (m == k) - (m == k + 1);
+        for (int i = 0; i < RIGHT; i++) {
+            left.x[i * d + k] = centre[k] + draw();
+            right.x[i * d + k] = i == 9 ? left.x[4 * d + k] : centre[k] + draw();
         }
     }
-    for (int i = 0; i < LEFT; i++)
-        worst = fmax(worst, fabs(row_sums[i] - rows[i]) / (rows[i] + 1e-30));
-    return near_pairs ? 1 : worst;
+    fill(path, &left, d, LEFT);
+    fill(path, &right, d, RIGHT);
+    const gc_job job = {packed, features, panels, d, d + 1 + by_row * moments, LEFT, RIGHT,
+                        lo, hi, power, columns, row_sums, on_near, NULL};
+    near_pairs = 0;
+    path->pack_right(right.strip, d, RIGHT, panels);
+    path->pack_left(left.strip, &job, packed, features);
+    path->sweep(&job);
+    if (by_row)
+        path->add_by_row(right.strip, columns, &job, RIGHT, found);
+    else {
+        path->scatter_terms(right.strip, columns, d, RIGHT, work);
+        path->add_products(work, d, right.strip, d, RIGHT, half);
+        for (int i = 0; i < LEFT; i++)
+            row_sums[i] *= mass(i) / 2;
+        path->scale(left.strip, row_sums, d, LEFT, work);
+        path->add_products(work, d, left.strip, d, LEFT, half);
+        for (int k = 0, at = 0; k < d; k++)
+            for (int m = 0; m <= k; m++)
+                found[at++] = half[k * d + m] + half[m * d + k];
+    }
+
+    for (int j = 0; j < RIGHT; j++)
+        for (int i = j > hi ? j - hi : 0; i < LEFT && j - i >= lo; i++) {
+            double square = 0, length = 0, difference[MOST];
+            for (int k = 0; k < d; k++) {
+                difference[k] = right.z[j][k] - left.z[i][k];
+                square += difference[k] * difference[k];
+                length += right.z[j][k] * right.z[j][k];
+            }
+            if (square <= GC_NEAR * length) {
+                near_pairs--;
+                continue;
+            }
+            const double w = mass(i) * (by_row ? 1 : mass(j)) * pow(square, -power / 2.0);
+            for (int k = 0, at = by_row * j * moments; k < d; k++)
+                for (int m = 0; m <= k; m++)
+                    expected[at++] += w * difference[k] * difference[m];
+        }
+    return near_pairs ? 1 : distance(found, expected, RIGHT * moments);
 }
 
 /* These sums are exact. */
@@ -129,14 +155,16 @@ int main(void)
             const gc_path *path = gc_find_path(level, single);
             double worst = 0;
             for (int d = 1; d <= MOST; d++) {
-                for (int power = 1; power < 3; power++) {
-                    worst = fmax(worst, sweep_error(path, single, d, power, -LEFT, RIGHT));
-                    worst = fmax(worst, sweep_error(path, single, d, power, 1, 20));
-                }
+                for (int power = 1; power < 3; power++)
+                    for (int by_row = 0; by_row < 2; by_row++) {
+                        worst = fmax(worst, sum_error(path, by_row, d, power, -LEFT, RIGHT));
+                        worst = fmax(worst, sum_error(path, by_row, d, power, 1, 20));
+                    }
                 failed |= subset_loops_differ(gs_find_path(level), d);
             }
             printf("level %d, %d lanes, error %.1e\n", level, (int)path->panel / 2, worst);
-            failed |= !(worst < (single ? 2e-6 : 1e-14));
+            /* The sums cancel by up to 1 / GC_NEAR, on top of the sweep's own rounding. */
+            failed |= !(worst < (single ? 1.2e-7 : 2.3e-16) / GC_NEAR);
         }
     return failed;
 }

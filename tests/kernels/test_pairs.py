@@ -51,9 +51,20 @@ class TestAgainstThePlainSum:
 
     def test_columns(self, kind, power, single):
         rng = np.random.default_rng(1)
-        for d in [*range(1, 15), 23, 24, 25, 95]:
+        for d in [*range(1, 15), 23, 24, 25, 48, 49, 95]:
             rows = sample(rng, 37, d)
             check(Term(kind, Metric(np.zeros(d), 0.5), power, single), rows, rows)
+            metric = Metric(rng.normal(size=d), np.eye(d) + rng.normal(size=(d, d)) / d)
+            check(Term(kind, metric, power, single), rows, sample(rng, 5, d))
+
+    def test_left_rows_that_are_the_first_of_the_right_rows(self, kind, power, single):
+        term, rows = (
+            Term(kind, Metric(np.zeros(3), 1.0), power, single),
+            sample(np.random.default_rng(4), 270, 3),
+        )
+        for n in (1, 5, 128, 131, 269):
+            check(term, rows.take(slice(n)), rows, 1, 40)
+        check(term, Chunk(rows.x[:9]), rows)  # the same rows with other masses
 
     def test_bands(self, kind, power, single):
         rng = np.random.default_rng(2)

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm, logm
 
+from ginicov._engine.simd import LEVELS
 from ginicov._kernels import (
     DelegatedPasses,
     DirectPasses,
@@ -20,14 +21,15 @@ from tests.definitions import signs, weighted_products
 
 @pytest.mark.parametrize("n", [1, 127, 128, 129, 300])
 @pytest.mark.parametrize("power", [0, 1, 2, 3])
-def test_row_sums(n, power):
+def test_row_sums(n, power, each_path):
     rng = np.random.default_rng(n)
     x, mass, transform = rng.normal(size=(n, 3)), rng.uniform(1, 2, n), rng.normal(size=(3, 3))
     x[[0, -1]] = 1.001
     metric = Metric(np.ones(3), transform)
     z = (x - 1) @ transform
     r = np.linalg.norm(z, axis=1)
-    matrix, direction, pull, spread, least, nearest, tied = row_sums(metric, power, x, mass, 0)
+    found = row_sums(metric, power, x, mass, 0, LEVELS[each_path])
+    matrix, direction, pull, spread, least, nearest, tied = found
     assert_allclose(metric(x), z, atol=1e-14)
     assert_allclose(matrix, weighted_products(z, power, mass), rtol=1e-11)
     assert_allclose(direction, mass @ signs(z), rtol=1e-11)
@@ -35,6 +37,17 @@ def test_row_sums(n, power):
     assert_allclose([pull, spread, least, tied], expected)
     assert nearest.tolist() == x[0].tolist()
     assert_allclose(row_radii(metric, x), r, rtol=1e-11)
+
+
+@pytest.mark.parametrize("d", [2, 11, 49])
+def test_row_sums_whose_squares_are_out_of_range(d, each_path):
+    rng = np.random.default_rng(d)
+    x, transform = rng.normal(size=(140, d)), rng.normal(size=(d, d))
+    sizes = rng.choice([0, 1e-200, 1, 1e200], (140, 1))
+    found = row_sums(Metric(np.zeros(d), transform), 2, x * sizes, None, 0, LEVELS[each_path])
+    u = signs(x @ transform) * (sizes > 0)
+    assert_allclose(found[0], u.T @ u, atol=1e-12)
+    assert_allclose(found[1], u.sum(axis=0), atol=1e-12)
 
 
 def test_radii_whose_squares_are_out_of_range():
@@ -97,7 +110,7 @@ def test_a_pass_without_a_finite_matrix_is_an_error(bad):
 def test_the_median_balances_the_signs_whoever_makes_the_passes(d):
     x, metric = np.random.default_rng(d).lognormal(size=(40, d)), Metric(np.zeros(d), 0.5)
     delegated = DelegatedPasses(
-        lambda at, power, floor: row_sums(at, power, x, None, floor), d, 40, 0
+        lambda at, power, floor: row_sums(at, power, x, None, floor, 0), d, 40, 0
     )
     found = [
         Median(d).find(passes, metric, None, 1e-11, 99)
