@@ -17,6 +17,7 @@ typedef struct {
 static rows left, right;
 static double centre[MOST], matrix[MOST * MOST], work[MOST * GC_LINE];
 static int near_pairs;
+static double weight_error; /* the largest relative error of a row's sum of weights */
 
 /* Multiples of 1/64, whose distances are exact in single precision too. */
 static double draw(void) { return (rand() % 513 - 256) / 64.0; }
@@ -57,7 +58,7 @@ static double sum_error(const gc_path *path, int by_row, int d, int power, int l
     static double packed[GC_TILE * (MOST + 1)], features[GC_TILE * FEATURES];
     static double panels[PADDED * (MOST + 3)], columns[PADDED * FEATURES];
     static double found[RIGHT * FEATURES], expected[RIGHT * FEATURES];
-    double row_sums[GC_TILE] = {0}, half[MOST * MOST] = {0};
+    double row_sums[GC_TILE] = {0}, weights[LEFT] = {0}, half[MOST * MOST] = {0};
     const int moments = d * (d + 1) / 2;
     memset(columns, 0, sizeof columns);
     memset(found, 0, sizeof found);
@@ -82,11 +83,12 @@ static double sum_error(const gc_path *path, int by_row, int d, int power, int l
     if (by_row)
         path->add_by_row(right.strip, columns, &job, RIGHT, found);
     else {
+        double factors[GC_TILE] = {0};
         path->scatter_terms(right.strip, columns, d, RIGHT, work);
         path->add_products(work, d, right.strip, d, RIGHT, half);
         for (int i = 0; i < LEFT; i++)
-            row_sums[i] *= mass(i) / 2;
-        path->scale(left.strip, row_sums, d, LEFT, work);
+            factors[i] = row_sums[i] * mass(i) / 2;
+        path->scale(left.strip, factors, d, LEFT, work);
         path->add_products(work, d, left.strip, d, LEFT, half);
         for (int k = 0, at = 0; k < d; k++)
             for (int m = 0; m <= k; m++)
@@ -105,11 +107,14 @@ static double sum_error(const gc_path *path, int by_row, int d, int power, int l
                 near_pairs--;
                 continue;
             }
+            weights[i] += mass(j) * pow(square, -power / 2.0);
             const double w = mass(i) * (by_row ? 1 : mass(j)) * pow(square, -power / 2.0);
             for (int k = 0, at = by_row * j * moments; k < d; k++)
                 for (int m = 0; m <= k; m++)
                     expected[at++] += w * difference[k] * difference[m];
         }
+    for (int i = 0; i < LEFT; i++)
+        weight_error = fmax(weight_error, fabs(row_sums[i] - weights[i]) / weights[i]);
     return near_pairs ? 1 : distance(found, expected, RIGHT * moments);
 }
 
@@ -153,7 +158,7 @@ int main(void)
     for (int level = 0; level < 3 && gc_find_path(level, 0); level++)
         for (int single = 0; single < 2; single++) {
             const gc_path *path = gc_find_path(level, single);
-            double worst = 0;
+            double worst = weight_error = 0;
             for (int d = 1; d <= MOST; d++) {
                 for (int power = 1; power < 3; power++)
                     for (int by_row = 0; by_row < 2; by_row++) {
@@ -162,8 +167,10 @@ int main(void)
                     }
                 failed |= subset_loops_differ(gs_find_path(level), d);
             }
-            printf("level %d, %d lanes, error %.1e\n", level, (int)path->panel / 2, worst);
-            /* The sums cancel by up to 1 / GC_NEAR, on top of the sweep's own rounding. */
+            printf("level %d, %d lanes, errors %.1e and %.1e\n", level, (int)path->panel / 2,
+                   weight_error, worst);
+            failed |= !(weight_error < (single ? 2e-6 : 1e-14));
+            /* The sums over pairs cancel, which magnifies the rounding by up to 1 / GC_NEAR. */
             failed |= !(worst < (single ? 1.2e-7 : 2.3e-16) / GC_NEAR);
         }
     return failed;
