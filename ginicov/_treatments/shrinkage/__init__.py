@@ -1,6 +1,6 @@
 """Shrinkage: a positive definite scatter matrix for any number of rows and columns."""
 
-from ginicov._treatments.shrinkage.columns import warn_of_columns
+from ginicov._treatments.shrinkage.cautions import warn_of_columns, warn_of_rows
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk, shrink
 from ginicov._treatments.shrinkage.held_out import (
     Spread,
@@ -23,4 +23,5 @@ __all__ = [
     "shrink",
     "trimming_weights",
     "warn_of_columns",
+    "warn_of_rows",
 ]

@@ -1,9 +1,16 @@
 """Shrink a scatter matrix's correlations, so that it is positive definite for any n and d.
 
-Let M be the average of D D' / |D|^power over the pairs of rows, with |D| taken in the metric of the
-estimate, and R its correlation matrix. The estimate has M's diagonal and R's eigenvectors, and
-other eigenvalues: (1 - a) l + a for a fixed amount a, or for "auto" what held-out rows measure
-along the eigenvectors of the other rows (after Bartz; its use on pairs is ours).
+Let M be the average of D D' / |D|^power over the differences D of two rows, with |D| taken in the
+metric of the estimate, and let R be M's correlation matrix. The estimate has M's diagonal and R's
+eigenvectors, but other eigenvalues. A fixed amount a turns an eigenvalue l into (1 - a) l + a.
+
+With "auto", the k-th eigenvalue is the scatter that held-out rows show along the k-th eigenvector
+of the other rows, made monotone by isotonic regression. That is Bartz's method for the sample
+covariance. ginicov applies it to the pairs' average M, and smooths over close eigenvalues first.
+
+References
+----------
+Bartz (2016). Cross-validation based nonlinear shrinkage. arXiv:1611.00798.
 """
 
 from dataclasses import dataclass, replace
@@ -18,12 +25,30 @@ from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths
 from ginicov._solve import Equation, Sample, spatial_median, weighted_quantile
-from ginicov._treatments.shrinkage.folds import Distinct, weighted
+from ginicov._treatments.shrinkage.folds import Distinct, Split, weighted
 from ginicov._treatments.shrinkage.span import NULL, Problem, Span, descending
 from ginicov._treatments.shrinkage.spiked import Spiked
 from ginicov._typing import Amount, Array
+from ginicov._variance.dependence import Dependence
 
-_COLLAPSED = 1e-4  # a column's scale, over the others'
+# The choice of folds adds noise to each eigenvalue. Smoothing averages it out among many
+# eigenvalues. With few, the rows are dealt to the folds several times, which is then cheap.
+_ROUNDS, _FEW_EIGENVALUES = 3, 64
+# The metric only weighs the pairs, so it is settled once a pass changes the rows' log lengths by
+# less than this over sqrt(n). That is under the standard error of a log scale, 0.71 / sqrt(n).
+_SETTLED = 0.5
+# For the same reason those passes use one fold in this many. It saves time, and nothing else.
+_THINNING = 3
+# Duembgen's equation has no solution if too many rows are tied in a column. That column's scale,
+# relative to the others', then falls geometrically. So the passes go on while one falls to less
+# than `_STILL_FALLING` of its last value, and the fit is refused when it is below `_COLLAPSED`.
+_STILL_FALLING, _COLLAPSED = 0.9, 1e-4
+# The difference of two log eigenvalues has a standard error of 2 / sqrt(n). Closer ones cannot be
+# told apart, so the smoothing kernel has a standard deviation of 1.5 such errors, 3 / sqrt(n).
+_BANDWIDTH = 3.0
+# Within the kernel, held-out scatter is taken to grow as this power of the sample eigenvalue. The
+# truth is between 0 (equal eigenvalues) and 1 (distinct ones). Simulation chose the compromise.
+_SLOPE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +59,13 @@ class Shrunk:
     scatter: Spiked
     location: Array
     before: Array  # R's d eigenvalues, descending
-    floored: int  # directions in which no row varies, held-out ones included
+    floored: int  # the number of directions in which no row varies, held-out rows included
     n_iter: int
     converged: bool
 
     @property
     def after(self) -> Array:
-        """What replaced R's eigenvalues."""
+        """The eigenvalues that replaced those of R."""
         values, d = self.scatter.values, len(self.before)
         return np.append(values, np.full(d - len(values), self.scatter.rest))
 
@@ -74,34 +99,41 @@ class _Step(NamedTuple):
 
 
 def shrink(
-    equation: Equation, reference: EllipticalLaw, sample: Sample, amount: Amount, runner: Runner
+    equation: Equation,
+    reference: EllipticalLaw,
+    sample: Sample,
+    amount: Amount,
+    runner: Runner,
+    dependence: Dependence | None = None,
 ) -> Shrunk:
     """Return the shrunk form of the Gini, Duembgen or covariance equation's solution."""
     rows, (tol, maxiter) = sample.rows, sample.options[:2]
     distinct = Distinct.of(rows.whole("shrinkage"))
     if (flat := distinct.scale <= 1e-300).any():
         raise SingularDataError(
-            "Shrinkage keeps each column's variance, and there is none in "
-            f"{name_list(sample.labels()[flat])}. Drop the constant columns."
+            "Shrinkage keeps each column's variance, and the rows that it is fitted to have none "
+            f"in {name_list(sample.labels()[flat])}. Drop the constant columns.",
+            constant=sample.labels()[flat],
         )
-    problem = Problem(equation, sample, distinct)
+    problem = Problem(equation, sample, distinct, dependence)
     # The span mixes the columns, so a gross cell must not dwarf the others where M feels its size.
     offsets = problem.offsets()
     units = distinct.scale if equation.power == 2 else np.average(np.abs(offsets), 0, distinct.mass)
     span = problem.span(offsets / units)
     count, settled = 0, equation.power == 0
     if amount == "auto":
-        rounds = 3 if len(span.basis) <= 64 else 1
-        splits = list(distinct.splits(sample.options.seed, rounds=rounds))
-        # The pairs' weights need be no more exact than the sample is, so a few folds will do.
-        few = splits[: max(len(splits) // 3, 1)]
+        rounds = _ROUNDS if len(span.basis) <= _FEW_EIGENVALUES else 1
+        splits = list(distinct.splits(dependence, sample.options.seed, rounds=rounds))
+        few = splits[: max(len(splits) // _THINNING, 1)]
         scale = None
         while not settled and count < maxiter - 1:
             step, count = _step(problem, span, amount, few, runner), count + 1
             moved = step.span()
-            settled = _change(span, moved, distinct.mass) < 0.5 / rows.totals.effective**0.5
-            if equation.power == 2:  # a tied column's scale may be on its way to zero
-                settled &= scale is not None and _relative(step.shape.scale / scale).min() > 0.9
+            settled = _change(span, moved, distinct.mass) < _SETTLED / rows.totals.effective**0.5
+            if equation.power == 2:
+                settled &= (
+                    scale is not None and _relative(step.shape.scale / scale).min() > _STILL_FALLING
+                )
             span, scale = moved, step.shape.scale
         step, count = _step(problem, span, amount, splits, runner), count + 1
     else:
@@ -123,12 +155,13 @@ def _relative(values: Array) -> Array:
 def _change(before: Span, after: Span, mass: Array) -> float:
     """Return the standard deviation of the logarithms by which the rows' lengths changed."""
     old, new = (row_lengths(z - np.average(z, 0, mass)) for z in (before.z, after.z))
+    # The offsets only keep the logarithm finite for a row at the centre.
     logs = np.log((new + 1e-3 * np.median(new)) / (old + 1e-3 * np.median(old)))
     return float(np.average((logs - np.average(logs, 0, mass)) ** 2, 0, mass) ** 0.5)
 
 
 def _step(
-    problem: Problem, span: Span, amount: Amount, splits: list[Array], runner: Runner
+    problem: Problem, span: Span, amount: Amount, splits: list[Split], runner: Runner
 ) -> _Step:
     """Make a pass in the span's metric, and shrink its result."""
     n, (m, d) = problem.sample.rows.totals.effective, span.basis.shape
@@ -149,7 +182,8 @@ def _step(
             f"The rows span {d - null.sum()} of the {d} dimensions, and a shrinkage of {amount:g} "
             "is too little to fill the others. Use shrinkage='auto'."
         )
-    # Collinear columns leave nothing to measure, but about 1 in n new rows may break their rule.
+    # Collinear columns leave nothing to measure. But about 1 in n new rows may break their linear
+    # relation, so those directions get 1 / n of the smallest measured eigenvalue.
     after[null] = max(min(after[~null][-1], 1) / n, NULL * after[0])
     shape = Spiked(scale, vectors if frame is None else frame @ vectors, after[:m], after[-1])
     return _Step(span, average, shape, turn.T @ vectors, before, int(null.sum()))
@@ -173,15 +207,15 @@ def _check_scale(problem: Problem, scale: Array) -> None:
 
 
 def _measured(
-    problem: Problem, span: Span, turn: Array, splits: list[Array], runner: Runner
+    problem: Problem, span: Span, turn: Array, splits: list[Split], runner: Runner
 ) -> Array:
-    """Return the held-out rows' scatter along the others' first, second, ... eigenvector."""
+    """Return the held-out rows' scatter along the training rows' first, second, ... eigenvector."""
     m, d = span.basis.shape
 
-    def measure(share: Array) -> Array:
-        values, vectors = descending(turn @ problem.part(span.z, 1 - share) @ turn.T)
+    def measure(split: Split) -> Array:
+        values, vectors = descending(turn @ problem.part(span.z, split.training) @ turn.T)
         directions, found = turn.T @ vectors, np.zeros(d)
-        found[:m] = np.einsum("ij,ij->j", problem.part(span.z, share) @ directions, directions)
+        found[:m] = np.einsum("ij,ij->j", problem.held_out(span.z, split) @ directions, directions)
         if (rank := np.count_nonzero(values)) < d:  # the training rows cannot order the rest
             found[rank:] = found[rank:].mean()
         return found
@@ -190,15 +224,14 @@ def _measured(
 
 
 def _smoothed(found: Array, before: Array, n: float) -> Array:
-    """Return measured eigenvalues with less noise, descending and with mean 1."""
+    """Smooth the measured eigenvalues over close sample ones. They then descend, with mean 1."""
     from scipy.optimize import isotonic_regression
 
     if not found.any():  # no fold holds two different rows
         return np.ones(len(found))
-    # Sample eigenvalues within about two standard errors, sqrt(2 / n) in logarithm, lend each
-    # other their measurements, along a power curve. Simulation chose its exponent.
     logs = np.log(before[before > 0])
-    near, curve = np.exp(-n / 18 * np.subtract.outer(logs, logs) ** 2), np.exp(0.7 * logs)
+    near = np.exp(-n / 2 * (np.subtract.outer(logs, logs) / _BANDWIDTH) ** 2)
+    curve = np.exp(_SLOPE * logs)
     found = np.append(curve * (near @ found[: len(logs)]) / (near @ curve), found[len(logs) :])
     return isotonic_regression(found / found.mean(), increasing=False).x.copy()
 
@@ -242,7 +275,8 @@ def _consistency(
             "Duembgen's estimate has no scale: more than half of the rows equal the location. "
             "Use GiniCov, which allows ties."
         )
-    # Fitted rows are nearer than new ones. So is M, whose trace in the metric tells how much.
+    # Fitted rows are nearer to the centre than new ones. M's trace in the metric falls short of d
+    # by the same factor.
     basis = shape.whiten(step.source.basis * units)
     nearer = np.einsum("ij,ij->", step.average @ basis, basis) / d
     if sample.location is None:

@@ -1,4 +1,15 @@
-"""Split rows into training and held-out ones, whatever their order and the columns' units."""
+"""Split rows into training and held-out ones.
+
+Independent rows are dealt to the folds at random, in a way that depends neither on their order nor
+on the columns' units. Dependent rows would predict each other, so a cluster stays in one fold. A
+time series is cut into consecutive blocks, and the rows next to a held-out block are not trained on
+(Racine's hv-block cross-validation).
+
+References
+----------
+Racine (2000). Consistent cross-validatory model-selection for dependent data: hv-block
+cross-validation. Journal of Econometrics 99, 39-61.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,9 +19,21 @@ import numpy as np
 from ginicov._engine import Chunk
 from ginicov._exceptions import NoEstimate
 from ginicov._linalg import row_lengths
-from ginicov._typing import Array, Positions
+from ginicov._typing import Array, Mask, Positions
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 FOLDS = 10
+LEAST_CLUSTERS = 5
+# Neighbouring rows are not trained on while their autocorrelation is above this. At 0.1 a training
+# row explains 1% of a held-out one, and the estimate of an autocorrelation is biased downwards.
+_FADED = 0.1
+
+
+class Split(NamedTuple):
+    """The share of each distinct row that is held out, and the share that is trained on."""
+
+    held: Array
+    training: Array
 
 
 class Distinct(NamedTuple):
@@ -24,7 +47,8 @@ class Distinct(NamedTuple):
     mass: Array
     square: Array  # the sum of the copies' squared weights
     copies: Array
-    position: Positions  # here, of each of the sample's rows
+    position: Positions  # where each of the sample's rows is among these
+    portion: Array  # the share of that distinct row's mass that each of the sample's rows has
     scale: Array  # each column's median deviation that is not zero; 0 for a constant column
 
     @classmethod
@@ -41,32 +65,95 @@ class Distinct(NamedTuple):
         ordered = np.sort(deviations, axis=0)
         zeros = (ordered <= 1e-15 * np.abs(x[0])).sum(axis=0)
         scale = ordered[np.minimum((len(x) + zeros) // 2, len(x) - 1), np.arange(x.shape[1])]
-        # Rounded, so that a change of units does not settle a tie.
+        # The radii are rounded, so that a change of units does not settle a tie.
         radii = np.log1p(row_lengths(deviations / np.where(scale > 0, scale, 1))).round(8)
         order = np.lexsort((first, radii))
         position = order.argsort()[which]
         parts = chunk.masses(), chunk.masses() * chunk.weights(), chunk.counts()
         mass, square, count = (np.bincount(position, part).astype(float) for part in parts)
-        return cls(x[order], mass, square, count, position, scale)
+        return cls(x[order], mass, square, count, position, parts[0] / mass[position], scale)
 
     def splits(
-        self, seed: int, folds: int = FOLDS, rounds: int = 1, least: int = 2
-    ) -> Iterator[Array]:
-        """Yield the share of each row that a fold holds out. Each round holds out all rows once.
-
-        A fold has `least` rows or more. A row that occurs `FOLDS` times is one that new data would
-        hold too, as with 0/1 columns. Every fold takes an equal share of it.
-        """
-        rng, common = np.random.default_rng(seed), self.copies >= FOLDS
-        rare = np.flatnonzero(~common)
-        if not common.any():
-            folds = min(folds, max(len(rare) // least, 2))
+        self,
+        dependence: Dependence | None,
+        seed: int,
+        folds: int = FOLDS,
+        rounds: int = 1,
+        least: int = 2,
+    ) -> Iterator[Split]:
+        """Yield the folds, each of `least` rows or more. Each round holds out all the rows once."""
+        rng = np.random.default_rng(seed)
+        if isinstance(dependence, TimeOrder):
+            yield from self._blocks(dependence.times, min(folds, len(self.position) // least))
+            return
         for _ in range(rounds):
-            shuffled = rng.permutation(rare)
-            for fold in range(folds):
-                share = common / folds
-                share[shuffled[fold::folds]] = 1
-                yield share
+            if isinstance(dependence, Clusters):
+                yield from self._whole_clusters(dependence.codes[0], folds, rng)
+            else:
+                yield from self._at_random(folds, least, rng)
+
+    def _at_random(self, folds: int, least: int, rng: np.random.Generator) -> Iterator[Split]:
+        # A row that occurs often, as with 0/1 columns, is one that new data would hold too. Every
+        # fold takes an equal share of it.
+        common = self.copies >= FOLDS
+        shuffled = rng.permutation(np.flatnonzero(~common))
+        if not common.any():
+            folds = min(folds, max(len(shuffled) // least, 2))
+        for fold in range(folds):
+            held = common / folds
+            held[shuffled[fold::folds]] = 1
+            yield Split(held, 1 - held)
+
+    def _whole_clusters(
+        self, codes: Positions, folds: int, rng: np.random.Generator
+    ) -> Iterator[Split]:
+        if (count := int(codes.max()) + 1) < LEAST_CLUSTERS:
+            raise NoEstimate(
+                f"Shrinkage holds out whole clusters, so it needs at least {LEAST_CLUSTERS} of "
+                f"them, and there are {count}."
+            )
+        # A cluster is known by its most central row, so that the order of the rows does not matter.
+        central = np.full(count, len(self.x))
+        np.minimum.at(central, codes, self.position)
+        dealt = rng.permutation(central.argsort(kind="stable")).argsort() % folds
+        for fold in range(min(folds, count)):
+            held = dealt[codes] == fold
+            yield self._split(held, ~held)
+
+    def _blocks(self, times: Positions, folds: int) -> Iterator[Split]:
+        buffer = _memory(self.x[self.position])
+        blocks = np.arange(len(times)) * folds // len(times)
+        for fold in range(folds):
+            first, last = times[held := blocks == fold][[0, -1]]
+            yield self._split(held, (times < first - buffer) | (times > last + buffer))
+
+    def _split(self, held: Mask, training: Mask) -> Split:
+        return Split._make(
+            np.bincount(self.position, self.portion * rows).round(12) for rows in (held, training)
+        )
+
+
+def _memory(x: Array) -> int:
+    """Return the number of lags before the columns' mean rank autocorrelation has faded.
+
+    It is at most a tenth of the series, so that most of the rows are left to train on.
+    """
+    from scipy import fft
+
+    ranks, n = centred_ranks(x), len(x)
+    power = (np.abs(fft.rfft(ranks, 2 * n, axis=0)) ** 2).sum(axis=1)
+    products = fft.irfft(power)[: n // FOLDS + 1]
+    return int(np.logical_and.accumulate(np.abs(products[1:]) > _FADED * products[0]).sum())
+
+
+def centred_ranks(x: Array) -> Array:
+    """Return the columns' mid-ranks, from -1/2 to 1/2."""
+    ordered = np.sort(x, axis=0)
+    ends = [
+        np.searchsorted(column, values) + np.searchsorted(column, values, "right")
+        for column, values in zip(ordered.T, x.T, strict=True)
+    ]
+    return np.transpose(ends) / (2 * len(x)) - 0.5
 
 
 def weighted(x: Array, mass: Array) -> Chunk:

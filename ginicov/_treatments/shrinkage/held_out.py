@@ -1,6 +1,6 @@
 """How far a row is from a shrunk fit that has not seen it.
 
-In many dimensions each fitted row bends the estimate towards itself, by an amount that depends on
+In many dimensions each fitted row pulls the estimate towards itself, by an amount that depends on
 the unknown truth. So cutoffs come from the sample itself, a fold at a time.
 """
 
@@ -19,6 +19,7 @@ from ginicov._treatments.shrinkage.folds import FOLDS, Distinct
 from ginicov._treatments.shrinkage.span import Problem, Span, descending
 from ginicov._treatments.shrinkage.spiked import Spiked
 from ginicov._typing import Array
+from ginicov._variance.dependence import Dependence
 
 
 class Spread(NamedTuple):
@@ -27,7 +28,7 @@ class Spread(NamedTuple):
     median: float
     log_mad: float  # the median absolute deviation of their logarithms, which gives k
     dimensions: float
-    n: float  # the rows that these came from, in effect
+    n: float  # the effective number of rows that these came from
 
     @classmethod
     def of(cls, squares: Array, mass: Array, dimensions: float, n: float) -> "Spread":
@@ -70,32 +71,33 @@ class Fold(NamedTuple):
 
     scatter: Spiked
     mass: Array
-    centred: Array  # less the location of the others
-    share: Array  # of each distinct row, held out
+    centred: Array  # less the training rows' location
+    share: Array  # that is held out, of each distinct row
 
 
-def fold_fits(equation: Equation, sample: Sample, shrunk: Shrunk) -> Iterator[Fold]:
+def fold_fits(
+    equation: Equation, sample: Sample, shrunk: Shrunk, dependence: Dependence | None = None
+) -> Iterator[Fold]:
     """Refit the variances, eigenvectors and location without each fold."""
     distinct, full = Distinct.of(sample.rows.whole("shrinkage")), shrunk.scatter
-    problem = Problem(equation, sample, distinct)
+    problem = Problem(equation, sample, distinct, dependence)
     z, basis = problem.span(full.whiten(problem.offsets()))
     deviations = np.sqrt(full.variances())
     span = Span(z, full.unwhiten(basis) / deviations)
     everyone = np.ones(len(z))
     overall = span.deviations(problem.part(z, everyone) / problem.pair_mass())
     centred = distinct.x - shrunk.location
-    pull = distinct.mass
-    if problem.equation.power:  # Weiszfeld's weights, whose mean is the spatial median
-        radii = row_lengths(full.whiten(centred))
-        pull = pull / np.maximum(radii, 0.1 * np.median(radii))
+    radii = row_lengths(full.whiten(centred))
 
     # The fewer the rows, the more a fit changes for want of some.
     folds = FOLDS if len(basis) > 100 else 2 * FOLDS
-    for share in distinct.splits(sample.options.seed + 1, folds, least=1 if len(z) < 20 else 2):
-        average = problem.part(z, 1 - share) / (problem.pair_mass(1 - share) or 1)
+    least = 1 if len(z) < 20 else 2
+    for split in distinct.splits(dependence, sample.options.seed + 1, folds, least=least):
+        share, training = split
+        average = problem.part(z, training) / (problem.pair_mass(training) or 1)
         scale = span.deviations(average)
         # A column that varies only within the fold keeps its variance.
-        scale = np.where(np.ptp(distinct.x[share < 1], axis=0) > 0, scale, overall)
+        scale = np.where(np.ptp(distinct.x[training > 0], axis=0) > 0, scale, overall)
         scale = np.maximum(scale, 1e-7 * overall)  # what rounding leaves of it
         frame, turn = span.standardised(scale)
         values, vectors = descending(turn @ average @ turn.T)
@@ -107,19 +109,25 @@ def fold_fits(equation: Equation, sample: Sample, shrunk: Shrunk) -> Iterator[Fo
             after += shrunk.amount
         axes = vectors[:, :rank] if frame is None else frame @ vectors[:, :rank]
         shape = Spiked(scale, axes, after[:rank], after[min(rank, len(after) - 1) :].mean())
-        shift = np.average(centred, 0, pull * (1 - share)) if sample.location is None else 0
+        held = centred[share > 0]
+        if sample.location is None:
+            held = problem.centred(centred, radii, split)
         scatter = shape.with_deviations(deviations * scale / overall)
-        yield Fold(scatter, (distinct.mass * share)[share > 0], centred[share > 0] - shift, share)
+        yield Fold(scatter, (distinct.mass * share)[share > 0], held, share)
 
 
-def held_out_distances(equation: Equation, sample: Sample, shrunk: Shrunk) -> tuple[Array, Spread]:
+def held_out_distances(
+    equation: Equation, sample: Sample, shrunk: Shrunk, dependence: Dependence | None = None
+) -> tuple[Array, Spread]:
     """Return each row's squared distance from the fit without its fold, and their distribution."""
     distinct = Distinct.of(sample.rows.whole("shrinkage"))
     squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
-    for scatter, _, centred, share in fold_fits(equation, sample, shrunk):
+    for scatter, _, centred, share in fold_fits(equation, sample, shrunk, dependence):
         radii, directions = polar(scatter.whiten(centred))
         squares[share > 0] += share[share > 0] * np.minimum(radii, 1e150) ** 2
-        moments += cosine_moments(directions[:200])
+        # Dependent rows' cosines say nothing of the dimensions. The distances' spread must do.
+        if dependence is None:
+            moments += cosine_moments(directions[:200])
     most = sample.rows.d - shrunk.floored
     spread = Spread.of(
         squares, distinct.mass, dimensions(moments, most), sample.rows.totals.effective

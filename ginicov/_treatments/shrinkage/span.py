@@ -1,4 +1,7 @@
-"""An equation's sums, taken in the span of the rows, which has m <= min(n, d) dimensions."""
+"""An estimating equation's sums, taken in the span of the rows.
+
+That span has m <= min(n, d) dimensions, so wide data never need a d x d matrix.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,9 +10,11 @@ import numpy as np
 
 from ginicov._engine import SERIAL, Design, MemoryRows, Runner
 from ginicov._kernels import Metric
+from ginicov._linalg import row_lengths
 from ginicov._solve import Equation, Sample
-from ginicov._treatments.shrinkage.folds import Distinct, weighted
+from ginicov._treatments.shrinkage.folds import Distinct, Split, weighted
 from ginicov._typing import Array
+from ginicov._variance.dependence import Dependence
 
 NULL = 1e-13  # an eigenvalue this far below the largest is rounding
 _FOLD_PAIRS_UP_TO = 1000  # rows; the folds of more take an incomplete design
@@ -49,6 +54,7 @@ class Problem:
     equation: Equation
     sample: Sample
     distinct: Distinct
+    dependence: Dependence | None
 
     @property
     def origin(self) -> Array | None:
@@ -84,6 +90,34 @@ class Problem:
             return np.zeros((rows.d, rows.d))
         design = Design.choose("auto", rows, self.sample.options.seed, _FOLD_PAIRS_UP_TO)
         return self._total(rows, design, SERIAL)
+
+    def centred(self, y: Array, radii: Array, split: Split) -> Array:
+        """Return the held-out rows of y less the training rows' centre.
+
+        The centre is the mean, or a step of Weiszfeld's algorithm towards the spatial median.
+        `radii` are the rows' distances from the centre of them all.
+        """
+        pull = self.distinct.mass * split.training
+        if self.equation.power:
+            pull = pull / np.maximum(radii, 0.1 * np.median(radii))
+        return y[split.held > 0] - np.average(y, 0, pull)
+
+    def held_out(self, z: Array, split: Split) -> Array:
+        """Return a multiple of the held-out rows' scatter.
+
+        Pairs of dependent rows would show only the scatter within a cluster or a block of time.
+        So such rows are measured from the training rows' centre instead.
+        """
+        if self.dependence is None:
+            return self.part(z, split.held)
+        mass, y = self.distinct.mass, z[split.held > 0]
+        if self.origin is None:
+            radii = row_lengths(z)  # from the most central row, which gives a rough centre
+            centre = np.average(z, 0, mass / (radii + np.median(radii)))
+            y = self.centred(z, row_lengths(z - centre), split)
+        lengths = np.maximum(row_lengths(y), 1e-150) ** (self.equation.power / 2)
+        half = y * (np.sqrt(mass * split.held)[split.held > 0] / lengths)[:, None]
+        return half.T @ half
 
     def _total(self, rows: MemoryRows, design: Design, runner: Runner) -> Array:
         if self.equation.pairwise:

@@ -1,9 +1,9 @@
-"""Set outlying rows aside when the rows are too few for an affine equivariant search. It is ours.
+"""Set outlying rows aside when the rows are too few for an affine equivariant search.
 
 A group of outliers stands out in the first few principal components, where that search has rows
 enough, and a lone outlier is far from the centre. So the rows that are ordinary in both ways form
 a clean core. It then grows: a row joins when its distance from the core's shrunk fit is like those
-of the core's own held-out rows.
+of the core's own held-out rows. This procedure is unpublished.
 """
 
 from contextlib import suppress
@@ -22,6 +22,7 @@ from ginicov._treatments.shrinkage.eigenvalues import shrink
 from ginicov._treatments.shrinkage.folds import Distinct
 from ginicov._treatments.shrinkage.held_out import held_out_distances
 from ginicov._typing import Array
+from ginicov._variance.dependence import Dependence
 
 _CORE = 0.6  # of the rows
 _MOST_COMPONENTS = 8
@@ -30,16 +31,20 @@ _ALPHA = 0.002
 _MOST_ROUNDS = 10
 
 
-def trimming_weights(reference: EllipticalLaw, sample: Sample, runner: Runner) -> tuple[Array, int]:
+def trimming_weights(
+    reference: EllipticalLaw, sample: Sample, runner: Runner, dependence: Dependence | None = None
+) -> tuple[Array, int]:
     """Return each row's weight, and how many columns the affine equivariant search took, if any."""
     if sample.rows.totals.effective >= _ROWS_A_COLUMN * sample.rows.d:
         with suppress(SingularDataError):  # shrinkage allows collinear columns
             found = resistant_weights(sample, reference)
             return found.weights, int(np.count_nonzero(~found.tied))
-    return _grown(reference, sample, runner), 0
+    return _grown(reference, sample, runner, dependence), 0
 
 
-def _grown(reference: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
+def _grown(
+    reference: EllipticalLaw, sample: Sample, runner: Runner, dependence: Dependence | None
+) -> Array:
     """Return 1 for each row to keep, and 0 for each to set aside."""
     rows = sample.rows.whole("resistant=True")
     distinct = Distinct.of(rows)
@@ -53,8 +58,9 @@ def _grown(reference: EllipticalLaw, sample: Sample, runner: Runner) -> Array:
             return np.ones(len(kept))
         chunk = rows._replace(x=rows.x.take(columns, axis=1)).take(np.flatnonzero(kept))
         core = with_rows(replace(sample, location=None), chunk, columns)
-        fit = shrink(GINI, reference, core, "auto", runner)
-        bound = held_out_distances(GINI, core, fit)[1].cutoff(reference, _ALPHA)
+        among = dependence and dependence.take(np.flatnonzero(kept))
+        fit = shrink(GINI, reference, core, "auto", runner, among)
+        bound = held_out_distances(GINI, core, fit, among)[1].cutoff(reference, _ALPHA)
         joining = ~kept & (fit.distances(rows.x[:, columns]) <= bound)
         if not joining.any():
             break
