@@ -128,7 +128,7 @@ def peak() -> None:
                 cells, rates = [], []
                 for d in columns:
                     fitted = gcov.GiniCov(heavy_tailed(3000, d), affine=False).fit()._fitted
-                    pairs, metric = fitted.sample.pairs, fitted.estimate.metric
+                    pairs, metric = fitted.sample.pairs, fitted.scatter.estimate.metric
                     time, best = best_times(partial(pairs.scatter, metric, 1, SERIAL, single), spin)
                     rates.append(spin() / best)
                     share = pairs.count * (4 * d + 16) / time / rates[-1]

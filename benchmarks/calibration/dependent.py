@@ -40,7 +40,7 @@ def coverage(rows: str, n: int, samples: int, huge: int = 1_000_000) -> Array:
             for of, true, at in ("corr", truth, ~diagonal), ("cov", truth * variance, diagonal):
                 lower, upper = res.conf_int(of=of).to_numpy().T
                 found.append(((lower <= true) & (true <= upper))[at].mean())
-        return [*found, res._figures.neighbours_are_alike]
+        return [*found, res._fitted.neighbours_are_alike]
 
     return outcomes(("dependent", rows, n), samples, trial).mean(axis=0)
 
@@ -90,7 +90,7 @@ def false_alarms(law: str, n: int, samples: int) -> Array:
     def trial(rng: np.random.Generator) -> list[bool]:
         x = draw(law, n, autoregressive(5), rng)
         fits = (gcov.SampleCov(order(x)).fit(workers=1) for order in ORDERS.values())
-        return [res._figures.neighbours_are_alike for res in fits]
+        return [res._fitted.neighbours_are_alike for res in fits]
 
     return outcomes(("alarms", law, n), samples, trial).mean(axis=0)
 

@@ -140,7 +140,10 @@ def _by_rubin(res: gcov.ScatterResults, df: float) -> Array:
     z = np.arctanh(
         [(fit.cov / np.sqrt(np.outer(*[fit.cov.diagonal()] * 2)))[_PAIRS] for fit in fits]
     )
-    within = np.array([fit.sampling.errors("corr")[_PAIRS] for fit in fits]) * np.cosh(z) ** 2
+    within = (
+        np.array([fit.uncertainty.sampling.errors("corr")[_PAIRS] for fit in fits])
+        * np.cosh(z) ** 2
+    )
     total = (within**2).mean(axis=0) + (1 + 1 / len(z)) * z.var(axis=0, ddof=1)
     half = -special.stdtrit(df, ALPHA / 2) * np.sqrt(total)
     return np.tanh(z.mean(axis=0)[:, None] + half[:, None] * [0, -1, 1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ginicov._data import name_list
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import scales
 from ginicov._typing import Array
@@ -20,19 +21,20 @@ def signs(loadings: Array) -> Array:
 
 def column_scales(fitted: Fit, purpose: str) -> Array:
     """Return each column's robust standard deviation, which must not be zero."""
-    flat = (fitted.cov.diagonal() == 0) | (fitted.consistent_cov.diagonal() == 0)
+    flat = (fitted.cov.diagonal() == 0) | (fitted.scatter.consistent_cov.diagonal() == 0)
     if flat.any():
-        raise ValueError(
+        raise NotAvailable(
             f"{purpose} needs correlations, and there is no spread in "
             f"{name_list(fitted.sample.labels()[flat])}. Drop such columns."
         )
-    return scales(fitted.consistent_cov)
+    return scales(fitted.scatter.consistent_cov)
 
 
 def check_affine(fitted: Fit, purpose: str) -> None:
     """Refuse an estimator whose results would depend on the columns' units."""
     if not fitted.affine:
-        raise ValueError(
-            f"{purpose} needs an affine equivariant estimator, which the {fitted.name} is not. "
+        raise NotAvailable(
+            f"{purpose} needs an affine equivariant estimator, which the {fitted.recipe.name} "
+            "is not. "
             "Use GiniCov(data) or DuembgenCov(data)."
         )

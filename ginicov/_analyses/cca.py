@@ -43,7 +43,7 @@ def canonical(fitted: Fit, blocks: tuple[list[int], list[int]]) -> Canonical:
     """Analyse two blocks of columns of an affine equivariant fit."""
     # Each variable is a vector in whitened coordinates, and the canonical correlations are
     # the cosines of the angles between the blocks' spans. No covariance is inverted.
-    sd, unit = polar(fitted.roots[0])
+    sd, unit = polar(fitted.scatter.roots[0])
     (qx, rx), (qy, ry) = (np.linalg.qr(unit[block].T) for block in blocks)
     u, cosines, vt = np.linalg.svd(qx.T @ qy)
     flips = signs(rx.T @ u)[: len(cosines)]
@@ -59,13 +59,13 @@ def canonical(fitted: Fit, blocks: tuple[list[int], list[int]]) -> Canonical:
 def correlation_errors(fitted: Fit, cca: Canonical) -> Array:
     """Return the standard errors of the correlations."""
     rho = cca.correlations
-    a, b = (fitted.roots[1] @ block.directions[:, : len(rho)] for block in (cca.x, cca.y))
+    a, b = (fitted.scatter.roots[1] @ block.directions[:, : len(rho)] for block in (cca.x, cca.y))
 
     def linear(changes: Array) -> Array:
         moved_a, moved_b = changes @ a, changes @ b
         return (b * moved_a - rho * (a * moved_a + b * moved_b) / 2).sum(axis=1)
 
-    return fitted.sampling.std_errors(linear)
+    return fitted.uncertainty.sampling.std_errors(linear)
 
 
 def correlation_limits(fitted: Fit, cca: Canonical, errors: Array, alpha: float) -> Array:
@@ -75,8 +75,9 @@ def correlation_limits(fitted: Fit, cca: Canonical, errors: Array, alpha: float)
     chosen to make it large. Its neighbours push it away, as eigenvalues do.
     """
     rho = cca.correlations.clip(max=1 - 1e-12)
-    z, t = np.arctanh(rho), typical_quantile(fitted.small_sample, alpha)
-    sd = np.maximum(errors / (1 - rho**2), (fitted.df_inference + 1) ** -0.5 * fitted.exchangeable)
+    z, t = np.arctanh(rho), typical_quantile(fitted.uncertainty.small_sample, alpha)
+    plain = fitted.dependence is None and not fitted.recipe.n_imputations
+    sd = np.maximum(errors / (1 - rho**2), (fitted.uncertainty.df + 1) ** -0.5 * plain)
     sd = np.maximum(sd, 1e-12) * t / -special.ndtri(alpha / 2)
     chosen = len(cca.x.positions) + len(cca.y.positions) - 1 - 2 * np.arange(len(z))
     ratio = (z / sd).clip(max=100)
@@ -104,7 +105,7 @@ def rest_test(fitted: Fit, cca: Canonical, k: int) -> TestResult:
     p, q = x.shape[1] - k, y.shape[1] - k
     # The first pairs and the other columns need only be white, and uncorrelated with these.
     basis = np.linalg.qr(np.hstack([x[:, k:], y[:, k:]]), mode="complete")[0]
-    whitener = fitted.roots[1] @ np.hstack([x[:, k:], y[:, k:], basis[:, p + q :]])
+    whitener = fitted.scatter.roots[1] @ np.hstack([x[:, k:], y[:, k:], basis[:, p + q :]])
     rows, columns = triangle(p + q)
     between = np.flatnonzero((rows >= p) & (columns < p))
     null = Null("no further correlation", p * q, whitener, lambda m: m.take(between, axis=1))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ginicov._analyses.pca import Components, spectrum
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.resampling import Hypothesis, Method
 from ginicov._hypotheses.result import TestResult
@@ -19,9 +20,9 @@ def dimension_tests(
     fitted: Fit, pca: Components, method: Method, n_resamples: int, rng: Seed
 ) -> list[TestResult]:
     """Return the tests for k = 0, ..., `pca.kept`, as far as two eigenvalues remain."""
-    rows = fitted.rows
+    rows = fitted.sample.rows
     if rows.d < 2:
-        raise ValueError("test_dimension() needs at least 2 columns.")
+        raise NotAvailable("test_dimension() needs at least 2 columns.")
     small = rows.d <= _RESAMPLED_COLUMNS and rows.totals.nobs * rows.d <= _RESAMPLED_CELLS
     tests = []
     for k in range(min(pca.kept + 1, rows.d - 1)):
@@ -34,8 +35,8 @@ def dimension_tests(
 
 def dimension(fitted: Fit, standardize: bool, k: int) -> Hypothesis:
     """Only k components stand out."""
-    fitted, d = symmetrized(fitted), fitted.rows.d
-    values, vectors = _nearest(*spectrum(fitted.roots[0], standardize), standardize, k)
+    fitted, d = symmetrized(fitted), fitted.d
+    values, vectors = _nearest(*spectrum(fitted.scatter.roots[0], standardize), standardize, k)
     last, shape = np.flatnonzero(triangle(d)[1] >= k), trace_free(d - k)
     whitener, df = vectors / np.sqrt(values), len(last) - 1
     if standardize:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import signs
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import polar
 from ginicov._solve import COVARIANCE
@@ -24,27 +25,29 @@ class Coordinates(NamedTuple):
 def coordinates(fitted: Fit, other: Fit, order: list[int]) -> Coordinates:
     """Diagonalise two affine equivariant fits. `other` has the columns at the places `order`."""
     _check_same_rows(fitted, other, order)
-    factor, whitener = fitted.roots
-    turn, roots, _ = np.linalg.svd(whitener.T @ other.roots[0][order])
+    factor, whitener = fitted.scatter.roots
+    turn, roots, _ = np.linalg.svd(whitener.T @ other.scatter.roots[0][order])
     if len(roots) > 1 and roots[0] - roots[-1] < 1e-7 * roots[0]:
-        raise ValueError(
-            f"The {fitted.name} and the {other.name} are proportional here, so they single "
+        raise NotAvailable(
+            f"The {fitted.recipe.name} and the {other.recipe.name} are proportional here, so "
+            "they single "
             "out no coordinates. Pass the results of another estimator as other."
         )
     # The mean less a robust centre is a skewness that no affine map changes. Where it is
     # zero, the largest correlation with a variable settles the sign.
     centre = other.location[order] if fitted.equation == COVARIANCE else fitted.location
     with fitted.settings.runner("Skewness") as runner:
-        skew = (mean(fitted.rows, centre, runner) - centre) @ whitener @ turn
+        skew = (mean(fitted.sample.rows, centre, runner) - centre) @ whitener @ turn
     turn *= np.where(np.abs(skew) > 1e-6, np.sign(skew), signs(polar(factor)[1] @ turn))
-    return Coordinates(roots**2, whitener @ turn, factor @ turn, other.name)
+    return Coordinates(roots**2, whitener @ turn, factor @ turn, other.recipe.name)
 
 
 def _check_same_rows(fitted: Fit, other: Fit, order: list[int]) -> None:
-    same = np.allclose(fitted.rows.totals, other.rows.totals, rtol=1e-9, atol=0)
-    if same and fitted.rows.in_memory and other.rows.in_memory:
-        mine, theirs = fitted.rows.whole("ics()"), other.rows.whole("ics()")
-        same = np.array_equal(mine.x, theirs.x[:, order]) and np.allclose(
+    rows, others = fitted.given.rows, other.given.rows
+    same = np.allclose(rows.totals, others.totals, rtol=1e-9, atol=0)
+    if same and rows.in_memory and others.in_memory:
+        mine, theirs = rows.whole("ics()"), others.whole("ics()")
+        same = np.array_equal(mine.x, theirs.x[:, order], equal_nan=True) and np.allclose(
             mine.masses(), theirs.masses(), rtol=1e-9, atol=0
         )
     if not same:

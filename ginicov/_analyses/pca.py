@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import column_scales, signs
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import eigen, polar
 from ginicov._typing import Array
@@ -44,15 +45,17 @@ def decompose(fitted: Fit, wanted: float | None, standardize: bool) -> Component
     `wanted` is a number of components, or below 1 the share of the variance that they must
     explain. By default, keep all that have variance.
     """
-    values, vectors = fitted.spectrum
+    values, vectors = fitted.scatter.spectrum
     scale: Array = np.ones(len(values))
     if standardize:
         scale = column_scales(fitted, "standardize=True")
-        factor = fitted.roots[0] if fitted.affine else (vectors * values**0.5)[:, values > 0]
+        factor = (
+            fitted.scatter.roots[0] if fitted.affine else (vectors * values**0.5)[:, values > 0]
+        )
         values, vectors = spectrum(factor, standardize)
     rank = int(np.count_nonzero(values))
     if rank == 0:
-        raise ValueError(f"The {fitted.name} is zero, so it has no principal components.")
+        raise NotAvailable(f"The {fitted.recipe.name} is zero, so it has no principal components.")
     if wanted is not None and wanted > rank:
         raise ValueError(
             f"n_components must be at most {rank}, the rank of the scatter matrix, not {wanted}."

@@ -13,7 +13,7 @@ from ginicov._linalg import compose, eigen
 from ginicov._solve import Estimate, Sample
 from ginicov._typing import Array
 from ginicov._variance.bootstrap import bootstrap
-from ginicov._variance.intervals import elements, typical_quantile
+from ginicov._variance.intervals import typical_quantile
 from ginicov._variance.sampling import Linear, SamplingCovariance, derivative
 
 _TIED = 1e-7  # eigenvalues this close, relatively, are equal but for the solver's tolerance
@@ -35,7 +35,7 @@ class Perturbation:
     def _rotation(self) -> Linear:
         """Return the map from the variation's changes to v_i' E v_j."""
         fitted, (_, vectors, _, standardize, count) = self.fitted, self.pca
-        to_target = derivative(fitted.consistent_cov, "corr" if standardize else "cov")
+        to_target = derivative(fitted.scatter.consistent_cov, "corr" if standardize else "cov")
         plain = fitted.affine or not fitted.estimator.solves
         to_consistent = np.asarray if plain else _gini_derivative(fitted)
         return lambda changes: vectors.T @ (to_target(to_consistent(changes)) @ vectors[:, :count])
@@ -74,7 +74,7 @@ class Perturbation:
     def vector_limits(self, alpha: float) -> tuple[Array, Array]:
         """Return the lower and upper limits of the eigenvectors' elements."""
         t, vectors = (
-            typical_quantile(self.fitted.small_sample, alpha),
+            typical_quantile(self.fitted.uncertainty.small_sample, alpha),
             self.pca.vectors[:, : self.pca.kept],
         )
         # Two components may be turned by any angle a with gap sin(2 a) / 2 within the noise.
@@ -93,12 +93,10 @@ class Perturbation:
 
     def _quantiles(self, alpha: float) -> tuple[float, float]:
         """Return how many standard errors an interval reaches down and up, as for a variance."""
-        t, fitted = typical_quantile(self.fitted.small_sample, alpha), self.fitted
+        t, fitted = typical_quantile(self.fitted.uncertainty.small_sample, alpha), self.fitted
         if self.pca.standardize:
             return t, t
-        found = elements(
-            fitted.cov, "cov", fitted.sampling.errors, fitted.small_sample, fitted.df_inference
-        )
+        found = fitted.uncertainty.elements("cov")
         down, up = found.take(found.diagonal).stretch(alpha).mean(axis=0)
         return max(down, t), max(up, t)
 
@@ -113,14 +111,14 @@ def _consistent_covariance(fitted: Fit) -> SamplingCovariance:
     """Return that of `cov`, or of `consistent_cov` if this is no function of the other."""
     estimator = fitted.estimator
     if fitted.affine or estimator.solves:
-        return fitted.sampling
+        return fitted.uncertainty.sampling
 
     def estimate(sample: Sample, runner: Runner) -> Estimate:
         fit = estimator.estimate(sample, runner)
         return replace(fit, matrix=compose(*estimator.spectrum(fit, sample.rows)))
 
     # The robust scales are no function of `cov`, so each resample must find its own.
-    cov, count = fitted.consistent_cov, fitted.plan.n_bootstrap
+    cov, count = fitted.scatter.consistent_cov, fitted.recipe.n_bootstrap
     return bootstrap(estimate, fitted.sample, cov, fitted.settings, count)
 
 
@@ -130,7 +128,7 @@ def _gini_derivative(fitted: Fit) -> Linear:
     In the eigenvectors' basis, element (i, j) is stretched by (l_i - l_j) / (g_i - g_j), and the
     diagonal follows the Jacobian of the eigenvalues. Every change lies in the span of the data.
     """
-    values, vectors = fitted.spectrum
+    values, vectors = fitted.scatter.spectrum
     rank = np.count_nonzero(values)
     g = eigen(fitted.cov)[0]
     jacobian = scatter_eigenvalues_jacobian(g, fitted.reference)[:rank, :rank]

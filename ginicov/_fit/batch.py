@@ -11,10 +11,8 @@ import numpy as np
 from ginicov._distributions import gini_constant
 from ginicov._engine import Chunk, MemoryRows, Settings
 from ginicov._engine.simd import LEVELS, instruction_set
-from ginicov._estimators import Estimator
-from ginicov._exceptions import DataWarning, held_warnings, warn
-from ginicov._fit.fit import Fit, Plan
-from ginicov._fit.recipe import Treatment, fit_treated
+from ginicov._exceptions import DataWarning, NoEstimate, held_warnings, warn
+from ginicov._fit.fit import Fit, Recipe
 from ginicov._kernels import Windows
 from ginicov._solve import Sample
 from ginicov._solve.equation import MOST_PASSES
@@ -31,10 +29,8 @@ class Batch:
     A fit that fails gives NaN. `noun` is "window" or "group", and `label` names one.
     """
 
-    estimator: Estimator
+    recipe: Recipe
     sample: Sample
-    plan: Plan
-    treatment: Treatment
     starts: Positions
     stops: Positions
     noun: str
@@ -51,12 +47,14 @@ class Batch:
     @cached_property
     def _compiled(self) -> Positions:
         """The fits that the kernels can try: plain ones on all the pairs of complete rows."""
-        (resistant, shrinkage, imputations), d = self.treatment, self.sample.rows.d
+        recipe, d = self.recipe, self.sample.rows.d
         sizes = self.stops - self.starts
-        usual = (sizes > 1) & (sizes**2 * d < _RUN_WORK * (1 if self.estimator.affine else 30))
-        if resistant or shrinkage is not None or not isinstance(self.sample.options.pairs, str):
+        usual = (sizes > 1) & (
+            sizes**2 * d < _RUN_WORK * (1 if self.recipe.estimator.affine else 30)
+        )
+        if recipe.resistant or recipe.shrinks or not isinstance(self.sample.options.pairs, str):
             usual[:] = False
-        if imputations:
+        if recipe.n_imputations:
             gaps = np.append(0, np.isnan(self._rows.x).any(axis=1).cumsum())
             usual &= gaps[self.stops] == gaps[self.starts]
         return np.flatnonzero(usual)
@@ -72,7 +70,7 @@ class Batch:
         # Windows of the non-affine matrix share their sums, so a run costs about one of them.
         moved = (
             sizes
-            if self.estimator.affine
+            if self.recipe.estimator.affine
             else np.minimum(np.diff(self.stops[places], prepend=0), sizes)
         )
         work = np.maximum(sizes * moved * x.shape[1] / _RUN_WORK, 1 / 256).cumsum()
@@ -83,21 +81,16 @@ class Batch:
             out[part] = find(windows, part)
             return 0
 
-        with self.plan.settings.runner(label) as runner:
+        with self.recipe.settings.runner(label) as runner:
             runner.reduce(run, runs)
 
     def _fit(self, k: int, settings: Settings) -> Fit:
-        part, dependence = slice(self.starts[k], self.stops[k]), self.plan.dependence
-        rows, treatment = self._rows.take(part), self.treatment
-        if len(rows.x) < 2:
-            raise ValueError("There are fewer than 2 complete rows.")
-        if treatment.n_imputations and not np.isnan(rows.x).any():
-            treatment = treatment._replace(n_imputations=None)
-        dependence = dependence and dependence.take(np.arange(part.start, part.stop))
-        plan = self.plan._replace(settings=settings, dependence=dependence)
-        return fit_treated(
-            self.estimator, replace(self.sample, rows=MemoryRows(rows)), plan, treatment
-        )
+        start, stop = self.starts[k], self.stops[k]
+        if stop - start < 2:
+            raise NoEstimate("There are fewer than 2 complete rows.")
+        rows = MemoryRows(self._rows.take(slice(start, stop)))
+        recipe = replace(self.recipe.on_rows(np.arange(start, stop)), settings=settings)
+        return recipe.fit(replace(self.sample, rows=rows))
 
     def each(
         self, places: Positions, find: Callable[[Fit], Any], label: str, lack: str
@@ -106,7 +99,7 @@ class Batch:
         if not len(places):
             return {}
         large = self._longest >= _LARGE
-        inner = Settings(self.plan.settings.workers if large else 1, False)
+        inner = Settings(self.recipe.settings.workers if large else 1, False)
 
         def one(k: int) -> list[tuple[int, Any, list[Warning]]]:
             with held_warnings() as cautions:
@@ -115,7 +108,7 @@ class Batch:
                 except ValueError as error:
                     return [(k, error.with_traceback(None), [])]
 
-        outer = replace(self.plan.settings, workers=1) if large else self.plan.settings
+        outer = replace(self.recipe.settings, workers=1) if large else self.recipe.settings
         with outer.runner(label) as runner:
             found = runner.reduce(one, places.tolist(), _joined)
         self._warn(found, lack)
@@ -141,18 +134,20 @@ class Batch:
         d, (tol, maxiter) = self.sample.rows.d, self.sample.options[:2]
         covs, constant = (
             np.full((len(self.starts), d, d), np.nan),
-            gini_constant(self.estimator.reference, d),
+            gini_constant(self.recipe.estimator.reference, d),
         )
 
         def find(windows: Windows, _: Positions) -> Array:
-            if self.estimator.affine:
+            if self.recipe.estimator.affine:
                 return windows.affine(tol, min(maxiter, MOST_PASSES)) / constant**2
             return windows.plain()
 
         self._in_kernels("Fitting", covs, find)
         variances = np.einsum("kii->ki", covs)
         left = np.flatnonzero(
-            ~((variances >= 1e-306 * self.estimator.affine) & (variances < 1e306)).all(axis=1)
+            ~((variances >= 1e-306 * self.recipe.estimator.affine) & (variances < 1e306)).all(
+                axis=1
+            )
         )
         covs[left] = np.nan
         found = self.each(left, lambda fit: (fit.cov, fit.location), "Fitting", "estimate")
@@ -177,7 +172,7 @@ class Batch:
         found = np.full(covs.shape[:2], np.nan)
 
         def find(windows: Windows, part: Positions) -> Array:
-            metrics = covs[part] if self.estimator.affine else None
+            metrics = covs[part] if self.recipe.estimator.affine else None
             return windows.medians(metrics, tol, min(maxiter, MOST_PASSES))
 
         if self.sample.location is not None:

@@ -1,335 +1,315 @@
-"""An estimate and all that follows from it, as arrays, each computed on first use."""
+"""The recipe of a fit, and the fit that it gives. Each refers to the other."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw
-from ginicov._engine import Chunk, Rows, Settings
-from ginicov._engine.designs import EXACT_UP_TO, enough_partners
+from ginicov._engine import MemoryRows, Settings
 from ginicov._estimators import Estimator
-from ginicov._exceptions import ConvergenceWarning, auxiliary_fit, warn
-from ginicov._fit.stored import restore_estimate, store_estimate
-from ginicov._kernels import Metric
-from ginicov._linalg import compose, scales, square_root
-from ginicov._solve import Equation, Estimate, Sample, locate
-from ginicov._treatments.patterns import conditional_means
-from ginicov._typing import Array, Arrays
-from ginicov._variance.bootstrap import bootstrap
-from ginicov._variance.dependence import Dependence
-from ginicov._variance.influences import Influences
-from ginicov._variance.product_moments import ProductMoments, mean_deviation, product_moments
-from ginicov._variance.sampling import SamplingCovariance
-from ginicov._variance.sandwich import Sandwich
-from ginicov._variance.small_sample import SmallSample, small_sample_terms, with_dependence
+from ginicov._estimators.mcd import MCD
+from ginicov._estimators.scatter import Scatter, estimate_scatter, warn_unconverged
+from ginicov._estimators.weights import RowWeights
+from ginicov._exceptions import auxiliary_fit
+from ginicov._fit.cutoffs import HeldOut
+from ginicov._solve import Equation, Sample
+from ginicov._treatments import subset
+from ginicov._treatments.imputation.step import MeanScatter, mean_weights
+from ginicov._treatments.imputation.tables import Tables
+from ginicov._treatments.imputation.variance import AcrossImputations
+from ginicov._treatments.resistant.step import CoreWeights
+from ginicov._treatments.shrinkage import step as shrinkage
+from ginicov._treatments.shrinkage import warn_of_columns
+from ginicov._typing import Amount, Array, Positions
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.neighbours import neighbours_are_alike
+from ginicov._variance.tail_index import tail_index
+from ginicov._variance.uncertainty import (
+    Bootstrapped,
+    Elliptical,
+    FromRows,
+    Unavailable,
+    Uncertainty,
+)
 
-# Above this many columns, one LAPACK call can take a noticeable part of a second.
-_WIDE = 250
-_SLOW = 20_000  # rows, all of whose pairs take a second or more
-# Completed tables differ little in their higher moments.
-_MOST_COMPLETIONS = 5
+_LEAST_RESAMPLES = 20  # of each completed table
 
 
-class Plan(NamedTuple):
-    """How the work is run, and how the uncertainty is to be found."""
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How to get from rows to a fit. The steps run in the order impute, weigh, shrink.
 
-    settings: Settings
-    cov_type: str = "robust"
-    n_bootstrap: int = 400
+    `dependence` is that among the rows that `fit` is given.
+    """
+
+    estimator: Estimator
+    settings: Settings = field(default_factory=Settings)
+    n_imputations: int | None = None
+    resistant: bool = False
+    shrinkage: Amount | None = None
     dependence: Dependence | None = None
+    elliptical: bool = False  # whether the standard errors may assume an elliptical distribution
+    n_bootstrap: int = 400
+
+    @property
+    def name(self) -> str:
+        """The estimator and what was done to it, as it reads within a sentence."""
+        done, name = ["resistant"] * self.resistant + ["shrunk"] * self.shrinks, self.estimator.name
+        return f"{', '.join(done)} {name.removeprefix('affine equivariant ')}" if done else name
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether the estimate is shrunk."""
+        return self.shrinkage is not None
+
+    @property
+    def sets_aside(self) -> bool:
+        """Whether the fit gives outlying rows no weight."""
+        return self.resistant or isinstance(self.estimator, MCD)
+
+    def on_rows(self, positions: Positions) -> "Recipe":
+        """Return the recipe for the rows at some positions, which must not decrease."""
+        return replace(self, dependence=self.dependence and self.dependence.take(positions))
+
+    def for_each_table(self, tables: Tables) -> "Recipe":
+        """Return the recipe for one completed table. The tables share the bootstrap's resamples."""
+        resamples = max(-(-self.n_bootstrap // (self.n_imputations or 1)), _LEAST_RESAMPLES)
+        return replace(self.on_rows(tables.source), n_imputations=None, n_bootstrap=resamples)
+
+    def fit(self, sample: Sample, like: "Fit | None" = None) -> "Fit":
+        """Fit a sample. `like` is a fit to the same sample, whose imputations and weights serve."""
+        if not self.n_imputations:
+            return self._fit_complete(sample, like)
+        if np.isnan(sample.rows.whole("This").x).any():
+            return self._fit_imputed(sample, like)
+        return replace(self, n_imputations=None).fit(sample, like)
+
+    def _fit_imputed(self, sample: Sample, like: "Fit | None") -> "Fit":
+        assert self.n_imputations
+        tables = Tables.of(sample)
+        each = self.for_each_table(tables)
+        if like is None:
+            steps = self.settings, self.sets_aside, self.shrinks
+            draws = tables.draw(self.estimator, self.n_imputations, *steps)
+            fits = [each.fit(tables.completed(values, m)) for m, values in enumerate(draws)]
+        else:
+            fits = [each.fit(part.given, part) for part in like.imputations]
+        scatter = MeanScatter.of(tables, [fit.scatter for fit in fits])
+        return Fit(self, sample, scatter, mean_weights(tables, [f.weights for f in fits]), fits)
+
+    def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
+        estimator, settings, weights = self.estimator, self.settings, None
+        if self.resistant:
+            weights = self._weigh(sample) if like is None else like.weights
+        scatter: Scatter
+        if isinstance(estimator, MCD):
+            scatter, weights = subset.search_subset(estimator, sample, settings)
+        elif self.shrinkage is not None:
+            scatter = shrinkage.shrunk_scatter(estimator, sample, settings, self.shrinkage, weights)
+            if like is None:
+                warn_of_columns(scatter.sample)
+        elif weights is None:
+            scatter = estimate_scatter(estimator, sample, settings)
+        else:
+            scale = weights.consistency(estimator)
+            scatter = estimate_scatter(estimator, weights.sample, settings, scale)
+        if not scatter.estimate.converged:
+            warn_unconverged(self.name, sample.options)
+        return Fit(self, sample, scatter, weights)
+
+    def _weigh(self, sample: Sample) -> RowWeights:
+        if self.shrinks:
+            return shrinkage.TrimmedWeights.find(sample, self.estimator.reference, self.settings)
+        return CoreWeights.find(sample, self.estimator.reference)
 
 
-def faster_design(estimator: Estimator, sample: Sample) -> str | None:
-    """Return the argument that would spare a wait, if the default takes all of very many pairs."""
-    rows = sample.rows
-    slow = estimator.equation.pairwise and rows.d > 1 and _SLOW < rows.totals.stored <= EXACT_UP_TO
-    return f"pairs={enough_partners(rows)}" if slow and sample.options.pairs == "auto" else None
+class Description(NamedTuple):
+    """The counts that describe a fit in a summary."""
+
+    partners: int | None  # for each row, in an incomplete design
+    n_set_aside: int
+    n_imputed: NDArray[np.int64]  # in each column, counting frequencies
+    n_clusters: list[int]  # in each way of clustering
+    maxlags: int | None  # of Newey and West's estimator
 
 
-def fit_scatter(
-    estimator: Estimator, sample: Sample, plan: Plan, stored: Arrays | None = None
-) -> "Fit":
-    """Run an estimator on a sample, or take its estimate from what `stored()` returned."""
-    if stored is not None:
-        fitted = Fit(estimator, sample, restore_estimate(stored, estimator), plan)
-        fitted.remember(stored)
-        return fitted
-    faster = faster_design(estimator, sample)
-    with plan.settings.runner(f"Fitting ({faster} is faster)" if faster else "Fitting") as runner:
-        run = partial(estimator.estimate, sample, runner)
-        estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
-    least = 1e-306 if estimator.affine else 0
-    outside = [not least <= variance < 1e306 for variance in estimate.cov.diagonal().tolist()]
-    if any(outside):
-        raise ValueError(
-            f"The scatter of {name_list(sample.labels()[outside])} is outside the range of "
-            "float64. Rescale the data."
-        )
-    return Fit(estimator, sample, estimate, plan)
+class Recorded(NamedTuple):
+    """What a file without rows keeps, because nothing could find it again."""
+
+    uncertainty: Uncertainty
+    held_out: HeldOut | None
+    description: Description
+    tail_index: float
+    neighbours_are_alike: bool
+    map_spreads: Array  # what the outlier map needs
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """What the tests, the analyses and the output work from. Its arrays must not be changed."""
+    """What the tests, the analyses and the output work from. Its arrays must not be changed.
 
-    estimator: Estimator
-    sample: Sample
-    estimate: Estimate
-    plan: Plan
+    `given` has the user's rows. `sample` has those that the estimator saw, with their weights.
+    """
+
+    recipe: Recipe
+    given: Sample
+    scatter: Scatter
+    weights: RowWeights | None = None
+    imputations: Sequence["Fit"] = ()  # the fits to the completed tables
+    recorded: Recorded | None = None
     _companions: dict[type[Estimator], "Fit"] = field(default_factory=dict, init=False)
 
-    def __post_init__(self) -> None:
-        if not self.estimate.converged:
-            self._warn_unconverged(f"The {self.name}")
-
-    def _warn_unconverged(self, what: str) -> None:
-        tol, maxiter = self.sample.options[:2]
-        warn(
-            f"{what} has not reached tol={tol:g} after maxiter={maxiter} passes. "
-            "Raise maxiter or tol.",
-            ConvergenceWarning,
-        )
+    # Short names for what the parts hold
 
     @property
-    def name(self) -> str:
-        """The estimator, as it reads within a sentence."""
-        return self.estimator.name
+    def estimator(self) -> Estimator:
+        return self.recipe.estimator
 
     @property
     def affine(self) -> bool:
-        """Whether the estimator is affine equivariant."""
         return self.estimator.affine
 
     @property
     def equation(self) -> Equation:
-        """The estimator's equation, or that of its nearest relative among the M-estimators."""
         return self.estimator.equation
 
     @property
     def reference(self) -> EllipticalLaw:
-        """The reference distribution."""
         return self.estimator.reference
 
     @property
-    def rows(self) -> Rows:
-        """The sample."""
-        return self.sample.rows
-
-    @property
-    def given(self) -> Sample:
-        """The user's rows, of which `sample` may hold only some."""
-        return self.sample
-
-    @property
     def settings(self) -> Settings:
-        """The caller's `workers` and `progress`."""
-        return self.plan.settings
+        return self.recipe.settings
+
+    @property
+    def sample(self) -> Sample:
+        return self.scatter.sample
+
+    @property
+    def d(self) -> int:
+        return self.given.rows.d
 
     @property
     def cov(self) -> Array:
-        """The estimator's matrix."""
-        return self.estimate.cov
+        return self.scatter.cov
 
     @property
-    def partners(self) -> int | None:
-        """The m of an incomplete design."""
-        return self.sample.pairs.partners if self.equation.pairwise else None
+    def location(self) -> Array:
+        return self.scatter.location
 
     @property
     def row_weights(self) -> Array | None:
-        """Each of `points`' weight, from 0 (set aside) to 1, if the fit sets rows aside."""
-        return None
+        """Each given row's weight, if the fit sets rows aside and has its rows."""
+        return None if self.weights is None else self.weights.values
 
     @property
-    def imputations(self) -> "tuple[Fit, ...]":
-        """The fits to the completed tables, if this one is pooled from them."""
-        return ()
+    def completed(self) -> Sequence["Fit"]:
+        """The fits to complete rows behind this one: its imputations, or else itself."""
+        return self.imputations or (self,)
 
-    @property
-    def df_inference(self) -> float:
-        """The degrees of freedom that the rows, clusters or cosines leave for a variance."""
-        dependence = self.plan.dependence
-        return self.rows.totals.effective - 1 if dependence is None else dependence.df
+    # The parts that follow from the others
 
-    @property
-    def exchangeable(self) -> bool:
-        """Whether a test may permute or redraw single rows."""
-        return self.plan.dependence is None
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """The dependence among the rows of `sample`."""
+        dependence, weights = self.recipe.dependence, self.weights
+        if dependence is None or weights is None or self.imputations:
+            return dependence
+        return dependence.take(weights.kept)
 
-    @property
-    def completions(self) -> Sequence["Fit"]:
-        """The plain fits behind this one. Their rows have no gaps, and the weights that count."""
-        return (self,)
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        """The standard errors, or the reason that there are none."""
+        if self.recorded is not None:
+            return self.recorded.uncertainty
+        recipe, scatter, weights = self.recipe, self.scatter, self.weights
+        if recipe.shrinks:
+            return Unavailable(scatter, self.dependence, shrinkage.NO_ERRORS)
+        if isinstance(self.estimator, MCD):
+            return Unavailable(scatter, self.dependence, subset.NO_ERRORS)
+        if self.imputations:
+            tables = Tables.of(self.given)
+            if reason := tables.no_errors():
+                return Unavailable(scatter, self.dependence, reason)
+            parts = [fit.uncertainty for fit in self.imputations]
+            estimated = [part for part in parts if isinstance(part, FromRows)]
+            return AcrossImputations(scatter, self.dependence, weights, tables, estimated)
+        if self.estimator.bootstraps(self.d):
+            return Bootstrapped(scatter, weights, recipe.n_bootstrap)
+        if recipe.elliptical:
+            return Elliptical(scatter, weights)
+        return FromRows(scatter, self.dependence, weights)
 
-    def stored(self) -> Arrays:
-        """Return what was estimated, by the names that it has in a saved file."""
-        arrays = dict(store_estimate(self.estimate, self.location))
-        if not (self.affine or self.estimator.solves):  # these come from the rows, not from `cov`
-            with suppress(ValueError):
-                arrays["scatter_eigenvalues"], arrays["scatter_eigenvectors"] = self.spectrum
-        return arrays
+    @cached_property
+    def held_out(self) -> HeldOut | None:
+        """The cutoffs of a shrunk fit. Those of any other fit are simulated."""
+        if self.recorded is not None:
+            return self.recorded.held_out
+        scatters = [fit.scatter for fit in self.completed]
+        shrunk = [part for part in scatters if isinstance(part, shrinkage.ShrunkScatter)]
+        return HeldOut(self.given, self.reference, shrunk) if shrunk else None
 
-    def remember(self, stored: Arrays) -> None:
-        """Take what `stored()` holds beside the estimate."""
-        if "scatter_eigenvalues" in stored:
-            vars(self)["spectrum"] = stored["scatter_eigenvalues"], stored["scatter_eigenvectors"]
+    @cached_property
+    def description(self) -> Description:
+        """The counts for a summary."""
+        if self.recorded is not None:
+            return self.recorded.description
+        dependence, imputed = self.dependence, np.zeros(self.d, np.int64)
+        if self.imputations:
+            rows = self.given.rows.whole("")
+            imputed = (rows.counts() @ np.isnan(rows.x)).astype(np.int64)
+        return Description(
+            self.completed[0].sample.pairs.partners if self.equation.pairwise else None,
+            0 if self.weights is None else self.weights.n_set_aside,
+            imputed,
+            dependence.counts if isinstance(dependence, Clusters) else [],
+            dependence.maxlags if isinstance(dependence, TimeOrder) else None,
+        )
 
-    def points(self, purpose: str) -> Chunk:
-        """Return the rows as they were given, which distances, scores and plots describe."""
-        return self.rows.whole(purpose)
+    # Checks of what the standard errors assume
 
-    def refit(self, estimator: Estimator) -> "Fit":
-        """Run another estimator on the same data."""
-        return fit_scatter(estimator, self.sample, self.plan)
+    @cached_property
+    def tail_index(self) -> float:
+        """The order at which the rows' moments seem to end."""
+        if self.recorded is not None:
+            return self.recorded.tail_index
+        first = self.completed[0]
+        with self.settings.runner("Tails") as runner:
+            return tail_index(first.sample.rows, first.scatter.metric, runner)
+
+    @cached_property
+    def neighbours_are_alike(self) -> bool:
+        """Whether the rows are taken to be independent, and clearly are not."""
+        if self.recorded is not None:
+            return self.recorded.neighbours_are_alike
+        if self.dependence is not None or not self.given.rows.in_memory:
+            return False
+        with self.settings.runner("Checking"):
+            return neighbours_are_alike(self.completed[0].sample.rows.whole(""))
+
+    # Other fits to the same data
 
     def companion(self, kind: type[Estimator]) -> "Fit":
-        """Return the fit of an affine equivariant estimator to the same data."""
+        """Return the fit of an affine equivariant estimator, with the same steps."""
         if type(self.estimator) is kind:
             return self
         if kind not in self._companions:
             with auxiliary_fit():
-                self._companions[kind] = self.refit(kind(self.reference))
+                recipe = replace(self.recipe, estimator=kind(self.reference))
+                self._companions[kind] = recipe.fit(self.given, like=self)
         return self._companions[kind]
 
-    @property
-    def relative(self) -> "Fit":
-        """The fit of the nearest affine equivariant M-estimator, which may be this one."""
-        return self.companion(self.estimator.relative)
-
-    @cached_property
-    def location(self) -> Array:
-        """The centre."""
-        with self.settings.runner("Location") as runner:
-            located = locate(self.estimate, self.sample, runner)
-        if self.estimate.converged and not located.converged:
-            self._warn_unconverged("The spatial median")
-        return located.metric.centre
-
-    @cached_property
-    def spectrum(self) -> tuple[Array, Array]:
-        """The descending eigenvalues of `consistent_cov`, and its eigenvectors in columns."""
-        with np.errstate(over="ignore"):
-            values, vectors = self.estimator.spectrum(self.estimate, self.rows)
-        if not values.max() < 1e306:
-            raise ValueError("The covariance is outside the range of float64. Rescale the data.")
-        order = np.argsort(-values, kind="stable")
-        return values[order], vectors[:, order]
-
-    @cached_property
-    def consistent_cov(self) -> Array:
-        """The matrix on the scale of a covariance."""
-        return self.cov if self.affine else compose(*self.spectrum)
-
-    @cached_property
-    def roots(self) -> tuple[Array, Array]:
-        """d x rank matrices L and T with cov = L L' and T' cov T = I."""
-        if self.estimate.factor is None:
-            return square_root(self.cov)
-        return self.estimate.factor, np.asarray(self.estimate.metric.transform)
-
-    @cached_property
-    def metric(self) -> Metric:
-        """Centres rows at the location and whitens them by `consistent_cov`, within its span."""
-        if self.affine:
-            return Metric(self.location, self.estimate.metric.transform)
-        values, vectors = self.spectrum
-        return Metric(self.location, vectors / np.sqrt(np.where(values > 0, values, np.inf)))
-
-    def filled(self, x: Array) -> Array:
-        """Return rows with each NaN replaced by its conditional mean given the other cells.
-
-        The distance of such a row is that of its observed cells.
-        """
-        if not (gaps := np.isnan(x)).any():
-            return x
-        if self.affine:
-            factor, whitener = self.roots
-        else:
-            factor, whitener = square_root(self.consistent_cov)
-        means = conditional_means(x - self.location, factor, whitener)
-        return np.where(gaps, self.location + means, x)
-
-    def centred(self, x: Array, columns: list[int] | None = None) -> Array:
-        """Return rows less the location, as scores need them. `x` may hold only some `columns`."""
-        if columns is None:
-            return self.filled(x) - self.location
-        if np.isnan(x).any():
-            whole = np.full((len(x), self.rows.d), np.nan)
-            whole[:, columns] = x
-            x = self.filled(whole)[:, columns]
-        return x - self.location[columns]
-
-    def distances(self, x: Array) -> Array:
-        """Return squared Mahalanobis distances, of the observed cells if some are NaN."""
-        z = self.metric(self.filled(x))
-        return np.einsum("ij,ij->i", z, z)
-
-    @cached_property
-    def sandwich(self) -> Sandwich | Influences:
-        """The influence functions, and their variation if the rows are independent."""
-        if not self.estimator.solves:
-            raise ValueError(
-                f"The {self.name} has bootstrap standard errors and no influence function. "
-                "GiniCov, DuembgenCov, KotzCov, TylerCov and SampleCov have one."
-            )
-        return Sandwich(self.equation, self.sample, self.estimate, self.settings)
-
-    def influence(self) -> Array:
-        """Return each of `points`' influence on the lower triangle of `cov`."""
-        return self.sandwich.influence()
-
-    @property
-    def error_kind(self) -> str:
-        """The standard errors: "sandwich", "elliptical", "bootstrap", "cluster" or "HAC"."""
-        if self.plan.dependence is not None:
-            return self.plan.dependence.kind
-        if self.estimator.bootstraps(self.rows.d):
-            return "bootstrap"
-        return "elliptical" if self.plan.cov_type == "elliptical" else "sandwich"
-
-    @cached_property
-    def sampling(self) -> SamplingCovariance:
-        """The sampling variation of `cov`."""
-        if self.error_kind == "bootstrap":
-            estimate = self.estimator.estimate
-            return bootstrap(estimate, self.sample, self.cov, self.settings, self.plan.n_bootstrap)
-        if self.plan.dependence is not None:
-            return self.sandwich.under(self.plan.dependence)
-        return self.sandwich.elliptical if self.error_kind == "elliptical" else self.sandwich
-
-    @cached_property
-    def small_sample(self) -> SmallSample:
-        """What intervals and p-values need beyond `sampling`'s standard errors."""
-        sampling, behind = self.sampling, self.completions[:_MOST_COMPLETIONS]
-        found = [] if self.error_kind == "elliptical" else [fit._products() for fit in behind]
-        return small_sample_terms(sampling, found, self.rows.totals.effective, self.df_inference)
-
-    def _products(self) -> ProductMoments:
-        rows, centre = self.rows, self.location
-        with self.settings.runner("Intervals") as runner:
-            scale = scales(self.cov) if self.affine else mean_deviation(rows, centre, runner)
-            products = product_moments(rows, centre, scale, self.equation.power, runner)
-        if self.plan.dependence is None:
-            return products
-        return with_dependence(products, self.sampling, self.sandwich)
-
-    @cached_property
-    def tau(self) -> float:
-        """The asymptotic variance of an off-diagonal element in whitened coordinates."""
-        n, whitener = self.rows.totals.effective, self.roots[1]
-        d = whitener.shape[1]
-        if d < 2:
-            raise ValueError("tau needs at least two columns that vary independently.")
-        if self.affine and self.estimator.solves and self.plan.dependence is None:
-            return n * self.sandwich.elliptical.shape_variance
-
-        def trace_free(changes: Array) -> Array:
-            white = whitener.T @ changes @ whitener
-            return white - np.einsum("kii->k", white)[:, None, None] * np.eye(d) / d
-
-        return float(n * (self.sampling.std_errors(trace_free) ** 2).sum() / ((d + 2) * (d - 1)))
+    def on_columns(self, columns: Positions) -> "Fit":
+        """Return the fit that the same recipe gives on only some columns of rows in memory."""
+        given, rows = self.given, self.given.rows.whole("This")
+        rows = rows._replace(x=rows.x.take(columns, axis=1))
+        used = np.flatnonzero(~np.isnan(rows.x).all(axis=1))
+        location = None if given.location is None else given.location[columns]
+        labels = given.labels()[columns].copy
+        sample = Sample(MemoryRows(rows.take(used)), labels, given.options, location)
+        with auxiliary_fit():
+            return self.recipe.on_rows(used).fit(sample)

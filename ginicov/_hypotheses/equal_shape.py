@@ -42,13 +42,13 @@ def equal_shape(
 
     `dependence` is that of all the rows, among which each group's have their `places`.
     """
-    d, settings = groups[0].rows.d, groups[0].settings
+    d, settings = groups[0].d, groups[0].settings
     if d < 2:
         raise ValueError("A test of shape needs at least 2 columns.")
     df = (len(groups) - 1) * (d + 2) * (d - 1) // 2
     null = f"the scatter matrices of the {len(groups)} groups are multiples of one another"
     groups = [symmetrized(group) for group in groups]
-    sizes = np.array([group.rows.totals.effective for group in groups])
+    sizes = np.array([group.sample.rows.totals.effective for group in groups])
     if not all(map(has_scores, groups)):
         return asymptotic_only(null, df, partial(_wald_test, groups, sizes, df, null), settings)
 
@@ -64,7 +64,7 @@ def equal_shape(
 
 def _score_terms(groups: list[Fit], sizes: Array, ordered: bool) -> tuple[Array, Iterator[Chunk]]:
     """Return the gap, and its terms in blocks, group by group."""
-    whitener, project = _pool(groups, sizes)[0], trace_free(groups[0].rows.d)
+    whitener, project = _pool(groups, sizes)[0], trace_free(groups[0].d)
     roots, parts, slopes = np.sqrt(sizes / sizes.sum()), [], []
     with groups[0].settings.runner("Testing") as runner:
         for group in groups:
@@ -97,18 +97,18 @@ def _score_terms(groups: list[Fit], sizes: Array, ordered: bool) -> tuple[Array,
 
 def _wald_test(groups: list[Fit], sizes: Array, df: int, null: str) -> TestResult:
     """Test the estimates, which are independent of each other."""
-    (whitener, shapes), project = _pool(groups, sizes), trace_free(groups[0].rows.d)
+    (whitener, shapes), project = _pool(groups, sizes), trace_free(groups[0].d)
     covariances, freedoms = [], []
     for group in groups:
-        root = whitener.T @ group.roots[0]
+        root = whitener.T @ group.scatter.roots[0]
         unit = np.abs(root).max()
         scaled = whitener / (unit * np.linalg.norm(root / unit) / np.sqrt(len(root)))
 
         def linear(changes: Array, scaled: Array = scaled) -> Array:
             return project(pack(scaled.T @ changes @ scaled))
 
-        covariances.append(group.sampling.covariance(linear))
-        freedoms.append(group.sampling.joint_df(linear))
+        covariances.append(group.uncertainty.sampling.covariance(linear))
+        freedoms.append(group.uncertainty.sampling.joint_df(linear))
     share, flat = sizes / sizes.sum(), project(pack(shapes))
     length = share @ ((flat - share @ flat) ** 2).sum(axis=1)
     inner = np.diag(share) - np.outer(share, share)
@@ -121,9 +121,9 @@ def _wald_test(groups: list[Fit], sizes: Array, df: int, null: str) -> TestResul
 
 def _pool(groups: list[Fit], weights: Array) -> tuple[Array, Array]:
     """Return the whitener in which the shapes at trace d average to I, and those shapes."""
-    whitener = groups[0].roots[1]
+    whitener = groups[0].scatter.roots[1]
     for _ in range(200):
-        roots = [whitener.T @ group.roots[0] for group in groups]
+        roots = [whitener.T @ group.scatter.roots[0] for group in groups]
         roots = [root / np.abs(root).max() for root in roots]
         shapes = np.array([unit_trace(root @ root.T) for root in roots])
         values, vectors = np.linalg.eigh(np.average(shapes, axis=0, weights=weights))

@@ -13,8 +13,8 @@ from scipy.linalg import block_diag
 
 from ginicov._engine import Runner, Term, sum_each
 from ginicov._exceptions import auxiliary_fit
-from ginicov._fit.fit import Fit, fit_scatter
-from ginicov._fit.shrunk import shrunk_fits
+from ginicov._fit.fit import Fit
+from ginicov._hypotheses.missingness import warn_if_missingness_depends
 from ginicov._hypotheses.rare_values import allow_for_rare_values
 from ginicov._hypotheses.resampling import Hypothesis, Resampler, resampling_design, written_out
 from ginicov._hypotheses.result import TestResult
@@ -22,13 +22,11 @@ from ginicov._hypotheses.score_test import (
     Null,
     ScoreStatistic,
     asymptotic_only,
-    check_testable,
     has_scores,
     null_scores,
     projected,
     scored,
     symmetrized,
-    symmetrized_kind,
 )
 from ginicov._hypotheses.wide_independence import wide_independence
 from ginicov._kernels import MOMENTS, Metric
@@ -43,14 +41,12 @@ from ginicov._solve import (
     solve,
     weighted_quantile,
 )
-from ginicov._treatments.imputation.rubin import Rubin
 from ginicov._typing import Array, Positions
-from ginicov._variance.sampling import SamplingCovariance
 
 
 def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
     """The blocks, by default single columns, are independent."""
-    positions = list(np.arange(fitted.rows.d)[:, None]) if blocks is None else blocks
+    positions = list(np.arange(fitted.d)[:, None]) if blocks is None else blocks
     if len(positions) < 2 or not all(map(len, positions)):
         raise ValueError(
             "test_independence needs at least 2 blocks or columns, none of them empty."
@@ -59,17 +55,23 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
     if blocks is not None:
         names = [str(fitted.sample.labels()[block].tolist()) for block in positions]
         null = f"the blocks {', '.join(names[:-1])} and {names[-1]} are independent"
-    if shrunk_fits(fitted):
+    if fitted.recipe.shrinks:
         return wide_independence(fitted, positions, null)
-    check_testable(fitted)
+    fitted.uncertainty.check()
+    columns = np.sort(np.concatenate(positions))
+    if len(columns) < fitted.d and not has_scores(fitted):
+        # A column in no block would tie the blocks together through the weights or imputations.
+        warn_if_missingness_depends(fitted, columns)
+        fitted = fitted.on_columns(columns)
+        positions = [np.searchsorted(columns, block) for block in positions]
     statistic, settings = _Statistic([len(block) for block in positions]), fitted.settings
 
     def asymptotic() -> TestResult:
         form = _score_test if has_scores(fitted) else _wald_test
-        blocks = [np.eye(fitted.rows.d)[:, block] for block in positions]
+        blocks = [np.eye(fitted.d)[:, block] for block in positions]
         return allow_for_rare_values(form(fitted, positions, statistic, null), fitted, blocks)
 
-    if not (has_scores(fitted) and fitted.exchangeable):
+    if not (has_scores(fitted) and fitted.dependence is None):
         return asymptotic_only(null, statistic.df, asymptotic, settings)
 
     # With many columns a permutation is costly, and the limit takes over sooner.
@@ -77,11 +79,11 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
     return Hypothesis(
         null,
         statistic.df,
-        fitted.rows.totals.effective,
+        fitted.sample.rows.totals.effective,
         asymptotic,
         lambda: _permutations(fitted, positions, statistic),
         settings,
-        fitted.rows.in_memory,
+        fitted.sample.rows.in_memory,
         enough,
     )
 
@@ -94,7 +96,7 @@ def _only(sample: Sample, columns: Positions) -> Sample:
 def _score_test(
     fitted: Fit, positions: list[Positions], statistic: "_Statistic", null: str
 ) -> TestResult:
-    sample, dependence = _only(fitted.sample, np.concatenate(positions)), fitted.plan.dependence
+    sample, dependence = _only(fitted.sample, np.concatenate(positions)), fitted.dependence
 
     def between(packed: Array) -> Array:
         return packed.take(statistic.entries, axis=1)
@@ -111,20 +113,9 @@ def _score_test(
 def _wald_test(
     fitted: Fit, positions: list[Positions], statistic: "_Statistic", null: str
 ) -> TestResult:
-    columns = np.concatenate(positions)
-    sampling: SamplingCovariance
-    if fitted.row_weights is None and len(columns) < fitted.rows.d:
-        estimator = symmetrized_kind(fitted)(fitted.reference)
-        fits = [
-            fit_scatter(estimator, _only(f.sample, columns), f.plan) for f in fitted.imputations
-        ]
-        covs = np.array([fit.cov for fit in fits])
-        sampling = Rubin(covs.mean(axis=0), [fit.sampling for fit in fits], covs)
-        positions = [np.flatnonzero(statistic.block_of == k) for k in range(len(positions))]
-    else:
-        sampling = symmetrized(fitted).sampling
+    sampling = symmetrized(fitted).uncertainty.sampling
     cov = sampling.cov
-    whitener = np.zeros((len(cov), len(columns)))
+    whitener = np.zeros_like(cov)
     whitener[np.concatenate(positions)] = block_diag(
         *(square_root(cov[np.ix_(block, block)])[1] for block in positions)
     )
@@ -134,7 +125,7 @@ def _wald_test(
 
 def _permutations(fitted: Fit, positions: list[Positions], statistic: "_Statistic") -> Resampler:
     written, power = (
-        written_out(fitted.rows.select(np.concatenate(positions))),
+        written_out(fitted.sample.rows.select(np.concatenate(positions))),
         fitted.equation.power,
     )
     with fitted.settings.runner("Testing") as runner:

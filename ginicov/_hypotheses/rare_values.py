@@ -29,8 +29,8 @@ def allow_for_rare_values(result: TestResult, fitted: Fit, blocks: Sequence[Arra
     """
     if result.statistic <= result.df:
         return result
-    size = _ENOUGH_CELLS // fitted.rows.d
-    overlap = np.mean([_overlap(fit.rows.thin(size), blocks) for fit in fitted.completions])
+    size = _ENOUGH_CELLS // fitted.d
+    overlap = np.mean([_overlap(fit.sample.rows.thin(size), blocks) for fit in fitted.completed])
     if overlap >= 1:
         return result
     statistic = float(result.df + (result.statistic - result.df) * overlap)

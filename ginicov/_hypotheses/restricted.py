@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._fit.figures import Figures
 from ginicov._hypotheses.result import TestResult
 from ginicov._hypotheses.satorra_bentler import quadratic_test
 from ginicov._linalg import correlation, scales, square_root
 from ginicov._typing import Array, Positions
+from ginicov._variance.uncertainty import Uncertainty
 
 _STEPS, _TOL = 60, 1e-9
 
@@ -103,20 +103,20 @@ class Restricted:
         found = self.covariance(self.start, self.linearised(self.start)[1])
         return square_root(found)[1].shape[1] == len(found)
 
-    def test(self, figures: Figures) -> TestResult:
+    def test(self, uncertainty: Uncertainty) -> TestResult:
         """Return Satorra and Bentler's test, with the rows' influences carried to that matrix."""
         at = self.nearest()
         gaps, slope = self.gaps(at)
         whitener = square_root(self.covariance(at, slope))[1]
         turn = np.eye(len(at)) if at is self.start else _power(at, 0.5) @ _power(self.start, -0.5)
         turn, entries = turn / self.sd, places(self.used[self.first], self.used[self.second])
-        weights = (slope * figures.elements("cov").take(entries).understatement()).T @ whitener
+        weights = (slope * uncertainty.elements("cov").take(entries).understatement()).T @ whitener
 
         def linear(changes: Array) -> Array:
             moved = turn @ changes[:, self.used[:, None], self.used] @ turn.T
             return moved[:, self.first, self.second] @ weights
 
-        return quadratic_test(figures.fitted.sampling, gaps @ whitener, linear, self.null)
+        return quadratic_test(uncertainty.sampling, gaps @ whitener, linear, self.null)
 
 
 def places(rows: Positions, columns: Positions) -> Positions:

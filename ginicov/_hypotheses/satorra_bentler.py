@@ -7,6 +7,7 @@ and |g|^2 / tr V is referred to the F distribution with its mean and variance un
 import numpy as np
 from scipy import special
 
+from ginicov._exceptions import NotAvailable
 from ginicov._hypotheses.result import TestResult, chi_squared_like
 from ginicov._typing import Array
 from ginicov._variance.sampling import Linear, SamplingCovariance, wishart_df
@@ -58,7 +59,7 @@ def matched_test(
 ) -> TestResult:
     """Test |g|^2, given tr V and tr V^2 for a V on `freedom` degrees of freedom."""
     if not trace > 0:
-        raise ValueError("The restrictions have no sampling error, so they cannot be tested.")
+        raise NotAvailable("The restrictions have no sampling error, so they cannot be tested.")
     # The noise in V raises tr V^2. This ratio of Wishart moments estimates (tr V)^2 / tr V^2.
     seen = trace**2 / square
     spread = ((freedom + 1) * seen - 2) / max(freedom - seen, 1e-9)

@@ -17,6 +17,7 @@ import numpy as np
 
 from ginicov._engine import Chunk, Runner, Settings
 from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.nuisance import lengths_kept, shape_slope, turned
 from ginicov._hypotheses.resampling import Hypothesis, Resampler, large
@@ -64,19 +65,17 @@ class Null:
             with fitted.settings.runner("Testing") as runner:
                 scores, level = fit_scores(fitted, self.whitener, runner)
                 project = self._for_scores(scores, runner)
-                return projected(scores, level, project, not fitted.exchangeable, runner)
+                return projected(scores, level, project, fitted.dependence is not None, runner)
 
         def wald() -> TestResult:
             fit = symmetrized(fitted)
-            return self.wald_test(fit.roots[0], fit.sampling)
+            return self.wald_test(fit.scatter.roots[0], fit.uncertainty.sampling)
 
         if not has_scores(fitted):
             return asymptotic_only(self.words, self.df, wald, fitted.settings)
-        size = fitted.df_inference + 1
-        found = scored(
-            statistic_of, fitted.plan.dependence, self.words, self.df, size, fitted.settings
-        )
-        found = replace(found, can_resample=found.can_resample and fitted.rows.in_memory)
+        size = fitted.uncertainty.df + 1
+        found = scored(statistic_of, fitted.dependence, self.words, self.df, size, fitted.settings)
+        found = replace(found, can_resample=found.can_resample and fitted.sample.rows.in_memory)
         return replace(found, asymptotic=wald) if fitted.affine and large(size, self.df) else found
 
     def _for_scores(self, scores: Scores, runner: Runner) -> Projection:
@@ -99,15 +98,9 @@ class Null:
         return quadratic_test(sampling, gap, linear, self.words, df=self.df)
 
 
-def check_testable(fitted: Fit) -> None:
-    """Refuse, with its own reason, a fit that has no sampling variation."""
-    if fitted.error_kind == "none":
-        _ = fitted.sampling
-
-
 def has_scores(fitted: Fit) -> bool:
     """Tell whether the estimate is a function of given rows with given weights."""
-    return fitted.row_weights is None and not fitted.imputations
+    return not (fitted.recipe.sets_aside or fitted.recipe.n_imputations)
 
 
 def symmetrized_kind(fitted: Fit) -> type[Estimator]:
@@ -120,7 +113,7 @@ def symmetrized_kind(fitted: Fit) -> type[Estimator]:
 
 def symmetrized(fitted: Fit) -> Fit:
     """Return its fit to the same data."""
-    check_testable(fitted)
+    fitted.uncertainty.check()
     return fitted.companion(symmetrized_kind(fitted))
 
 
@@ -143,7 +136,7 @@ def null_scores(
     rows = sample.rows
     radius = rows.sums(Metric(centre, whitener), 1, runner).spread / rows.totals.mass
     if not radius > 0:
-        raise ValueError("All the rows are the same, so they have no shape to test.")
+        raise NotAvailable("All the rows are the same, so they have no shape to test.")
     metric, pairs = Metric(centre, whitener / radius), sample.pairs if power else None
     if pairs is None:
         average = rows.sums(metric, 0, runner).matrix / rows.totals.mass
@@ -154,7 +147,7 @@ def null_scores(
 
 def fit_scores(fitted: Fit, whitener: Array, runner: Runner) -> tuple[Scores, float]:
     """Return the `null_scores` of a fit's rows."""
-    centre, power = fitted.estimate.metric.centre, fitted.equation.power
+    centre, power = fitted.scatter.estimate.metric.centre, fitted.equation.power
     return null_scores(fitted.sample, power, centre, whitener, runner)
 
 
@@ -194,7 +187,7 @@ def scored(
     settings: Settings,
 ) -> Hypothesis:
     """Return the test of a departure, by the signs of its rows or clusters, or by its sums."""
-    if dependence is not None and not (dependence.kind == "cluster" and dependence.independent):
+    if dependence is not None and not dependence.has_units:
         return asymptotic_only(null, df, lambda: _by_sums(find(), dependence, null, df), settings)
 
     def units() -> ScoreStatistic:
@@ -236,7 +229,7 @@ def asymptotic_only(
     """Return a test that cannot be resampled."""
 
     def refuse() -> Resampler:
-        raise ValueError(
+        raise NotAvailable(
             "Resampling needs independent rows or one-way clusters, whose weights and cells did "
             "not come from the data. Use method='asymptotic'."
         )

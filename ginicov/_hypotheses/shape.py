@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.nuisance import lengths_kept
 from ginicov._hypotheses.resampling import Hypothesis
 from ginicov._hypotheses.score_test import (
     Null,
-    check_testable,
     symmetrized,
     trace_free,
 )
@@ -17,7 +17,7 @@ from ginicov._typing import Array
 
 def sphericity(fitted: Fit) -> Hypothesis:
     """The scatter is a multiple of I."""
-    return _multiple(fitted, np.eye(fitted.rows.d), "the scatter is a multiple of the identity")
+    return _multiple(fitted, np.eye(fitted.d), "the scatter is a multiple of the identity")
 
 
 def given_shape(fitted: Fit, matrix: Array) -> Hypothesis:
@@ -27,18 +27,18 @@ def given_shape(fitted: Fit, matrix: Array) -> Hypothesis:
 
 
 def _multiple(fitted: Fit, whitener: Array, words: str) -> Hypothesis:
-    d = fitted.rows.d
+    d = fitted.d
     if d < 2:
-        raise ValueError("A test of shape needs at least 2 columns.")
-    check_testable(fitted)
+        raise NotAvailable("A test of shape needs at least 2 columns.")
+    fitted.uncertainty.check()
     return Null(words, (d + 2) * (d - 1) // 2, whitener, trace_free(d)).hypothesis(fitted)
 
 
 def equicorrelation(fitted: Fit) -> Hypothesis:
     """All correlations are equal. The variances are free."""
-    d = fitted.rows.d
+    d = fitted.d
     if d < 3:
-        raise ValueError(f"test_equicorrelation needs at least 3 columns, not {d}.")
+        raise NotAvailable(f"test_equicorrelation needs at least 3 columns, not {d}.")
     cov = symmetrized(fitted).cov
     rho = (correlation(cov).sum() - d) / (d * (d - 1))
     factor, whitener = square_root((1 - rho) * np.eye(d) + rho)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ginicov._fit.figures import Figures
+from ginicov._fit.fit import Fit
 from ginicov._hypotheses.restricted import Restricted, Restrictions, places
 from ginicov._hypotheses.result import TestResult, chi_squared_test, hotelling_test
 from ginicov._linalg import square_root
@@ -23,14 +23,14 @@ _ENOUGH, _MANY = 50, 10_000
 _NO_ERROR = "A restriction has no sampling error, so it cannot be tested. Drop it."
 
 
-def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
+def wald_test(fitted: Fit, restrictions: Restrictions) -> TestResult:
     """Test that R t = q."""
     elements, matrix, constants, null = restrictions
     kinds, rows, columns = (np.array(part) for part in zip(*elements, strict=True))
     if (matrix[:, (kinds == "corr") & (rows == columns)] != 0).any():
         raise ValueError("The correlation of a column with itself is 1, so it cannot be tested.")
-    cov, used = figures.fitted.cov, sorted(set(kinds.tolist()))
-    found = {of: figures.elements(of).take(places(rows, columns)) for of in used}
+    cov, used = fitted.cov, sorted(set(kinds.tolist()))
+    found = {of: fitted.uncertainty.elements(of).take(places(rows, columns)) for of in used}
     if len(matrix) == 1 and len(only := np.flatnonzero(matrix[0])) == 1:
         return _single(found[kinds[only[0]]].take(only), constants / matrix[0, only], null)
 
@@ -43,7 +43,7 @@ def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
     def linear(changes: Array) -> Array:
         return pick({of: derivatives[of](changes)[:, rows, columns] for of in used}) @ widened.T
 
-    sampling = figures.fitted.sampling
+    sampling = fitted.uncertainty.sampling
     gaps = matrix @ pick({of: target(cov, of)[rows, columns] for of in used}) - constants
     # What the restrictions' errors would be if their terms did not cancel.
     sizes = np.abs(matrix) @ pick({of: found[of].units for of in used})
@@ -53,7 +53,7 @@ def wald_test(figures: Figures, restrictions: Restrictions) -> TestResult:
         raise ValueError("The restrictions repeat or contradict one another. Drop some of them.")
     result = _wald(sampling, gaps / errors, lambda changes: linear(changes) / errors, null)
     # A chi-squared distribution is an F distribution with infinite degrees of freedom.
-    return result or replace(restricted.test(figures), df_denom=np.inf)
+    return result or replace(restricted.test(fitted.uncertainty), df_denom=np.inf)
 
 
 def _single(element: Elements, value: Array, null: str) -> TestResult:

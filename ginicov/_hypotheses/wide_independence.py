@@ -11,8 +11,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
-from ginicov._fit.shrunk import shrunk_fits
 from ginicov._hypotheses.resampling import Hypothesis, Resampler, written_out
 from ginicov._typing import Array, Positions
 
@@ -21,18 +21,18 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
     """The blocks of columns are independent."""
     sizes = np.array([len(block) for block in positions])
     df = int(sizes.sum() ** 2 - sizes @ sizes) // 2
-    if (fits := shrunk_fits(fitted)) != [fitted]:
-        raise ValueError(
+    if fitted.recipe.n_imputations:
+        raise NotAvailable(
             "A shrunk fit tests independence by permuting the rows, which imputed cells rule out. "
             "Use missing='drop'."
         )
 
     def asymptotic() -> NoReturn:
-        raise ValueError("A shrunk fit has only the permutation test. Use method='resample'.")
+        raise NotAvailable("A shrunk fit has only the permutation test. Use method='resample'.")
 
     def resampler() -> Resampler:
         # All the rows, since a resistant fit's weights would tie the blocks together.
-        rows = written_out(fits[0].given.rows.select(np.concatenate(positions))).chunk
+        rows = written_out(fitted.given.rows.select(np.concatenate(positions))).chunk
         share = rows.masses() / rows.masses().sum()
         z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
         (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
@@ -47,7 +47,7 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
 
         return Resampler(statistic(z, share, sizes), draw, n * d)
 
-    size = fitted.rows.totals.effective
+    size = fitted.sample.rows.totals.effective
     return Hypothesis(null, df, size, asymptotic, resampler, fitted.settings, enough=2**62)
 
 

@@ -36,11 +36,11 @@ def grouped_cov(groups: Any, options: dict[str, Any]) -> pd.DataFrame:
     codes = seen[np.unique(codes[keyed], return_inverse=True)[1]][model._table.kept]
     order = codes.argsort(kind="stable")
     edges = np.searchsorted(codes[order], np.arange(len(sizes) + 1))
-    settings, plan, treatment = model._prepare(**(GiniCov.fit.__kwdefaults__ or {}))
+    settings, recipe, _ = model._prepare(**(GiniCov.fit.__kwdefaults__ or {}))
     sample = replace(model._sample(settings), rows=MemoryRows(model._rows.whole("").take(order)))
 
     def label(k: int) -> str:
         return quoted(sizes.index[k])
 
-    batch = Batch(model._estimator, sample, plan, treatment, edges[:-1], edges[1:], "group", label)
+    batch = Batch(recipe, sample, edges[:-1], edges[1:], "group", label)
     return stacked(batch.covs, sizes.index, model.columns)

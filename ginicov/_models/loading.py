@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +11,18 @@ import numpy as np
 
 from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import Table, caller_context
-from ginicov._engine import Settings, check_request
+from ginicov._engine import check_request
 from ginicov._engine.chunk import Totals
-from ginicov._fit.detached import AbsentRows
-from ginicov._fit.figures import Figures
-from ginicov._fit.fit import Plan
-from ginicov._fit.recipe import fit_treated
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.mcd import MCDCov
 from ginicov._models.model import ScatterModel
 from ginicov._models.spatial import ModifiedRankCov, RankCov, SignCov, ZonoidCov
 from ginicov._results.scatter import ScatterResults
+from ginicov._saving.absent_rows import AbsentRows
 from ginicov._saving.archive import altered, read_archive
-from ginicov._saving.figures import Recorded
+from ginicov._saving.fit import restore_fit
 from ginicov._saving.members import checked, from_folder
+from ginicov._saving.recorded import with_recorded
 from ginicov._saving.save import DISTRIBUTIONS
 from ginicov._saving.table.checks import DamagedError, count, entry, member, reading, require
 from ginicov._saving.table.table import restore_table
@@ -82,11 +81,11 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResul
 
 
 def _model(document: dict[str, Any], arrays: Arrays, table: Table) -> ScatterModel:
-    name, reference = entry(document, "model", str), dict(entry(document, "reference", dict))
+    name, described = entry(document, "model", str), dict(entry(document, "reference", dict))
     require(name in _MODELS, f"the model {name[:60]!r} is unknown")
     known = member(arrays, "known_location", "float64") if "known_location" in arrays else None
     reference, options = (
-        DISTRIBUTIONS[reference.pop("law")](**reference),
+        DISTRIBUTIONS[described.pop("law")](**described),
         entry(document, "options", dict),
     )
     model = _MODELS[name](table, reference=reference, location=known, **options)
@@ -113,27 +112,32 @@ def _results(model: ScatterModel, document: dict[str, Any], arrays: Arrays) -> S
         as_count(fit["seed"], "seed", 0),
     )
     require(fit["cov_type"] in _COV_TYPES, "cov_type is unknown")
-    dependence, treatment = None, model._treatment
+    dependence = imputations = None
     if table.has_rows:
         dependence = _dependence(fit["cov_type"], entry(document, "cov_kwds", dict), arrays, table)
         gaps = bool(np.isnan(table.values).any())
         require(gaps == (fit["n_imputations"] is not None), "the gaps and imputations disagree")
     if fit["n_imputations"] is not None:
         imputations = as_count(fit["n_imputations"], "n_imputations", 2)
-        treatment = treatment._replace(n_imputations=imputations)
-    resamples = as_count(fit["n_bootstrap"], "n_bootstrap", 2)
-    plan = Plan(Settings(), fit["cov_type"], resamples, dependence)
+    recipe = replace(
+        model._steps,
+        n_imputations=imputations,
+        dependence=dependence,
+        elliptical=fit["cov_type"] == "elliptical",
+        n_bootstrap=as_count(fit["n_bootstrap"], "n_bootstrap", 2),
+    )
     (n, d), sample = table.values.shape, model._sample(options)
     estimate = checked(from_folder(arrays, "estimate"), d, n, sample.rows.totals.nobs)
-    fitted = fit_treated(model._estimator, sample, plan, treatment, estimate)
+    fitted = restore_fit(recipe, sample, estimate)
     require(math.isfinite(fitted.location.sum() * 0), "the location is not finite")
-    figures = Figures(fitted)
     if not table.has_rows:
-        figures = Recorded(fitted, entry(document, "figures", dict), from_folder(arrays, "figures"))
-    require(figures.gaps.any() == (treatment.n_imputations is not None), "the gaps are not counted")
+        figures = entry(document, "figures", dict), from_folder(arrays, "figures")
+        fitted = with_recorded(fitted, *figures, estimate)
+    counted = fitted.description.n_imputed.any() if imputations else "n_gaps" not in estimate
+    require(counted, "the missing values are not counted")
     named = entry(document, "named", dict)
     require(all(type(name) is str for name in named.values()), "a column's name is not text")
-    return model._results(figures, treatment, dependence, named)
+    return model._results(fitted, fit["cov_type"], named)
 
 
 def _dependence(

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,16 +16,13 @@ from ginicov._distributions import DistributionLike, EllipticalLaw, as_distribut
 from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
-from ginicov._fit.figures import Figures
-from ginicov._fit.fit import Plan
-from ginicov._fit.recipe import Treatment, fit_treated
+from ginicov._fit.fit import Fit, Recipe
 from ginicov._models.dependence import read_cov_type
-from ginicov._models.options import read_treatment
+from ginicov._models.options import read_steps
 from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
 from ginicov._typing import Amount, Missing, Seed
-from ginicov._variance.dependence import Dependence
 
 Model = TypeVar("Model", bound="ScatterModel")
 
@@ -77,7 +75,7 @@ class ScatterModel(ABC):
         if not isinstance(data, _Source):
             data = _Source(data, make_table)
         on_dask = is_dask(data.source)
-        self._treatment = read_treatment(self._estimator, resistant, shrinkage, missing, on_dask)
+        self._steps = read_steps(self._estimator, resistant, shrinkage, missing, on_dask)
         tabulate = partial(data.tabulate, missing=missing)
         both_weights = {"weights": weights, "freq_weights": freq_weights}
         if on_dask:
@@ -200,7 +198,7 @@ class ScatterModel(ABC):
         -------
         ScatterResults
         """
-        options, plan, treatment = self._prepare(
+        options, recipe, cov_type = self._prepare(
             tol,
             maxiter,
             cov_type,
@@ -212,9 +210,8 @@ class ScatterModel(ABC):
             n_bootstrap,
             n_imputations,
         )
-        fitted = fit_treated(self._estimator, self._sample(options), plan, treatment)
         named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
-        return self._results(Figures(fitted), treatment, plan.dependence, named)
+        return self._results(recipe.fit(self._sample(options)), cov_type, named)
 
     def _prepare(
         self,
@@ -228,38 +225,43 @@ class ScatterModel(ABC):
         progress: bool | None,
         n_bootstrap: int | None,
         n_imputations: int,
-    ) -> tuple[Options, Plan, Treatment]:
-        """Check the arguments of `fit`."""
+    ) -> tuple[Options, Recipe, str]:
+        """Check the arguments of `fit`. Return `cov_type` too, in its usual spelling."""
         estimator, table = self._estimator, self._table
         cov_type, dependence = read_cov_type(cov_type, cov_kwds, table, self._rows, estimator)
         self._check_options(pairs, n_bootstrap)
-        treatment, n_imputations = self._treatment, as_count(n_imputations, "n_imputations", 2)
-        if table.keeps_gaps and np.isnan(table.values).any():
-            treatment = treatment._replace(n_imputations=n_imputations)
+        n_imputations = as_count(n_imputations, "n_imputations", 2)
+        imputes = table.keeps_gaps and bool(np.isnan(table.values).any())
         options = Options(
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )
-        plan = Plan(Settings(workers, progress), cov_type, n_bootstrap or 400, dependence)
-        if dependence is not None and treatment.shrinkage is not None:
+        if dependence is not None and imputes and not estimator.affine:
+            raise ValueError(
+                f"With imputed cells, cov_type={cov_type!r} needs an affine equivariant "
+                f"estimator, which the {estimator.name} is not. Use missing='drop'."
+            )
+        if dependence is not None and self._steps.shrinks:
             raise ValueError(
                 "A shrunk estimate has no standard errors, so it cannot allow for clusters or time "
                 "order. Leave out cov_type."
             )
-        return options, plan, treatment
+        recipe = replace(
+            self._steps,
+            settings=Settings(workers, progress),
+            n_imputations=n_imputations if imputes else None,
+            dependence=dependence,
+            elliptical=cov_type == "elliptical",
+            n_bootstrap=n_bootstrap or self._steps.n_bootstrap,
+        )
+        return options, recipe, cov_type
 
     def _sample(self, options: Options) -> Sample:
         return Sample(self._rows, partial(getattr, self._table, "columns"), options, self._location)
 
-    def _results(
-        self,
-        figures: Figures,
-        treatment: Treatment,
-        dependence: Dependence | None,
-        named: dict[str, Any],
-    ) -> ScatterResults:
+    def _results(self, fitted: Fit, cov_type: str, named: dict[str, Any]) -> ScatterResults:
         ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ginicov."))
-        call = Call(ours.__name__, self._own_options(), self._missing, treatment, dependence, named)
-        return ScatterResults(Subject(figures.fitted, self._table, call, figures), self)
+        call = Call(ours.__name__, self._own_options(), self._missing, cov_type, named)
+        return ScatterResults(Subject(fitted, self._table, call), self)
 
     def _check_options(self, pairs: Request, n_bootstrap: int | None) -> None:
         name, estimator = type(self).__name__, self._estimator

@@ -3,14 +3,15 @@
 from numbers import Real
 
 from ginicov._arguments import as_flag
-from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
-from ginicov._fit.recipe import Treatment
+from ginicov._estimators import Estimator
+from ginicov._fit.fit import Recipe
+from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Amount
 
 
-def read_treatment(
+def read_steps(
     estimator: Estimator, resistant: object, shrinkage: object, missing: str, on_dask: bool
-) -> Treatment:
+) -> Recipe:
     """Check the constructor's options. Imputation is settled later, by the data and `fit`."""
     resistant = as_flag(resistant, "resistant")
     if resistant and not estimator.affine:
@@ -18,7 +19,7 @@ def read_treatment(
             f"resistant=True needs an affine equivariant estimator, which the {estimator.name} "
             "is not. Use GiniCov with affine=True."
         )
-    treatment = Treatment(resistant, None if shrinkage is None else _amount(estimator, shrinkage))
+    amount = None if shrinkage is None else _amount(estimator, shrinkage)
     asked = {
         "resistant=True": resistant,
         "shrinkage": shrinkage is not None,
@@ -26,11 +27,11 @@ def read_treatment(
     }
     if on_dask and (option := next(filter(asked.get, asked), None)):
         raise TypeError(f"{option} needs the data in memory. Call .compute() on them first.")
-    return treatment
+    return Recipe(estimator, resistant=resistant, shrinkage=amount)
 
 
 def _amount(estimator: Estimator, shrinkage: object) -> Amount:
-    if not isinstance(estimator, Gini | Duembgen | Covariance):
+    if not can_shrink(estimator):
         raise ValueError(
             f"There is no shrinkage for the {estimator.name}. Use GiniCov with affine=True, "
             "DuembgenCov or SampleCov."

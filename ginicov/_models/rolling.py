@@ -13,11 +13,11 @@ from ginicov._data.labels import quoted
 from ginicov._engine import Request
 from ginicov._engine.rows import is_dask
 from ginicov._fit.batch import Batch
-from ginicov._fit.shrunk import LEAST_ROWS
 from ginicov._models.dependence import warn_if_few
 from ginicov._models.estimators import GiniCov
 from ginicov._models.model import formula_source
 from ginicov._results.rolling import RollingResults
+from ginicov._treatments.shrinkage.step import LEAST_ROWS
 from ginicov._typing import Positions, Seed
 
 _MOST_CELLS = 500_000_000
@@ -118,16 +118,16 @@ class RollingGiniCov:
         A window that cannot be fitted gives NaN, and one `DataWarning` counts them.
         """
         model, wanted, index = self._model, self._wanted, self._index
-        options, plan, treatment = model._prepare(
+        options, recipe, _ = model._prepare(
             tol, maxiter, cov_type, cov_kwds, pairs, rng, workers, progress, None, n_imputations
         )
         starts, stops = self._starts[wanted], self._stops[wanted]
-        if plan.dependence is not None:
+        if recipe.dependence is not None:
             k = (stops - starts).argsort()[len(wanted) // 2]
-            warn_if_few(plan.dependence.take(np.arange(starts[k], stops[k])), "In a window: ")
+            warn_if_few(recipe.dependence.take(np.arange(starts[k], stops[k])), "In a window: ")
         label = _Ends(index[wanted])
         sample = model._sample(options)
-        batch = Batch(model._estimator, sample, plan, treatment, starts, stops, "window", label)
+        batch = Batch(recipe, sample, starts, stops, "window", label)
         return RollingResults(batch, wanted, index, model.columns, self._nobs)
 
 

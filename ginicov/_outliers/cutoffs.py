@@ -6,7 +6,6 @@ one: its excess over the limit is of order d / n, on the scale of the distributi
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from ginicov._distributions import EllipticalLaw, Normal, radius_quantile
 from ginicov._engine import SERIAL, Chunk, MemoryRows
 from ginicov._estimators import Zonoid
 from ginicov._estimators.mcd import MCD
+from ginicov._estimators.scatter import Scatter
 from ginicov._fit.fit import Fit
 from ginicov._solve import COVARIANCE, Options, Sample, locate
 from ginicov._typing import Array
@@ -59,7 +59,7 @@ class _Size(NamedTuple):
 
 def cutoff(fitted: Fit, d: int, alpha: float, new: bool) -> float:
     """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
-    reference, n = fitted.reference, fitted.rows.totals.effective
+    reference, n = fitted.reference, fitted.sample.rows.totals.effective
     size = _Size(n, d, new, fitted.sample.location is not None)
     if isinstance(fitted.estimator, MCD) and not fitted.estimator.reweight:
         # Its excess is large and has no simple form, so it borrows only from many rows.
@@ -166,5 +166,5 @@ def _simulate(fitted: Fit, n: int, d: int, number: int) -> list[Array]:
     rows, labels = MemoryRows(Chunk(x[:n])), partial(pd.RangeIndex, d)
     sample = Sample(rows, labels, Options(tol=3e-3), np.zeros(d) if known else None)
     fit = locate(estimator.estimate(sample, SERIAL), sample, SERIAL)
-    distances = Fit(estimator, sample, replace(fit, converged=True), fitted.plan).distances(x)
+    distances = Scatter(estimator, sample, fit, fitted.settings).distances(x)
     return [distances[:n], distances[n:]]

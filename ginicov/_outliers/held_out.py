@@ -5,15 +5,16 @@ along the last. So their cutoffs come from their own scores, and those of new ro
 ones.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ginicov._analyses.pca import Components
 from ginicov._fit.fit import Fit
-from ginicov._fit.shrunk import ShrunkScatter, shrunk_fits
 from ginicov._linalg import polar, row_lengths
 from ginicov._treatments.shrinkage import Spread, cosine_moments, dimensions, fold_fits
+from ginicov._treatments.shrinkage.step import ShrunkScatter
 from ginicov._typing import Array
 
 _MOST_TABLES = 3  # completed ones differ little
@@ -25,22 +26,31 @@ _Part = tuple[Array, Array, tuple[Array, Array, Array]]
 def fitted_spreads(fitted: Fit, pca: Components) -> Array:
     """Return the two `Spread`s of the fitted rows, end to end."""
     found, axes = [], (pca.values, pca.vectors, pca.scale)
-    for fit in shrunk_fits(fitted)[:_MOST_TABLES]:
-        rows = fit.rows.whole("diagnostics()")
-        found.append(_spreads(fit, [(rows.masses(), fitted.centred(rows.x), axes)], pca.kept))
+    for fit in _scatters(fitted):
+        rows = fit.sample.rows.whole("diagnostics()")
+        found.append(
+            _spreads(fit, [(rows.masses(), fitted.scatter.centred(rows.x), axes)], pca.kept)
+        )
     return np.mean(found, axis=0)
 
 
 def held_out_spreads(fitted: Fit, standardize: bool, counts: list[int]) -> Array:
     """Return those of new rows, for each of some numbers of components."""
     found = []
-    for fit in shrunk_fits(fitted)[:_MOST_TABLES]:
+    for fit in _scatters(fitted):
         parts = [
             (mass, centred, scatter.leading(max(counts), standardize))
-            for scatter, mass, centred, _ in fold_fits(fit.equation, fit.sample, fit.shrunk)
+            for scatter, mass, centred, _ in fold_fits(
+                fit.estimator.equation, fit.sample, fit.shrunk
+            )
         ]
         found.append([_spreads(fit, parts, count) for count in counts])
     return np.mean(found, axis=0)
+
+
+def _scatters(fitted: Fit) -> Sequence[ShrunkScatter]:
+    assert fitted.held_out is not None
+    return fitted.held_out.scatters[:_MOST_TABLES]
 
 
 def _spreads(fit: ShrunkScatter, parts: list[_Part], count: int) -> Array:
@@ -49,9 +59,9 @@ def _spreads(fit: ShrunkScatter, parts: list[_Part], count: int) -> Array:
         scores = centred / scale @ vectors[:, :count]
         within.append(scores / np.sqrt(values[:count]))
         outside.append(centred / scale - scores @ vectors[:, :count].T)
-    mass, n = np.concatenate([part[0] for part in parts]), fit.rows.totals.effective
+    mass, n = np.concatenate([part[0] for part in parts]), fit.sample.rows.totals.effective
     found: list[Any] = []
-    for pieces, most in ((within, count), (outside, fit.rows.d - count)):
+    for pieces, most in ((within, count), (outside, fit.sample.rows.d - count)):
         squares = np.concatenate([row_lengths(z) for z in pieces]).clip(max=1e150) ** 2
         moments = sum((cosine_moments(polar(z[:200])[1]) for z in pieces), np.zeros(3))
         found += Spread.of(squares * (most > 0), mass, dimensions(moments, max(most, 1)), n)

@@ -19,9 +19,9 @@ def for_observed(
     """
     bounds = np.full(len(x), bound)
     sizes = np.minimum((~np.isnan(x)).sum(axis=1), d)
-    totals, known = fitted.rows.totals, fitted.sample.location is not None
+    totals, known = fitted.sample.rows.totals, fitted.sample.location is not None
     # To a new row, a pooled fit is about as good as the rows that have a given pair of columns.
-    imputed = getattr(fitted, "n_imputed", 0) / (totals.nobs * fitted.rows.d) if new else 0
+    imputed = fitted.description.n_imputed.sum() / (totals.nobs * fitted.d) if new else 0
     if not imputed and (sizes == d).all():
         return bounds
     n, whole = totals.effective, marginal_limit(fitted.reference, d, d, alpha)
@@ -29,7 +29,7 @@ def for_observed(
     for p in np.unique(sizes if imputed else sizes[sizes < d]).tolist():
         ratio = bounds[sizes == p] / whole
         # A shrunk fit's cutoffs follow the scale of its own distances, which a margin shares.
-        if getattr(fitted, "spread", None) is None:
+        if fitted.held_out is None:
             rest = ratio / math.exp(classical_excess(n, d, alpha, new, known))
             ratio = rest ** (p / d) * math.exp(classical_excess(useful, p, alpha, new, known))
         bounds[sizes == p] = ratio * marginal_limit(fitted.reference, d, p, alpha)

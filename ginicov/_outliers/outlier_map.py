@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from ginicov._analyses.pca import Components, decompose
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
-from ginicov._fit.shrunk import shrunk_fits
 from ginicov._linalg import row_lengths
 from ginicov._outliers.cutoffs import limit, marginal_limit
 from ginicov._outliers.flags import row_cutoffs
@@ -41,21 +41,20 @@ def outlier_map(
     pca: Components,
     alpha: float,
     data: Array | None = None,
-    recorded: Array | None = None,
 ) -> OutlierMap:
-    """Flag new rows, or by default the fitted ones. `recorded` stand in for rows that are gone."""
+    """Flag new rows, or by default the fitted ones."""
     new, count = data is not None, pca.kept
-    x = fitted.points("diagnostics() without data").x if data is None else data
-    if recorded is not None and count <= recorded.shape[1]:
-        spread = recorded[int(pca.standardize), count - 1]
-    elif not pca.values[count:].any() and getattr(fitted, "spread", None) is None:
+    x = fitted.given.rows.whole("diagnostics() without data").x if data is None else data
+    if fitted.recorded is not None and count <= fitted.recorded.map_spreads.shape[1]:
+        spread = fitted.recorded.map_spreads[int(pca.standardize), count - 1]
+    elif not pca.values[count:].any() and not fitted.recipe.shrinks:
         spread = np.zeros(2)
-    elif shrunk_fits(fitted) and not new:
+    elif fitted.recipe.shrinks and not new:
         spread = fitted_spreads(fitted, pca)
     else:
         spread = _spreads(fitted, pca.standardize, [count], pca)[0]
 
-    if len(spread) > 2:
+    if fitted.recipe.shrinks:
         spreads = Spread(*spread[:4]), Spread(*spread[4:])
         near, far = (spread.cutoff(fitted.reference, alpha) ** 0.5 for spread in spreads)
     else:
@@ -64,35 +63,35 @@ def outlier_map(
         near = np.sqrt(squared * margin / limit(fitted.reference, count, alpha))
         far, n = (
             max(spread[0] - special.ndtri(alpha) * spread[1], 0) ** 1.5,
-            fitted.rows.totals.effective,
+            fitted.sample.rows.totals.effective,
         )
         if new:  # the centre and the components took count + 1 degrees of freedom from the rows
             far *= math.sqrt((n + count + 1) / (n - count - 1))
-    within, outside = _distances(pca, fitted.centred(x) @ pca.axes)
+    within, outside = _distances(pca, fitted.scatter.centred(x) @ pca.axes)
     flagged = (within > near) | (outside > far)
     return OutlierMap(within, np.full(len(x), near), outside, float(far), flagged)
 
 
 def new_row_spreads(fitted: Fit) -> Array:
     """Return the distributions without and with `standardize`, for 1, 2, ... components."""
-    counts = range(1, min(fitted.rows.d, _RECORDED) + 1)
-    recorded = np.zeros((2, len(counts), 8 if shrunk_fits(fitted) else 2))
+    counts = range(1, min(fitted.d, _RECORDED) + 1)
+    recorded = np.zeros((2, len(counts), 8 if fitted.recipe.shrinks else 2))
     for standardize in (False, True):
         try:
-            pca = None if shrunk_fits(fitted) else decompose(fitted, None, standardize)
-        except ValueError:  # there are no such components
+            pca = None if fitted.recipe.shrinks else decompose(fitted, None, standardize)
+        except NotAvailable:  # there are no such components
             continue
         recorded[int(standardize)] = _spreads(fitted, standardize, [*counts], pca)
     return recorded
 
 
 def _spreads(fitted: Fit, standardize: bool, counts: list[int], pca: Components | None) -> Array:
-    if pca is None or shrunk_fits(fitted):
+    if pca is None or fitted.recipe.shrinks:
         return held_out_spreads(fitted, standardize, counts)
     given = fitted.given.rows
     rows = given.thin(given.totals.stored if given.in_memory else _SAMPLED_ROWS)
     mass = rows.mass if fitted.row_weights is None else rows.masses() * fitted.row_weights
-    scores, recorded = fitted.centred(rows.x) @ pca.axes, np.zeros((len(counts), 2))
+    scores, recorded = fitted.scatter.centred(rows.x) @ pca.axes, np.zeros((len(counts), 2))
     for spread, count in zip(recorded, counts, strict=True):
         if pca.values[count:].any():
             roots = row_lengths(scores[:, count:]) ** (2 / 3)

@@ -12,6 +12,7 @@ from scipy import special
 
 from ginicov._fit.fit import Fit
 from ginicov._linalg import polar, row_lengths
+from ginicov._treatments.resistant.step import CoreWeights
 from ginicov._typing import Array, Positions
 
 Kind = Literal["none", "chance", "group", "lone", "tail", "skew", "unclear"]
@@ -35,15 +36,15 @@ class Separation(NamedTuple):
 def separation(fitted: Fit) -> Separation:
     """Judge a fit that has `row_weights`."""
     assert fitted.row_weights is not None
-    points = fitted.points("")
-    distances = np.sqrt(fitted.distances(points.x).clip(1e-300, 1e300))
+    points = fitted.given.rows.whole("")
+    distances = np.sqrt(fitted.scatter.distances(points.x).clip(1e-300, 1e300))
     aside = np.flatnonzero(fitted.row_weights < 0.5)
     aside = aside[np.argsort(-distances[aside], kind="stable")]
     if not (count := len(aside)):
         return Separation("none", aside)
     kept = np.sort(np.delete(distances, aside))[::-1]
     apart = _beyond_a_gap(np.append(distances[aside], kept), count)
-    z = fitted.metric(fitted.filled(points.x[aside[:_MOST_ROWS]]))
+    z = fitted.scatter.metric(fitted.scatter.filled(points.x[aside[:_MOST_ROWS]]))
     directions = polar(z)[1]
     if apart:
         several = points.counts()[aside[:apart]].sum() > 2
@@ -80,10 +81,10 @@ def _beyond_a_gap(ranked: Array, most: int) -> int:
 
 def _crowd(z: Array, fitted: Fit) -> int:
     """Return the most far rows z that lie close together, with few rows on the way to them."""
-    x = fitted.points("").x
+    x = fitted.given.rows.whole("").x
     step = -(-len(x) // 20_000)
     everyone, z = (
-        fitted.metric(fitted.filled(np.ascontiguousarray(x[::step]))),
+        fitted.scatter.metric(fitted.scatter.filled(np.ascontiguousarray(x[::step]))),
         z.clip(-1e100, 1e100),
     )
     found = 0
@@ -101,5 +102,5 @@ def _crowd(z: Array, fitted: Fit) -> int:
 
 def _was_cut_off(fitted: Fit) -> bool:
     """Tell whether the search found a gap along some direction."""
-    weighting = getattr((fitted.imputations or (fitted,))[0], "weighting", None)
-    return weighting is not None and weighting.n_groups > 0
+    weights = fitted.completed[0].weights
+    return isinstance(weights, CoreWeights) and weights.search.n_groups > 0

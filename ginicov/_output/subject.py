@@ -6,10 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ginicov._data import Table
-from ginicov._fit.figures import Figures
 from ginicov._fit.fit import Fit
-from ginicov._fit.recipe import Treatment
-from ginicov._variance.dependence import Dependence
 
 
 class Call(NamedTuple):
@@ -18,14 +15,8 @@ class Call(NamedTuple):
     model: str  # the name of the public class
     options: Mapping[str, Any]  # those that only this class takes, such as `affine`
     missing: str
-    treatment: Treatment
-    dependence: Dependence | None  # among all the table's rows
+    cov_type: str
     named: Mapping[str, Any]  # `weights`, `freq_weights` and `groups`, if given as column names
-
-    @property
-    def sets_aside(self) -> bool:
-        """Whether the fit gives outlying rows no weight."""
-        return self.treatment.resistant or self.model == "MCDCov"
 
 
 class Subject(NamedTuple):
@@ -34,7 +25,6 @@ class Subject(NamedTuple):
     fitted: Fit
     table: Table
     call: Call
-    figures: Figures
 
     @property
     def columns(self) -> pd.Index:
@@ -50,7 +40,7 @@ class Subject(NamedTuple):
         """Return new data in the model's columns, or the fitted rows if `data` is None."""
         if data is not None:
             return self.table.encode(data)
-        self.fitted.points(purpose)
+        self.fitted.given.rows.whole(purpose)
         return self.table
 
 

@@ -23,7 +23,7 @@ class Analysis(ABC):
 
     def __repr__(self) -> str:
         components = "1 component" if self._count == 1 else f"{self._count} components"
-        return f"<{type(self).__name__}: {self._fitted.name}, {components}>"
+        return f"<{type(self).__name__}: {self._fitted.recipe.name}, {components}>"
 
     def _repr_html_(self) -> str:
         return self._overview().as_html()
@@ -47,7 +47,7 @@ class Analysis(ABC):
     def _scores(self, data: Any, weights: Array) -> pd.DataFrame:
         """Return the combinations of the centred rows that the columns of `weights` give."""
         table = self._subject.rows_of(data, "scores")
-        return self._frame(self._fitted.centred(table.values) @ weights, table.index)
+        return self._frame(self._fitted.scatter.centred(table.values) @ weights, table.index)
 
 
 def frame_of_tests(results: Iterable[TestResult], index: pd.Index) -> pd.DataFrame:

@@ -106,14 +106,14 @@ class CCAResults(Analysis):
         """
         if block not in (None, "x", "y"):
             raise ValueError(f"block must be 'x', 'y' or None, not {block!r}.")
-        subject, cca, d = self._subject, self._cca, self._fitted.rows.d
+        subject, cca, d = self._subject, self._cca, self._fitted.d
         chosen = {k: v for k, v in (("x", cca.x), ("y", cca.y)) if block in (None, k)}
         if data is None:
             positions, table = list(range(d)), subject.rows_of(None, "scores")
         else:
             positions = sorted(k for part in chosen.values() for k in part.positions)
             table = subject.table.encode(data, list(subject.columns[positions]))
-        centred = self._fitted.centred(table.values, positions)
+        centred = self._fitted.scatter.centred(table.values, positions)
         frames = [
             self._frame(centred @ cca.weights(part, d)[positions], table.index).add_prefix(
                 f"{name}_"

@@ -41,7 +41,7 @@ class ICSResults(Analysis):
             other = subject._replace(fitted=fitted.companion(kind))
         check_affine(other.fitted, "other")
         self._ics = coordinates(fitted, other.fitted, same_columns(subject.columns, other.columns))
-        super().__init__(subject, "IC", fitted.rows.d)
+        super().__init__(subject, "IC", fitted.d)
 
     @property
     def unmixing(self) -> pd.DataFrame:

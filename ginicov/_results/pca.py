@@ -168,8 +168,7 @@ class PCAResults(Analysis):
         """
         alpha = as_fraction(alpha, "alpha")
         table = self._subject.rows_of(data, "diagnostics() without data")
-        new, laws = None if data is None else table.values, self._subject.figures.map_spreads
-        found = outlier_map(self._fitted, self._pca, alpha, new, laws)
+        found = outlier_map(self._fitted, self._pca, alpha, None if data is None else table.values)
         return pd.DataFrame(found._asdict(), table.index.copy())
 
     def summary(self) -> "Summary":

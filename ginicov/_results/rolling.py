@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ginicov._arguments import as_fraction
 from ginicov._data import column_positions
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.batch import Batch
-from ginicov._fit.figures import Figures
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.restricted import places
 from ginicov._typing import Array, Positions, Target
@@ -91,13 +91,15 @@ class RollingResults:
     def std_errors(self, of: Target = "cov") -> pd.DataFrame:
         """Return the standard errors of `of`: "cov", "corr" or "shape". Each window is refitted."""
         check_target(of)
-        if self._batch.treatment.shrinkage is not None:
-            raise ValueError("A shrunk estimate is biased by design, so it has no standard errors.")
+        if self._batch.recipe.shrinks:
+            raise NotAvailable(
+                "A shrunk estimate is biased by design, so it has no standard errors."
+            )
         if of not in self._errors:
             batch, errors = self._batch, np.full(self._covs.shape, np.nan)
             what = "Standard errors", "standard errors"
             for k, found in batch.each(
-                batch.fitted, lambda f: f.sampling.errors(of), *what
+                batch.fitted, lambda f: f.uncertainty.errors(of), *what
             ).items():
                 errors[k] = found
             self._errors[of] = errors
@@ -121,14 +123,13 @@ class RollingResults:
 
         def interval(fit: Fit) -> Array:
             return (
-                Figures(fit)
-                .elements("corr")
+                fit.uncertainty.elements("corr")
                 .take(places(np.array([i]), np.array([j])))
                 .interval(alpha)[0]
             )
 
         corr, limits = self._correlations()[:, i, j], np.full((len(self._wanted), 2), np.nan)
-        if batch.treatment.shrinkage is None and len(batch.fitted):
+        if not batch.recipe.shrinks and len(batch.fitted):
             chosen = np.linspace(0, len(batch.fitted) - 1, _MOST_INTERVALS).round().astype(np.intp)
             found = batch.each(batch.fitted[np.unique(chosen)], interval, "Intervals", "interval")
             limits = rolling.band(corr, found) if found else limits

@@ -10,6 +10,8 @@ import pandas as pd
 from ginicov._analyses.factor.model import factors
 from ginicov._analyses.factor.number import parallel_analysis
 from ginicov._arguments import as_fraction
+from ginicov._estimators.mcd import MCD
+from ginicov._exceptions import NotAvailable
 from ginicov._hypotheses import independence, wald
 from ginicov._hypotheses import shape as shapes
 from ginicov._hypotheses.resampling import Method
@@ -53,11 +55,11 @@ class ScatterResults:
 
     def __init__(self, subject: Subject, model: Any) -> None:
         self._subject, self._model = subject, model
-        self._fitted, self._figures = subject.fitted, subject.figures
+        self._fitted = subject.fitted
 
     def __repr__(self) -> str:
         fitted = self._fitted
-        return f"<ScatterResults: {fitted.name}, {self.nobs} rows, {fitted.rows.d} columns>"
+        return f"<ScatterResults: {fitted.recipe.name}, {self.nobs} rows, {fitted.d} columns>"
 
     def _repr_html_(self) -> str:
         from ginicov._output.summaries.scatter import overview
@@ -88,7 +90,7 @@ class ScatterResults:
         It equals `cov` for the affine equivariant estimators and the modified rank matrix. For
         the others it has `cov`'s eigenvectors and corrected eigenvalues.
         """
-        return self._frame(self._fitted.consistent_cov)
+        return self._frame(self._fitted.scatter.consistent_cov)
 
     @property
     def corr(self) -> pd.DataFrame:
@@ -101,10 +103,10 @@ class ScatterResults:
         return self._frame(unit_trace(self._fitted.cov))
 
     def _inverse(self) -> Array:
-        whitener = self._fitted.roots[1]
+        whitener = self._fitted.scatter.roots[1]
         d, rank = whitener.shape
         if rank < d:
-            raise ValueError(
+            raise NotAvailable(
                 f"cov has rank {rank} for {d} columns, so it has no inverse. Drop constant or "
                 "collinear columns, or use more rows than columns."
             )
@@ -118,7 +120,7 @@ class ScatterResults:
     @property
     def partial_corr(self) -> pd.DataFrame:
         """The correlation of each pair of columns given all the others."""
-        return self._frame(2 * np.eye(self._fitted.rows.d) - correlation(self._inverse()))
+        return self._frame(2 * np.eye(self._fitted.d) - correlation(self._inverse()))
 
     @property
     def location(self) -> pd.Series:
@@ -143,17 +145,19 @@ class ScatterResults:
     @property
     def n_iter(self) -> int:
         """The number of passes over all the pairs of the design, or over all the rows."""
-        return self._fitted.estimate.n_iter
+        return self._fitted.scatter.estimate.n_iter
 
     @property
     def converged(self) -> bool:
         """Whether the iteration reached `tol`."""
-        return bool(self._fitted.estimate.converged)
+        return bool(self._fitted.scatter.estimate.converged)
 
     @property
     def pairs(self) -> int | str | None:
         """The design used: "all", the partners for each row, or None if there are no pairs."""
-        return self._figures.partners or ("all" if self._fitted.equation.pairwise else None)
+        return self._fitted.description.partners or (
+            "all" if self._fitted.equation.pairwise else None
+        )
 
     @property
     def cov_type(self) -> str:
@@ -161,13 +165,13 @@ class ScatterResults:
 
         It is "none" for a fit that has no standard errors.
         """
-        kind = self._figures.error_kind
+        kind = self._fitted.uncertainty.kind
         return "robust" if kind == "sandwich" else kind
 
     @property
     def df_inference(self) -> float:
         """The degrees of freedom behind the standard errors, from the rows, clusters or cosines."""
-        return self._figures.df_inference
+        return float(self._fitted.uncertainty.df)
 
     # What was done to the rows
 
@@ -182,25 +186,27 @@ class ScatterResults:
     @property
     def n_set_aside(self) -> int:
         """The number of rows whose weight is below 0.5, counting `freq_weights`."""
-        return self._figures.n_set_aside
+        return self._fitted.description.n_set_aside
 
     @property
     def support(self) -> pd.Series:
         """Which rows are in the raw subset of `MCDCov`."""
-        if self._subject.call.model != "MCDCov":
+        if not isinstance(self._fitted.estimator, MCD):
             raise AttributeError("Only MCDCov has a support. See row_weights.")
-        index, support = self._subject.rows_of(None, "support").index, self._figures.support
-        return pd.Series(support, index.copy(), name="support", copy=True)
+        index, weights = self._subject.rows_of(None, "support").index, self._fitted.weights
+        return pd.Series(weights and weights.support, index.copy(), name="support", copy=True)
 
     @property
     def n_imputed(self) -> int:
         """The number of cells that ``missing="impute"`` filled, counting `freq_weights`."""
-        return int(self._figures.gaps.sum())
+        return int(self._fitted.description.n_imputed.sum())
 
     @property
     def missing_information(self) -> pd.DataFrame:
         """Rubin's fraction of the information on each correlation that the gaps have cost."""
-        return self._frame(self._figures.missing_information)
+        if not self.n_imputed:
+            return self._frame(np.zeros((self._fitted.d,) * 2))
+        return self._frame(self._fitted.uncertainty.missing_information)
 
     def mahalanobis(self, data: Any = None) -> pd.Series:
         """Return squared distances from `location` in the metric of `consistent_cov`.
@@ -221,7 +227,7 @@ class ScatterResults:
         'District of Columbia'
         """
         table = self._subject.rows_of(data, "mahalanobis() without data")
-        distances = self._fitted.distances(table.values)
+        distances = self._fitted.scatter.distances(table.values)
         return pd.Series(distances, index=table.index.copy(), name="mahalanobis")
 
     # Standard errors and tests
@@ -242,7 +248,7 @@ class ScatterResults:
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        return self._series(pack(self._figures.errors("cov")), "bse")
+        return self._series(pack(self._fitted.uncertainty.errors("cov")), "bse")
 
     @property
     def tvalues(self) -> pd.Series:
@@ -250,12 +256,12 @@ class ScatterResults:
 
         They use the standard error that holds at zero, so they differ from `params` over `bse`.
         """
-        return self._series(self._figures.elements("cov").t_values(), "tvalues")
+        return self._series(self._fitted.uncertainty.elements("cov").t_values(), "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for a covariance being zero. It is NaN for a variance."""
-        return self._series(self._figures.elements("cov").p_values(), "pvalues")
+        return self._series(self._fitted.uncertainty.elements("cov").p_values(), "pvalues")
 
     @property
     def tau(self) -> float:
@@ -263,20 +269,20 @@ class ScatterResults:
 
         It is 1 for the sample covariance at the normal distribution, and a smaller value is better.
         """
-        return self._figures.tau
+        return self._fitted.uncertainty.tau
 
     def std_errors(self, of: Target = "cov") -> pd.DataFrame:
         """Return the d x d standard errors of `of`: "cov", "corr" or "shape"."""
-        return self._frame(self._figures.errors(of))
+        return self._frame(self._fitted.uncertainty.errors(of))
 
     def cov_params(self, of: Target = "cov") -> pd.DataFrame:
         """Return the covariance matrix of the lower triangle of `of`, for at most 150 columns."""
-        if (d := self._fitted.rows.d) > _MOST_COLUMNS:
-            raise ValueError(
+        if (d := self._fitted.d) > _MOST_COLUMNS:
+            raise NotAvailable(
                 f"cov_params() takes at most {_MOST_COLUMNS} columns, and there are {d}. "
                 "Use std_errors() or wald_test()."
             )
-        matrix = params_covariance(self._fitted.sampling, of)
+        matrix = params_covariance(self._fitted.uncertainty.sampling, of)
         return pd.DataFrame(matrix, index=self._index, columns=self._index, copy=False)
 
     def conf_int(self, alpha: float = 0.05, of: Target = "cov") -> pd.DataFrame:
@@ -295,7 +301,7 @@ class ScatterResults:
         True
         """
         alpha = as_fraction(alpha, "alpha")
-        limits = self._figures.elements(of).interval(alpha)
+        limits = self._fitted.uncertainty.elements(of).interval(alpha)
         return pd.DataFrame(limits, index=self._index, columns=["lower", "upper"])
 
     def influence(self) -> pd.DataFrame:
@@ -307,10 +313,10 @@ class ScatterResults:
         table = self._subject.rows_of(None, "influence()")
         n, d = table.values.shape
         if n * d * (d + 1) // 2 > _MOST_CELLS:
-            raise ValueError(
+            raise NotAvailable(
                 f"influence() would hold over {_MOST_CELLS:,} numbers. Use fewer columns."
             )
-        values = self._fitted.influence()
+        values = self._fitted.uncertainty.influence()
         return pd.DataFrame(values, index=table.index.copy(), columns=self._index, copy=False)
 
     def test_sphericity(
@@ -412,7 +418,7 @@ class ScatterResults:
         >>> res.wald_test("corr(murder, poverty) = corr(murder, urban)").df
         1
         """
-        return wald.wald_test(self._figures, read(restrictions, of, self._subject.columns))
+        return wald.wald_test(self._fitted, read(restrictions, of, self._subject.columns))
 
     # Analyses
 
@@ -554,10 +560,7 @@ class ScatterResults:
         >>> int(gcov.GiniCov(load_wine().data).fit().parallel_analysis()["keep"].sum())
         3
         """
-        call = self._subject.call
-        found = parallel_analysis(
-            self._fitted, call.treatment, call.dependence, alpha, n_resamples, rng
-        )
+        found = parallel_analysis(self._fitted, alpha, n_resamples, rng)
         return pd.DataFrame(found._asdict(), pd.RangeIndex(1, len(found.keep) + 1, name="factor"))
 
     # Output

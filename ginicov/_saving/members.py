@@ -6,38 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ginicov._estimators import scatter, weights
 from ginicov._saving.table.checks import member, require
+from ginicov._treatments.imputation import step as imputation
+from ginicov._treatments.resistant import step as resistant
+from ginicov._treatments.shrinkage import step as shrinkage
 from ginicov._typing import Arrays
 
 # d: the columns. n: the rows of the table, which a file may leave out. *: any length.
-_ESTIMATE = {
-    "location": "float64 d",
-    "n_iter": "int64",
-    "converged": "bool",
-    "root": "float64 d d",
-    "whitener": "float64 d d",
-    "radial_mean": "float64",
-    "cov": "float64 d d",
-    "unit": "float64",
-    "scatter_eigenvalues": "float64 d",
-    "scatter_eigenvectors": "float64 d d",
-    "row_weights": "float64 n",
-    "kept_totals": "float64 5",
-    "support": "bool n",
-    "tied": "bool d",
-    "window": "float64",
-    "window_follows": "bool",
-    "n_groups": "int64",
-    "n_gaps": "int64 d",
-    "n_searched": "int64",
-    "scale": "float64 d",
-    "axes": "float64 d *",
-    "eigenvalues_before": "float64 d",
-    "eigenvalues_after": "float64 d",
-    "n_collinear": "int64",
-    "held_out_law": "float64 4",
-    "held_out_distances": "float64 n",
-}
+_ESTIMATE = scatter.SAVED | weights.SAVED | resistant.SAVED | shrinkage.SAVED | imputation.SAVED
 _OF_AN_IMPUTATION = re.compile(r"imputation_\d+_")
 
 
@@ -71,7 +48,7 @@ def checked(estimate: Arrays, d: int, n: int, written_out: int) -> Arrays:
     found = {}
     for name in estimate:
         own = _OF_AN_IMPUTATION.sub("", name, count=1)
-        form = "float64 * *" if name == "imputed" else _ESTIMATE.get(own)
+        form = _ESTIMATE.get(own)
         require(form, f"the array {name[:60]!r} is unknown")
         kind, *shape = str(form).split()
         array = found[name] = member(estimate, name, kind, len(shape))

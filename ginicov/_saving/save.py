@@ -12,8 +12,9 @@ from ginicov._exceptions import InferenceWarning, warn
 from ginicov._output.subject import Subject
 from ginicov._output.writing import destination, write
 from ginicov._saving.archive import write_archive
-from ginicov._saving.figures import record
+from ginicov._saving.fit import fit_arrays
 from ginicov._saving.members import in_folder, without_rows
+from ginicov._saving.recorded import record
 from ginicov._saving.table.table import store_table
 from ginicov._variance.dependence import Clusters, TimeOrder
 
@@ -22,28 +23,28 @@ DISTRIBUTIONS = {"normal": Normal, "t": StudentT, "kotz": Kotz}
 
 def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
     """Write a fit, with its rows if `data` is true and they are in memory."""
-    target, (fitted, table, call, figures) = destination(path), subject
+    target, (fitted, table, call) = destination(path), subject
     described, table_arrays = store_table(table, as_flag(data, "data"))
-    sample, estimate = fitted.given, fitted.stored()
+    recipe, sample, estimate = fitted.recipe, fitted.given, fit_arrays(fitted)
     options, totals = sample.options, sample.rows.totals
     document = {
         "model": call.model,
         "options": {
             **call.options,
             "missing": call.missing,
-            **({"resistant": True} if call.treatment.resistant else {}),
-            **({} if call.treatment.shrinkage is None else {"shrinkage": call.treatment.shrinkage}),
+            **({"resistant": True} if recipe.resistant else {}),
+            **({} if recipe.shrinkage is None else {"shrinkage": recipe.shrinkage}),
         },
-        "reference": _law(fitted.reference),
+        "reference": _reference(fitted.reference),
         "named": dict(call.named),
         "fit": {
             "tol": options.tol,
             "maxiter": options.maxiter,
             "pairs": options.pairs if isinstance(options.pairs, str) else int(options.pairs),
             "seed": options.seed,
-            "cov_type": fitted.plan.cov_type,
-            "n_bootstrap": int(fitted.plan.n_bootstrap),
-            "n_imputations": call.treatment.n_imputations,
+            "cov_type": call.cov_type,
+            "n_bootstrap": int(fitted.recipe.n_bootstrap),
+            "n_imputations": recipe.n_imputations,
         },
         "table": described,
     }
@@ -51,7 +52,7 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
     if sample.location is not None:
         arrays["known_location"] = sample.location
     if described["has_rows"]:
-        document["cov_kwds"] = _dependence(call.dependence, arrays)
+        document["cov_kwds"] = _dependence(recipe.dependence, arrays)
     else:
         document["totals"] = {
             "rows": int(totals.stored),
@@ -60,15 +61,15 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
             "squared_weights": float(totals.square),
             "products_of_weights": float(totals.pairs),
         }
-        estimate, (document["figures"], recorded) = without_rows(estimate), record(figures)
+        estimate, (document["figures"], recorded) = without_rows(estimate), record(fitted)
         arrays |= in_folder(recorded, "figures")
-        if (refusal := document["figures"]["refusal"]) and figures.error_kind != "none":
+        if (refusal := document["figures"]["refusal"]) and not fitted.uncertainty.refusal:
             warn(f"The fit is saved without standard errors. {refusal}", InferenceWarning)
     arrays |= in_folder(estimate, "estimate")
     write(target, lambda stream: write_archive(stream, document, arrays))
 
 
-def _law(reference: EllipticalLaw) -> dict[str, Any]:
+def _reference(reference: EllipticalLaw) -> dict[str, Any]:
     for name, kind in DISTRIBUTIONS.items():
         if type(reference) is kind:
             return {"law": name} | (

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ginicov._engine import SERIAL, Chunk, Design, MemoryRows, Runner, Settings
+from ginicov._exceptions import NoEstimate, NotAvailable
 from ginicov._linalg import pack
 from ginicov._solve import Estimate, Sample
 from ginicov._typing import Array
@@ -37,9 +38,9 @@ def bootstrap(
             counts = rng.multinomial(nobs, chance).astype(float)
             drawn = rows.take(np.flatnonzero(counts))
             redrawn = MemoryRows(Chunk.of(drawn.x, drawn.weight, counts[counts > 0]))
-            with suppress(ValueError):  # too few distinct rows for an estimate
+            with suppress(NoEstimate):  # too few distinct rows for an estimate
                 return [pack(estimate(replace(sample, rows=redrawn), SERIAL).cov)]
-        raise ValueError("There are too few distinct rows for a bootstrap.")
+        raise NotAvailable("There are too few distinct rows for a bootstrap.")
 
     with settings.runner("Bootstrap") as runner:
         draws = np.array(runner.reduce(refit, range(count)))

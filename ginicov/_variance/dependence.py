@@ -12,6 +12,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft, sparse
 
+from ginicov._exceptions import NotAvailable
 from ginicov._typing import Array, Positions
 
 
@@ -26,9 +27,9 @@ class Dependence(ABC):
         """The degrees of freedom that the clusters or cosines leave for a variance."""
 
     @property
-    def independent(self) -> bool:
-        """Whether the sums are about independent, so that their signs may be flipped."""
-        return True
+    def has_units(self) -> bool:
+        """Whether the sums are those of independent sets of rows, whose signs may be flipped."""
+        return False
 
     @abstractmethod
     def sums(self, terms: Array) -> tuple[Array, Array]:
@@ -75,7 +76,7 @@ class Clusters(Dependence):
         return min(self.counts) - 1.0
 
     @property
-    def independent(self) -> bool:
+    def has_units(self) -> bool:
         return len(self.codes) == 1
 
     @cached_property
@@ -91,7 +92,9 @@ class Clusters(Dependence):
         n, sums, coefficients = len(terms), [], []
         for codes, sign in self._ways:
             if (count := int(codes.max()) + 1) < 2:
-                raise ValueError("The rows are all in one cluster, which leaves no standard error.")
+                raise NotAvailable(
+                    "The rows are all in one cluster, which leaves no standard error."
+                )
             members = sparse.csr_array((np.ones(n), (codes, np.arange(n))), shape=(count, n))
             sums.append(members @ terms)
             coefficients.append(
@@ -125,10 +128,6 @@ class TimeOrder(Dependence):
         # n over the sum of the squares of Bartlett's weights
         width = self.maxlags + 1
         return max(min(n * 3 * width / (2 * width**2 + 1), n - 1.0), 1.0)
-
-    @property
-    def independent(self) -> bool:
-        return not self.maxlags
 
     def sums(self, terms: Array) -> tuple[Array, Array]:
         n, places = len(terms), self.times - self.times[0]

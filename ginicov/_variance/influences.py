@@ -62,7 +62,7 @@ class Influences(SamplingCovariance):
     @property
     def has_units(self) -> bool:
         dependence = self.dependence
-        return dependence is None or (dependence.kind == "cluster" and dependence.independent)
+        return dependence is None or dependence.has_units
 
     def units(
         self, visit: UnitVisitor[Result], combine: Callable[[Result, Result], Result] = operator.add

@@ -15,6 +15,7 @@ import numpy as np
 
 from ginicov._engine import Settings
 from ginicov._engine.runner import Result
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, pack, scales, unit_trace, unpack
 from ginicov._typing import Array, Target
 from ginicov._variance.gram import Gram
@@ -244,7 +245,7 @@ def params_covariance(sampling: SamplingCovariance, of: Target) -> Array:
     """Return the covariance matrix of the lower triangle of a target."""
     errors, linear = pack(sampling.errors(of)), derivative(sampling.cov, of)
     if not 1e-150 < errors[errors > 0].min(initial=1) <= errors.max(initial=1) < 1e150:
-        raise ValueError(
+        raise NotAvailable(
             "The variances of the estimates are outside the range of float64. Rescale the data, "
             "or use std_errors()."
         )

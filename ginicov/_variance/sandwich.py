@@ -4,12 +4,12 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from ginicov._engine import Chunk, Settings, one_blas_thread
 from ginicov._engine.runner import Result
+from ginicov._estimators.weights import ScoreCorrection
 from ginicov._linalg import pack, scales, unpack
 from ginicov._solve import Equation, Estimate, Sample
 from ginicov._typing import Array, Target
@@ -33,9 +33,6 @@ from ginicov._variance.scores import Scores
 
 _STORED_CELLS = 20_000_000
 
-# Adds to some rows' packed, whitened scores what else those rows change, such as their weights.
-Adjust: TypeAlias = Callable[[Array, Chunk], Array]
-
 
 @dataclass(frozen=True)
 class _Expand:
@@ -43,7 +40,7 @@ class _Expand:
 
     inverse: InverseJacobian | None  # None for the non-affine matrix, which is a plain average
     factor: Array | float
-    adjust: Adjust | None
+    adjust: ScoreCorrection | None
 
     def extend(self, psi: Array, rows: Chunk | None) -> Array:
         if self.adjust is not None and rows is not None:
@@ -66,7 +63,7 @@ class Sandwich(SamplingCovariance):
         sample: Sample,
         fit: Estimate,
         settings: Settings,
-        adjust: Adjust | None = None,
+        adjust: ScoreCorrection | None = None,
     ) -> None:
         super().__init__(fit.cov, settings, sample.rows.totals.effective - 1)
         self.equation, self.sample, self.fit, self.adjust = equation, sample, fit, adjust

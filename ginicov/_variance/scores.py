@@ -15,6 +15,7 @@ import numpy as np
 
 from ginicov._engine import Chunk, Pairs, Rows, Runner, Term
 from ginicov._engine.runner import Result
+from ginicov._exceptions import NotAvailable
 from ginicov._kernels import MOMENTS, Metric
 from ginicov._linalg import outer_triangles, pack, polar
 from ginicov._typing import Array
@@ -28,9 +29,9 @@ MOST_COLUMNS = 1000
 def check_size(rows: Rows) -> None:
     """Refuse a sample that says nothing of its own sampling error."""
     if rows.totals.nobs < 3:
-        raise ValueError("Standard errors and tests need at least 3 rows.")
+        raise NotAvailable("Standard errors and tests need at least 3 rows.")
     if rows.totals.effective < 2:
-        raise ValueError(
+        raise NotAvailable(
             "Standard errors and tests need an effective sample size of at least 2, and the "
             f"weights leave {rows.totals.effective:.3g}."
         )
@@ -85,7 +86,7 @@ class Scores:
     ) -> "Scores":
         """`average` is M in the metric."""
         if rows.d > MOST_COLUMNS:
-            raise ValueError(
+            raise NotAvailable(
                 f"Standard errors and tests need at most {MOST_COLUMNS} columns, not {rows.d}."
             )
         n = rows.totals.effective

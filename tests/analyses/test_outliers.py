@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ginicov as gcov
-from ginicov._analyses import cutoffs
+from ginicov._outliers import cutoffs
 from ginicov.theory import Normal, StudentT
 from tests.analyses.samples import sample
 

@@ -49,7 +49,7 @@ def test_the_standard_errors_of_many_columns(model, monkeypatch):
     x[:, 1] = x[:, 0] + 1e-4 * x[:, 1]
     res = model(x, weights=w).fit()
     found = [res.std_errors(of) for of in ("cov", "corr", "shape")]
-    assert res._fitted.sampling._factored is not None
+    assert res._fitted.uncertainty.sampling._factored is not None
     monkeypatch.setattr(sandwich, "FROM_COLUMNS", 100)
     exact = model(x, weights=w).fit()
     tol = 0.02 if model in (gcov.GiniCov, gcov.DuembgenCov) else 1e-6

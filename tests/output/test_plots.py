@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import ginicov as gcov
-from ginicov._analyses import cutoffs
 from ginicov._cli.arguments import ESTIMATORS
+from ginicov._outliers import cutoffs
 
 SIMULATED = {}
 PLOTS = {
@@ -316,6 +316,6 @@ def test_the_analyses_show_as_tables_without_standard_errors(crime, monkeypatch)
     res = gcov.GiniCov(frame).fit()
     manova = gcov.GiniMANOVA.from_formula("murder + violent ~ white", frame).fit(n_resamples=9)
     assert "<th>white</th>" in manova._repr_html_()
-    monkeypatch.setattr(type(res._fitted), "sampling", None)  # using it is now an error
+    monkeypatch.setattr(type(res._fitted), "uncertainty", None)  # using it is now an error
     for analysis in (res.pca(), res.cca("<b>", "white"), res.ics(), res.factor(1)):
         assert "<th>&lt;b&gt;</th>" in analysis._repr_html_()

@@ -13,10 +13,10 @@ import ginicov as gcov
 from benchmarks import resistant, wide
 from benchmarks.calibration import gaps
 from ginicov._engine import Settings
+from ginicov._estimators.patterns import Patterns
 from ginicov._treatments.imputation import Imputer
 from ginicov._treatments.imputation.monotone import Monotone
 from ginicov._treatments.imputation.student import Student
-from ginicov._treatments.patterns import Patterns
 from tests.definitions import skewed
 
 
@@ -39,7 +39,7 @@ def test_without_gaps_it_is_the_plain_fit():
 def test_rubins_rules():
     x = gappy()
     res = impute(x)
-    tables = [fit.points("").x for fit in res._fitted.imputations]
+    tables = [fit.given.rows.whole("").x for fit in res._fitted.imputations]
     for table in tables:
         assert_array_equal(table[~np.isnan(x)], x[~np.isnan(x)])
     fits = [gcov.GiniCov(table).fit() for table in tables]
@@ -83,7 +83,7 @@ def test_a_column_of_zeros_and_ones_stays_so():
     x = gappy()
     x[:, 0] = np.where(np.isnan(x[:, 0]), np.nan, x[:, 0] > 2)
     for fit in impute(x)._fitted.imputations:
-        assert set(fit.points("").x[:, 0]) == {0, 1}
+        assert set(fit.given.rows.whole("").x[:, 0]) == {0, 1}
 
 
 def test_an_incomplete_rows_distance_is_that_of_its_cells():
@@ -112,7 +112,7 @@ def test_incomplete_clean_rows_are_flagged_at_the_level():
 def test_the_analyses_carry_the_imputations_uncertainty():
     x = gaps.with_gaps(skewed(200, 3), np.random.default_rng(0), share=0.3)
     res = impute(x, count=20)
-    singles = [gcov.GiniCov(fit.points("").x).fit() for fit in res._fitted.imputations]
+    singles = [gcov.GiniCov(fit.given.rows.whole("").x).fit() for fit in res._fitted.imputations]
     for errors in (
         lambda r: r.pca().eigenvalues_se.iloc[-1],
         lambda r: r.cca("x0", "x1").cancorr_se.item(),

@@ -63,7 +63,7 @@ def factors(
         raise ValueError(f"method must be 'pa' or 'ml', not {method!r}.")
     normalize, maxiter = as_flag(normalize, "normalize"), as_count(maxiter, "maxiter")
     scale = column_scales(fitted, "factor()")
-    corr = correlation(fitted.consistent_cov)
+    corr = correlation(fitted.scatter.consistent_cov)
     d, rank = len(corr), np.linalg.matrix_rank(corr, hermitian=True)
     if count >= rank:
         raise ValueError(

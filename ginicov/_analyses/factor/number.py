@@ -10,8 +10,8 @@ from ginicov._analyses.base import check_affine, column_scales
 from ginicov._analyses.factor.model import Factors, freedom
 from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._engine import Chunk, MemoryRows, Settings
-from ginicov._fit.fit import Fit, Plan
-from ginicov._fit.recipe import Treatment, fit_treated
+from ginicov._exceptions import NotAvailable, auxiliary_fit
+from ginicov._fit.fit import Fit
 from ginicov._hypotheses.nuisance import lengths_kept
 from ginicov._hypotheses.result import TestResult
 from ginicov._hypotheses.satorra_bentler import quadratic_test
@@ -31,10 +31,10 @@ def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
     """
     (d, count), purpose = factors.loadings.shape, "test_fit()"
     if factors.method != "ml":
-        raise ValueError(f"{purpose} needs the maximum likelihood factors. Use method='ml'.")
+        raise NotAvailable(f"{purpose} needs the maximum likelihood factors. Use method='ml'.")
     check_affine(fitted, purpose)
     if (df := freedom(d, count)) == 0:
-        raise ValueError(
+        raise NotAvailable(
             f"{count} factors have as many parameters as {d} columns have correlations, so there "
             "is nothing to test."
         )
@@ -50,7 +50,7 @@ def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
 
     null = f"the matrix has {count} common factor{'s' * (count > 1)}"
     gaps = residual(fitted.cov)
-    return quadratic_test(fitted.sampling, gaps, residual, null, df=df)
+    return quadratic_test(fitted.uncertainty.sampling, gaps, residual, null, df=df)
 
 
 class Parallel(NamedTuple):
@@ -63,8 +63,6 @@ class Parallel(NamedTuple):
 
 def parallel_analysis(
     fitted: Fit,
-    treatment: Treatment,
-    dependence: Dependence | None,
     alpha: float,
     n_resamples: int,
     rng: Seed,
@@ -78,9 +76,10 @@ def parallel_analysis(
     if not (beyond := math.floor(alpha * (count + 1) + 1e-9)):
         raise ValueError(f"alpha={alpha:g} needs n_resamples={math.ceil(1 / alpha) - 1} or more.")
     column_scales(fitted, "parallel_analysis()")
-    points, seed = fitted.points("parallel_analysis()"), as_seed(rng)
-    rows, units = points.repeated(), _units(dependence, points)
-    centred, plan = rows.x - fitted.location, Plan(Settings(1, False))
+    points, seed = fitted.given.rows.whole("parallel_analysis()"), as_seed(rng)
+    rows, units = points.repeated(), _units(fitted.recipe.dependence, points)
+    centred = rows.x - fitted.location
+    recipe = replace(fitted.recipe, settings=Settings(1, False), dependence=None)
     options = fitted.sample.options._replace(
         tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(centred), _LEAST_PARTNERS)
     )
@@ -90,16 +89,16 @@ def parallel_analysis(
         signs = np.random.default_rng([seed, number]).choice([-1.0, 1.0], shape)
         chunk = rows._replace(x=fitted.location + centred * signs[units])
         sample = replace(fitted.sample, rows=MemoryRows(chunk), options=options)
-        return [_eigenvalues(fit_treated(fitted.estimator, sample, plan, treatment))]
+        return [_eigenvalues(recipe.fit(sample))]
 
-    with fitted.settings.runner("Parallel analysis") as runner:
+    with fitted.settings.runner("Parallel analysis") as runner, auxiliary_fit():
         cutoff = np.sort(runner.reduce(flipped, range(count)), axis=0)[-beyond]
     values = _eigenvalues(fitted)
     return Parallel(values, cutoff, np.logical_and.accumulate(values > cutoff + 1e-9))
 
 
 def _eigenvalues(fitted: Fit) -> Array:
-    return np.linalg.eigvalsh(correlation(fitted.consistent_cov))[::-1].clip(min=0)
+    return np.linalg.eigvalsh(correlation(fitted.scatter.consistent_cov))[::-1].clip(min=0)
 
 
 def _units(dependence: Dependence | None, points: Chunk) -> Positions:
@@ -109,7 +108,7 @@ def _units(dependence: Dependence | None, points: Chunk) -> Positions:
         return (repeats * (dependence.df / len(repeats))).astype(np.intp)
     if isinstance(dependence, Clusters):
         if len(dependence.codes) > 1:
-            raise ValueError(
+            raise NotAvailable(
                 "parallel_analysis() flips the signs of whole clusters, which two-way clusters "
                 "do not allow. Give one column of groups."
             )

@@ -5,13 +5,14 @@ import numpy as np
 from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
 from ginicov._estimators import Covariance, Gini
-from ginicov._fit.fit import Fit, Plan, fit_scatter
+from ginicov._exceptions import NotAvailable, auxiliary_fit
+from ginicov._fit.fit import Fit, Recipe
 from ginicov._typing import Array
 
 
 def is_classical(fitted: Fit) -> bool:
     """Tell whether this is the sample covariance of all the rows, shrunk or not."""
-    return isinstance(fitted.estimator, Covariance) and "resistant" not in fitted.name
+    return isinstance(fitted.estimator, Covariance) and not fitted.recipe.resistant
 
 
 def robust_side(fitted: Fit) -> Fit:
@@ -21,16 +22,17 @@ def robust_side(fitted: Fit) -> Fit:
 
 def classical_side(fitted: Fit) -> Fit:
     """Return the sample covariance's fit, with no row set aside."""
-    if fitted.row_weights is None:
+    if not fitted.recipe.sets_aside:
         return fitted.companion(Covariance)
     if fitted.imputations:
-        raise ValueError("The imputations leave the outliers out, so they are not classical.")
-    return fit_scatter(Covariance(fitted.reference), fitted.given, Plan(fitted.settings))
+        raise NotAvailable("The imputations leave the outliers out, so they are not classical.")
+    with auxiliary_fit():
+        return Recipe(Covariance(fitted.reference), fitted.settings).fit(fitted.given)
 
 
 def short_name(fitted: Fit, capital: bool = False) -> str:
     """Return "Gini", "spatial sign" and so on, to stand before a noun."""
-    name = fitted.name.replace("minimum covariance determinant", "MCD")
+    name = fitted.recipe.name.replace("minimum covariance determinant", "MCD")
     if is_classical(fitted):
         name = name.replace("sample", "classical")
     for part in ("affine equivariant ", " covariance", " M-estimator"):
@@ -40,7 +42,7 @@ def short_name(fitted: Fit, capital: bool = False) -> str:
 
 def completed_tables(fitted: Fit) -> list[Chunk]:
     """Return all the rows: once, or as each imputation has completed them."""
-    return [fit.points("A classical estimate") for fit in fitted.imputations or (fitted,)]
+    return [fit.given.rows.whole("A classical estimate") for fit in fitted.completed]
 
 
 def classical_moments(fitted: Fit) -> tuple[Array, Array]:

@@ -47,15 +47,13 @@ def _pair(x: Any, y: Any, labels: pd.Index, usual: list[int]) -> list[int]:
 
 
 def _centred(subject: Subject) -> Array:
-    return subject.fitted.centred(subject.fitted.points("scores").x)
+    return subject.fitted.scatter.centred(subject.fitted.given.rows.whole("scores").x)
 
 
 def _scores(subject: Subject, scores: Array, titles: list[str], size: Array | None = None) -> Cloud:
     """Return one or two scores of unit variance, with a mark on the rows far out in them."""
     size = (scores**2).sum(axis=1) if size is None else size
-    far = size > marginal_limit(
-        subject.fitted.reference, subject.fitted.rows.d, len(titles), _ALPHA
-    )
+    far = size > marginal_limit(subject.fitted.reference, subject.fitted.d, len(titles), _ALPHA)
     x = scores[:, 0] if len(titles) == 2 else None
     meaning = f"Outside the {percent(1 - _ALPHA)} region"
     return Cloud(subject, x, scores[:, -1], (titles[0], titles[-1]), far, size, meaning)
@@ -143,7 +141,7 @@ def variates(
 ) -> Figure:
     """Draw one pair of canonical variates."""
     k = _place(component, component_labels("CC", len(cca.correlations)), "component")
-    r, d = float(cca.correlations[k]), subject.fitted.rows.d
+    r, d = float(cca.correlations[k]), subject.fitted.d
     scores = _centred(subject) @ np.column_stack([cca.weights(b, d)[:, k] for b in (cca.x, cca.y)])
     u, v = scores.T
     size = u**2 + (v - r * u) ** 2 / max(1 - r**2, 1e-16)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ginicov._data import column_positions
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, square_root
 from ginicov._outliers.cutoffs import marginal_limit
 from ginicov._outliers.flags import Flags, outliers
@@ -42,13 +43,13 @@ def ellipses(
     subject: Subject, canvas: Canvas, x: Any, y: Any, alpha: float, n_labels: int
 ) -> Figure:
     """Draw two columns with both tolerance ellipses, or one with both intervals."""
-    rows, fitted = subject.fitted.points("plot_ellipses()"), robust_side(subject.fitted)
+    rows, fitted = subject.fitted.given.rows.whole("plot_ellipses()"), robust_side(subject.fitted)
     mean, classical = classical_moments(subject.fitted)
-    cov = fitted.consistent_cov
+    cov = fitted.scatter.consistent_cov
     gaps = np.abs(correlation(cov) - correlation(classical))
     pair = _pair(subject, x, y, np.maximum(gaps, gaps.T))
     block, count = np.ix_(pair, pair), len(pair)
-    bound = marginal_limit(fitted.reference, fitted.rows.d, count, alpha)
+    bound = marginal_limit(fitted.reference, fitted.d, count, alpha)
     regions = [
         (short_name(fitted, capital=True), fitted.location[pair], cov[block], bound, BLUE, "solid"),
         ("Classical", mean[pair], classical[block], special.chdtri(count, alpha), ORANGE, "dashed"),
@@ -67,7 +68,7 @@ def ellipses(
             line = np.array([[1, low], [n, low], [np.nan, np.nan], [1, high], [n, high]])
         lines.append((line, {"label": name, "color": colour, "linestyle": dashes}))
 
-    values = fitted.filled(rows.x)[:, pair]
+    values = fitted.scatter.filled(rows.x)[:, pair]
     size = (((values - fitted.location[pair]) @ square_root(cov[block])[1]) ** 2).sum(axis=1)
     names, shape = column_names(subject.columns, 50), "ellipse" if count == 2 else "interval"
     cloud = Cloud(
@@ -96,12 +97,12 @@ def ellipses(
 
 def distances(subject: Subject, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
     """Draw robust against classical distances, or against the rows' order if there are none."""
-    subject.fitted.points("plot_distances()")
+    subject.fitted.given.rows.whole("plot_distances()")
     fitted = robust_side(subject.fitted)
     flags = outliers(fitted, alpha)
     try:
         other = outliers(classical_side(subject.fitted), alpha)
-    except ValueError:
+    except NotAvailable:
         other = None
     names = "Classical", short_name(fitted, capital=True)
     return two_distances(subject, canvas, other, flags, names, alpha, n_labels)

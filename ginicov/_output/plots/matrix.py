@@ -18,7 +18,7 @@ _ALL_NAMED_UP_TO, _MOST_NAMES = 50, 25
 def heat_map(subject: Subject, canvas: Canvas) -> Figure:
     """Draw `corr`, red for negative and blue for positive."""
     fitted = subject.fitted
-    corr, d = correlation(fitted.cov), fitted.rows.d
+    corr, d = correlation(fitted.cov), fitted.d
     step = 1 if d <= _ALL_NAMED_UP_TO else math.ceil(d / _MOST_NAMES)
     names = column_names(subject.columns, 26)[::step]
     side, longest = min(max(0.5 * d, 2.4), 4.9 if d <= 25 else 6.2), max(map(len, names))

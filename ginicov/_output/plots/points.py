@@ -53,7 +53,7 @@ class Cloud:
         beyond = (points != true).any(axis=1)
         scaled = (ax.transScale + ax.transLimits).transform(points)
 
-        mass = self.subject.fitted.points("A plot").masses()
+        mass = self.subject.fitted.given.rows.whole("A plot").masses()
         mass, many = mass / mass.mean(), n > _EACH_UP_TO
         densest = _cells(scaled, mass)[1].max() if many else None
         for marked in (False, True):

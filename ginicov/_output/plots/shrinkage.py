@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ginicov._fit.shrunk import shrunk_fits
+from ginicov._exceptions import NotAvailable
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.style import SIZE, Canvas, finish, tidy
 from ginicov._output.subject import Subject
@@ -14,8 +14,9 @@ from ginicov._output.subject import Subject
 
 def eigenvalues(subject: Subject, canvas: Canvas) -> Figure:
     """Draw those of the correlation matrix, on a logarithmic axis."""
-    if not (fits := [fit.shrunk for fit in shrunk_fits(subject.fitted)]):
-        raise ValueError("plot_shrinkage() needs a shrunk fit. Use shrinkage='auto'.")
+    if (held_out := subject.fitted.held_out) is None:
+        raise NotAvailable("plot_shrinkage() needs a shrunk fit. Use shrinkage='auto'.")
+    fits = [part.shrunk for part in held_out.scatters]
     before, after = np.mean([(fit.before, fit.after) for fit in fits], axis=0)
     ranks, positive = np.arange(1, len(before) + 1), before > 0
     zeros = len(before) - positive.sum()

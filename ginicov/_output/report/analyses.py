@@ -5,12 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ginicov._analyses.pca import Components
-from ginicov._fit.detached import AbsentRows
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
-from ginicov._fit.shrunk import shrunk_fits
 from ginicov._hypotheses import independence, shape
 from ginicov._hypotheses.resampling import Hypothesis, resampling_design
-from ginicov._hypotheses.score_test import check_testable
 from ginicov._linalg import scales
 from ginicov._outliers import flags
 from ginicov._output.plots import components as pca_plots
@@ -41,20 +39,20 @@ def tests(evidence: Evidence) -> Section:
     chosen: dict[str, tuple[str, Callable[[Fit], Hypothesis]]] = {
         "independence": ("The variables are independent", _independence)
     }
-    if fitted.rows.d > 2 and not shrunk_fits(fitted):
+    if fitted.d > 2 and not fitted.recipe.shrinks:
         chosen["equicorrelation"] = "All correlations are equal", shape.equicorrelation
     # Equal variances mean nothing in different units.
-    if not evidence.standardize and not shrunk_fits(fitted):
+    if not evidence.standardize and not fitted.recipe.shrinks:
         chosen["sphericity"] = "Equal variances and no correlation", shape.sphericity
     rows = []
     with section.optional("There are no tests"):
         evidence.check_several()
-        if not shrunk_fits(fitted):
+        if not fitted.recipe.shrinks:
             evidence.check_narrow()
-        if isinstance(fitted.given.rows, AbsentRows):
+        if fitted.recorded is not None:
             evidence.rows()
-        if not shrunk_fits(fitted):
-            check_testable(fitted)
+        if not fitted.recipe.shrinks:
+            fitted.uncertainty.check()
         for key, (null, make) in chosen.items():
             with absent.optional(f"The test of {key} is left out"):
                 rows.append([null, *_run(make(fitted), fitted, f"test_{key}()")])
@@ -77,14 +75,14 @@ def _independence(fitted: Fit) -> Hypothesis:
 def _run(hypothesis: Hypothesis, fitted: Fit, method: str) -> list[str]:
     count, fewer = _RESAMPLES
     if hypothesis.form("auto") == "resample":
-        n, d = fitted.rows.totals.nobs, fitted.rows.d
-        pairs = n * (resampling_design(fitted.rows).partners or n / 2) * d * (d + 1) / 2
+        n, d = fitted.sample.rows.totals.nobs, fitted.d
+        pairs = n * (resampling_design(fitted.sample.rows).partners or n / 2) * d * (d + 1) / 2
         work = pairs / 20  # sign flips share one pass, and each permutation has its own
         if method == "test_independence()":
-            work = n * d * (50 + min(n, d)) if shrunk_fits(fitted) else pairs
+            work = n * d * (50 + min(n, d)) if fitted.recipe.shrinks else pairs
         count = count if count * work < _TEST_WORK / 10 else fewer
         if count * work > _TEST_WORK:
-            raise ValueError(f"Its resampling would take long, so run {method} yourself.")
+            raise NotAvailable(f"Its resampling would take long, so run {method} yourself.")
     result = hypothesis.run("auto", count, fitted.sample.options.seed)
     source = "the limit distribution" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
@@ -96,7 +94,7 @@ def components(evidence: Evidence) -> Section:
     """Give the principal components."""
     section, fitted = Section("Principal components"), evidence.fitted
     with section.optional("There are no principal components"):
-        every, kept, d = evidence.pca, evidence.kept, fitted.rows.d
+        every, kept, d = evidence.pca, evidence.kept, fitted.d
         shares = every.shares
         if evidence.standardize:
             basis = (
@@ -164,7 +162,7 @@ def _distances(evidence: Evidence, section: Section) -> None:
         other = evidence.unresisting
         across, name = flags.outliers(other, OUTLIER_ALPHA), short_name(other, capital=True)
         caption += " One that is also left of the vertical line hides if no row is set aside."
-    except ValueError:
+    except NotAvailable:
         across, name = None, ""
     names = name, short_name(judge, capital=True)
     figure = two_distances(subject, offscreen, across, evidence.flags, names, OUTLIER_ALPHA, NAMED)
@@ -184,7 +182,7 @@ def outliers(evidence: Evidence) -> Section:
             "a reason to look at a row, and no proof of an error."
         )
         _distances(evidence, section)
-        rows, sd = [], scales(robust.consistent_cov)
+        rows, sd = [], scales(robust.scatter.consistent_cov)
         for k in flagged[:MOST_ROWS]:
             z = (evidence.rows().x[k] - robust.location) / sd
             j = np.nanargmax(np.abs(z))

@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ginicov._exceptions import NotAvailable
 from ginicov._output.plots.text import plain, shorten, signed
 from ginicov._output.tables import number
 
@@ -74,7 +75,7 @@ class Section:
         """Turn a refusal into a sentence: `absence`, then the cause without its remedy."""
         try:
             yield
-        except ValueError as error:
+        except NotAvailable as error:
             cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0].rstrip(".")
             if re.match(r"[A-Z][a-z]* ", cause):  # but not a name, as in "Tyler's"
                 cause = cause[0].lower() + cause[1:]

@@ -32,9 +32,9 @@ def cause(robust: Fit, columns: list[int], flagged: Positions) -> Cause:
 
     Only flagged rows are tried, since a free choice of rows could close any gap.
     """
-    whole, known = robust.points(""), robust.sample.location
+    whole, known = robust.given.rows.whole(""), robust.sample.location
     rows = Chunk(whole.x[:, columns], whole.mass, whole.weight)
-    cov = robust.consistent_cov[np.ix_(columns, columns)]
+    cov = robust.scatter.consistent_cov[np.ix_(columns, columns)]
 
     def without(dropped: Positions) -> float:
         rest = rows.take(np.delete(np.arange(len(rows.x)), dropped))

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.labels import counted
-from ginicov._fit.figures import Figures
 from ginicov._output.report.blocks import Section, emphasised, listed
 from ginicov._output.report.companions import is_wide
 from ginicov._output.report.evidence import Evidence
@@ -61,7 +60,7 @@ def _width(evidence: Evidence, section: Section, advice: Advice) -> None:
 def _gaps(evidence: Evidence, section: Section, advice: Advice) -> None:
     subject, table = evidence.subject, evidence.subject.table
     if sentence := treatments.imputed(subject):
-        gaps = subject.figures.gaps
+        gaps = subject.fitted.description.n_imputed
         worst = [k for k in np.argsort(-gaps, kind="stable")[:3] if gaps[k]]
         most = listed([f"{emphasised(evidence.names[k])} ({gaps[k]:,})" for k in worst])
         where = f"{'Most are' if np.count_nonzero(gaps) > 3 else 'The gaps are'} in {most}."
@@ -87,7 +86,7 @@ def _order(evidence: Evidence, section: Section, advice: Advice) -> None:
     subject = evidence.subject
     if not (sentence := treatments.dependent_rows(subject)):
         return
-    if advice.resistant and not Figures(evidence.resistant).neighbours_are_alike:
+    if advice.resistant and not evidence.resistant.neighbours_are_alike:
         return  # the outliers stand together in the table, and the other rows are not alike
     advice.hac = True
     if not isinstance(subject.table.index, pd.DatetimeIndex | pd.PeriodIndex):

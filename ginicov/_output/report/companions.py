@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from ginicov._estimators import Gini
-from ginicov._exceptions import held_warnings
-from ginicov._fit.fit import Fit, Plan
-from ginicov._fit.recipe import Treatment, fit_treated
+from ginicov._exceptions import NotAvailable, auxiliary_fit, held_warnings
+from ginicov._fit.fit import Fit, Recipe
 from ginicov._output.subject import Subject
 from ginicov._solve import Options
 
@@ -23,16 +22,17 @@ def is_wide(subject: Subject) -> bool:
 
 def gini_fit(subject: Subject, resistant: bool) -> Fit:
     """Return the Gini matrix to a few digits, shrunk and imputed if the data need it."""
-    fitted, (_, shrinkage, imputations) = subject.fitted, subject.call.treatment
+    fitted = subject.fitted
+    shrinkage, imputations = fitted.recipe.shrinkage, fitted.recipe.n_imputations
     sample, totals = fitted.given, fitted.given.rows.totals
     if shrinkage is None and (is_wide(subject) or sample.rows.d > _MOST_COLUMNS):
         shrinkage = "auto"
     # An incomplete design would write out the repeats of frequency weights.
     partners = max(_PAIRS // totals.nobs, 32) if totals.nobs == totals.stored else None
     sample = replace(sample, options=Options(1e-4, 200, partners or "auto", sample.options.seed))
-    treatment = Treatment(resistant, shrinkage, imputations and _IMPUTATIONS)
-    with held_warnings():  # the user has not asked for this fit
-        found = fit_treated(Gini(fitted.reference), sample, Plan(fitted.settings), treatment)
-    if not found.estimate.converged:
-        raise ValueError(f"The {found.name} did not converge.")
+    steps = imputations and _IMPUTATIONS, resistant, shrinkage
+    with held_warnings(), auxiliary_fit():  # the user has not asked for this fit
+        found = Recipe(Gini(fitted.reference), fitted.settings, *steps).fit(sample)
+    if not found.scatter.estimate.converged:
+        raise NotAvailable(f"The {found.recipe.name} did not converge.")
     return found

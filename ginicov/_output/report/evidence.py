@@ -1,6 +1,6 @@
 """The computations that both the findings and the sections draw on.
 
-Each raises a ValueError that says why, if it is impossible or would take too long.
+Each raises a NotAvailable that says why, if it is impossible or would take too long.
 """
 
 from collections.abc import Callable
@@ -13,8 +13,8 @@ from ginicov._analyses.pca import Components, decompose
 from ginicov._distributions import Normal
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance
+from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
-from ginicov._fit.shrunk import shrunk_fits
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._outliers.flags import Flags, outliers
 from ginicov._outliers.separation import Separation, separation
@@ -26,6 +26,7 @@ from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
 from ginicov._typing import Array, Positions, Target
 from ginicov._variance.intervals import Elements
+from ginicov._variance.uncertainty import Bootstrapped
 
 OUTLIER_ALPHA = 0.025
 MOST_COLUMNS = 150
@@ -43,22 +44,22 @@ class Evidence:
         self.subject, self.alpha, self.shell = subject, alpha, shell
         self.names = [name(label) for label in subject.columns]
         self.corr = correlation(fitted.cov)
-        self.sd = np.sqrt(fitted.consistent_cov.diagonal())
+        self.sd = np.sqrt(fitted.scatter.consistent_cov.diagonal())
         self._found: dict[str, Any] = {}
 
     def check_several(self) -> None:
         """Refuse a single column."""
-        if self.fitted.rows.d == 1:
-            raise ValueError("There is only one variable.")
+        if self.fitted.d == 1:
+            raise NotAvailable("There is only one variable.")
 
     def check_narrow(self) -> None:
         """Refuse more columns than the report can handle quickly."""
-        if self.fitted.rows.d > MOST_COLUMNS:
-            raise ValueError(f"There are over {MOST_COLUMNS} variables.")
+        if self.fitted.d > MOST_COLUMNS:
+            raise NotAvailable(f"There are over {MOST_COLUMNS} variables.")
 
     def rows(self) -> Chunk:
         """Return all the rows."""
-        return self.fitted.points("It")
+        return self.fitted.given.rows.whole("It")
 
     def row_name(self, position: int) -> str:
         """Return a row's label."""
@@ -71,7 +72,7 @@ class Evidence:
 
     def pair(self, place: int) -> tuple[int, int]:
         """Return the two columns at a place in the lower triangle."""
-        later, earlier = triangle(self.fitted.rows.d)
+        later, earlier = triangle(self.fitted.d)
         return int(earlier[place]), int(later[place])
 
     def pair_name(self, place: int) -> str:
@@ -82,32 +83,32 @@ class Evidence:
     def ranked(self) -> Positions:
         """The places of the correlations in the lower triangle, strongest first."""
         self.check_several()
-        places = np.flatnonzero(np.not_equal(*triangle(self.fitted.rows.d)))
+        places = np.flatnonzero(np.not_equal(*triangle(self.fitted.d)))
         return places[np.argsort(-np.abs(pack(self.corr)[places]), kind="stable")]
 
     def elements(self, of: Target) -> Elements:
         """Return the estimates with their standard errors."""
-        fitted, n = self.fitted, self.fitted.rows.totals.stored
-        if self.subject.figures.error_kind != "none":
+        fitted, n = self.fitted, self.fitted.sample.rows.totals.stored
+        if self.subject.fitted.uncertainty.refusal is None:
             self.check_narrow()
-        slow = self.subject.figures.error_kind == "bootstrap" and self.subject.table.has_rows
-        if slow and "sampling" not in vars(fitted):
+        errors = fitted.completed[0].uncertainty
+        if isinstance(errors, Bootstrapped) and not errors.has_run:
             # A zonoid fit costs as much as thousands of passes over the rows.
             partners = n if fitted.equation.pairwise else 5000 if fitted.affine else 100
-            if fitted.plan.n_bootstrap * n * partners * fitted.rows.d > _BOOTSTRAP_WORK:
-                raise ValueError(
+            if fitted.recipe.n_bootstrap * n * partners * fitted.d > _BOOTSTRAP_WORK:
+                raise NotAvailable(
                     "The bootstrap would take long, and is used only if std_errors() has run it."
                 )
-        return self._once(f"elements of {of}", lambda: self.subject.figures.elements(of))
+        return self._once(f"elements of {of}", lambda: self.subject.fitted.uncertainty.elements(of))
 
     def _once(self, name: str, find: Callable[[], Found]) -> Found:
         """Remember a result or a refusal, since either may have taken long."""
         if name not in self._found:
             try:
                 self._found[name] = find()
-            except ValueError as error:
+            except NotAvailable as error:
                 self._found[name] = error
-        if isinstance(found := self._found[name], ValueError):
+        if isinstance(found := self._found[name], NotAvailable):
             raise found
         return found
 
@@ -115,17 +116,15 @@ class Evidence:
     def resistant(self) -> Fit:
         """The fit itself if it sets rows aside, and else the resistant Gini matrix."""
         self.rows()
-        if self.subject.call.sets_aside:
+        if self.subject.fitted.recipe.sets_aside:
             return self.fitted
         return self._once("resistant", lambda: gini_fit(self.subject, True))
 
     @property
     def unresisting(self) -> Fit:
         """Its counterpart with all the rows: the fit itself, if the two can be compared."""
-        alike = self.fitted.affine and bool(shrunk_fits(self.fitted)) == bool(
-            shrunk_fits(self.resistant)
-        )
-        if alike and not self.subject.call.sets_aside:
+        alike = self.fitted.affine and self.fitted.recipe.shrinks == self.resistant.recipe.shrinks
+        if alike and not self.subject.fitted.recipe.sets_aside:
             return self.fitted
         return self._once("unresisting", lambda: gini_fit(self.subject, False))
 
@@ -139,7 +138,7 @@ class Evidence:
         """The fit whose distances flag the rows."""
         try:
             return self.resistant
-        except ValueError:  # as the findings say
+        except NotAvailable:  # as the findings say
             return self.robust
 
     @cached_property

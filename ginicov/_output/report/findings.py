@@ -3,6 +3,7 @@
 import numpy as np
 
 from ginicov._data.labels import counted
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, pack
 from ginicov._outliers.flags import outliers
 from ginicov._output.plots.classical import is_classical, short_name
@@ -63,19 +64,20 @@ def _strongest(evidence: Evidence, section: Section) -> None:
 
 
 def _differences(evidence: Evidence, section: Section) -> None:
-    if evidence.subject.call.treatment.shrinkage is not None:
-        raise ValueError("Shrinkage makes them differ in clean data too.")
+    if evidence.subject.fitted.recipe.shrinkage is not None:
+        raise NotAvailable("Shrinkage makes them differ in clean data too.")
     robust = evidence.robust
     if not robust.affine:
-        raise ValueError(
-            f"The {robust.name} is not affine equivariant, so they would differ in clean data too."
+        raise NotAvailable(
+            f"The {robust.recipe.name} is not affine equivariant, so they would "
+            "differ in clean data too."
         )
     name = "robust"
     ours, theirs = pack(correlation(robust.cov)), pack(correlation(evidence.classical))
     gaps = np.abs(ours - theirs)
     large = int(np.count_nonzero(gaps >= CORRELATION_GAP))
     lead = "Robust against classical."
-    if robust.rows.d > 1 and not large:
+    if robust.d > 1 and not large:
         section.say(
             f"The {name} and classical (Pearson) correlations agree: the largest difference is "
             f"{fixed(gaps.max(), 3)}."
@@ -89,7 +91,7 @@ def _differences(evidence: Evidence, section: Section) -> None:
             f"For {evidence.pair_name(k)} the {name} correlation is {first} and the classical "
             f"one {second}."
         ) + _cause(evidence, list(evidence.pair(k)), ours[k], theirs[k])
-        if i == 0 and robust.rows.d > 2:
+        if i == 0 and robust.d > 2:
             text = (
                 f"Of the {len(evidence.ranked):,} correlations, {large:,} "
                 f"{'differs' if large == 1 else 'differ'} from the classical (Pearson) value by "
@@ -100,17 +102,17 @@ def _differences(evidence: Evidence, section: Section) -> None:
 
 def _is_exposed(evidence: Evidence) -> bool:
     """Tell whether the robust fit includes rows that lie beyond a gap."""
-    if evidence.subject.call.sets_aside:
+    if evidence.subject.fitted.recipe.sets_aside:
         return False
     try:
         return evidence.separation.apart > 0
-    except ValueError:
+    except NotAvailable:
         return True
 
 
 def _spread(evidence: Evidence, section: Section) -> None:
     robust = evidence.robust
-    name, several = "robust", robust.rows.d > 1
+    name, several = "robust", robust.d > 1
     sd, classical = np.sqrt(robust.cov.diagonal()), np.sqrt(evidence.classical.diagonal())
     ratios = np.maximum(classical / sd, sd / classical)
     j = int(ratios.argmax())
@@ -128,11 +130,11 @@ def _spread(evidence: Evidence, section: Section) -> None:
 
 def _cause(evidence: Evidence, columns: list[int], ours: float, theirs: float) -> str:
     """Return the sentences on the rows behind a gap."""
-    if evidence.subject.call.treatment.n_imputations:  # no single table has the gap
+    if evidence.subject.fitted.recipe.n_imputations:  # no single table has the gap
         return ""
     try:
         flagged = evidence.flagged
-    except ValueError:  # the finding on outliers says why
+    except NotAvailable:  # the finding on outliers says why
         return ""
     if not len(flagged):
         return " Outliers do not explain the gap, since no row is flagged."

@@ -37,7 +37,7 @@ class Advice:
 def next_call(subject: Subject, advice: Advice, shell: Shell | None) -> str:
     """Return Python for a frame called `data`, or the command with other flags."""
     call = subject.call
-    shrunk = advice.shrinkage or call.treatment.shrinkage is not None
+    shrunk = advice.shrinkage or subject.fitted.recipe.shrinkage is not None
     hac, model = advice.hac and not shrunk, call.model
     needs_affine = advice.resistant or advice.shrinkage
     if advice.duembgen:
@@ -77,10 +77,10 @@ def _python(
     usual = {"affine": True, "symmetrized": False, "scale": "mad", "reweight": True}
     options: dict[str, Any] = {} if changed else dict(call.options)
     options = {key: value for key, value in options.items() if value != usual.get(key)}
-    if resistant or call.treatment.resistant:
+    if resistant or subject.fitted.recipe.resistant:
         options["resistant"] = True
-    if advice.shrinkage or call.treatment.shrinkage is not None:
-        options["shrinkage"] = "auto" if advice.shrinkage else call.treatment.shrinkage
+    if advice.shrinkage or subject.fitted.recipe.shrinkage is not None:
+        options["shrinkage"] = "auto" if advice.shrinkage else subject.fitted.recipe.shrinkage
     if advice.impute or call.missing != "drop":
         options["missing"] = "impute" if advice.impute else call.missing
     arguments = ["data", *(f"{key}={value!r}" for key, value in options.items())]
@@ -95,9 +95,9 @@ def _python(
     if table.formula is not None:
         model, arguments = f"{model}.from_formula", [repr(table.formula), *arguments]
 
-    kind, fit = "HAC" if hac else fitted.plan.cov_type, ""
+    kind, fit = "HAC" if hac else call.cov_type, ""
     if kind != "robust" and "shrinkage" not in options and not (changed and kind == "elliptical"):
-        fit, lags = f"cov_type={kind!r}", subject.figures.maxlags
+        fit, lags = f"cov_type={kind!r}", subject.fitted.description.maxlags
         if kind == "cluster":
             fit += f", cov_kwds={{'groups': {given('groups')}}}"
         elif lags is not None:

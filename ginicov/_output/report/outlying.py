@@ -3,11 +3,13 @@
 import numpy as np
 
 from ginicov._data.labels import counted
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, pack
 from ginicov._output.plots.classical import short_name
 from ginicov._output.report.blocks import Section, amount, coefficients, emphasised, listed
 from ginicov._output.report.evidence import Evidence
 from ginicov._output.report.next_call import Advice
+from ginicov._treatments.resistant.step import CoreWeights
 
 # Changes that are large enough to mention. They are not tests.
 CORRELATION_GAP, SPREAD_RATIO = 0.05, 1.15
@@ -31,7 +33,7 @@ _LOOKS = {
 def outlying_rows(evidence: Evidence, section: Section, advice: Advice) -> None:
     """Add the finding."""
     (kind, rows, apart), fit = evidence.separation, evidence.resistant
-    own, n = evidence.subject.call.sets_aside, len(evidence.rows().x)
+    own, n = evidence.subject.fitted.recipe.sets_aside, len(evidence.rows().x)
     who = "This fit" if own else f"A {short_name(fit)} fit"
     if kind == "none":
         section.say(f"{who} sets no row aside. {_limits(evidence)}", lead="Outliers.")
@@ -56,7 +58,7 @@ def outlying_rows(evidence: Evidence, section: Section, advice: Advice) -> None:
         text += " Check those rows, and compare the two fits."
     elif kind == "chance":
         text += f" {_limits(evidence)}"
-    elif evidence.fitted.equation.power < 2 and evidence.subject.figures.tail_index < 2:
+    elif evidence.fitted.equation.power < 2 and evidence.subject.fitted.tail_index < 2:
         advice.duembgen = not advice.codes
     section.say(text, "warning" if alarming else "text", lead)
 
@@ -81,8 +83,8 @@ def _limits(evidence: Evidence) -> str:
             f" With under {_AMPLE} rows for each column it can miss others too, so this does not "
             "show that the data are clean."
         )
-    fit = (evidence.resistant.imputations or (evidence.resistant,))[0]
-    if len(tied := getattr(fit, "tied", ())):
+    weights = evidence.resistant.completed[0].weights
+    if isinstance(weights, CoreWeights) and len(tied := weights.search.tied.nonzero()[0]):
         names = [emphasised(evidence.names[k]) for k in tied[:5]]
         names += [f"{len(tied) - 5:,} more"] * (len(tied) > 5)
         text += f" It checks {listed(names)} only for stray values, because of the many ties."
@@ -92,8 +94,11 @@ def _limits(evidence: Evidence) -> str:
 def _change(evidence: Evidence, count: int) -> tuple[str, bool]:
     """Say what changes most without the rows, and whether that is much."""
     try:
-        before, after = evidence.unresisting.consistent_cov, evidence.resistant.consistent_cov
-    except ValueError:
+        before, after = (
+            evidence.unresisting.scatter.consistent_cov,
+            evidence.resistant.scatter.consistent_cov,
+        )
+    except NotAvailable:
         return "With them the Gini matrix cannot be computed.", True
     parts, old, new = [], pack(correlation(before)), pack(correlation(after))
     k = int(np.abs(old - new).argmax())

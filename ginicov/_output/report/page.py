@@ -39,7 +39,7 @@ def report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    sizes = counted(subject.nobs, "observation"), counted(fitted.rows.d, "variable")
+    sizes = counted(subject.nobs, "observation"), counted(fitted.d, "variable")
     with default_settings():
         parts = [
             checks(evidence),
@@ -54,7 +54,7 @@ def report(
     page = environment.from_string((files / "page.html").read_text("utf-8")).render(
         style=(files / "page.css").read_text("utf-8"),
         title=title or "Covariance report",
-        subtitle=f"The {fitted.name} of {sizes[0]} on {sizes[1]}",
+        subtitle=f"The {fitted.recipe.name} of {sizes[0]} on {sizes[1]}",
         sections=parts,
     )
     # A title taken from a file's name may hold bytes that are not text.

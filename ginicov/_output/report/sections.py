@@ -65,7 +65,7 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
 def estimates(evidence: Evidence) -> Section:
     """Give each variable's centre and spread, and the correlations."""
     section, fitted, level = Section("Estimates"), evidence.fitted, percent(1 - evidence.alpha)
-    d, interval = fitted.rows.d, f"{level} interval"
+    d, interval = fitted.d, f"{level} interval"
     variables = {"Location": [*map(amount, fitted.location)], "SD": [*map(amount, evidence.sd)]}
     shown = evidence.ranked[:_MOST_PAIRS] if d > 1 else np.empty(0, np.intp)
     pairs = {"Estimate": [fixed(r, 3) for r in pack(evidence.corr)[shown]]}
@@ -79,7 +79,7 @@ def estimates(evidence: Evidence) -> Section:
             variables[f"{interval} of SD"] = [
                 f"{amount(a)} to {amount(b)}" for a, b in np.sqrt(limits)
             ]
-    if is_wide(evidence.subject) and evidence.subject.call.treatment.shrinkage is None:
+    if is_wide(evidence.subject) and not evidence.subject.fitted.recipe.shrinks:
         with section.optional("Shrunk values are left out"):
             shrunk = evidence.unresisting.cov
             pairs["Shrunk"] = [fixed(r, 3) for r in pack(correlation(shrunk))[shown]]
@@ -122,7 +122,7 @@ def method(evidence: Evidence) -> Section:
     """Say how the estimates were made, and with what."""
     section, fitted = Section("Method and versions"), evidence.fitted
     equation = fitted.equation
-    text = f"The estimator is the {fitted.name} ({evidence.subject.call.model})."
+    text = f"The estimator is the {fitted.recipe.name} ({evidence.subject.call.model})."
     if fitted.estimator.solves and equation.power:
         what = "differences between two rows" if equation.pairwise else "centred rows"
         length = "squared length" if equation.power == 2 else "length"
@@ -130,7 +130,7 @@ def method(evidence: Evidence) -> Section:
         text += (
             f" It averages the outer products of the {what}, each divided by its {length}{metric}."
         )
-    if evidence.subject.call.sets_aside:
+    if evidence.subject.fitted.recipe.sets_aside:
         text += " Rows that a search finds far from the bulk, alone or in groups, get no weight."
     else:
         text += [
@@ -149,10 +149,10 @@ def method(evidence: Evidence) -> Section:
     errors = {
         "sandwich": f"are sandwich estimates, which assume no particular distribution{independent}",
         "elliptical": f"assume an elliptical distribution{independent}",
-        "bootstrap": f"come from {fitted.plan.n_bootstrap} bootstrap resamples{independent}",
+        "bootstrap": f"come from {fitted.recipe.n_bootstrap} bootstrap resamples{independent}",
         "cluster": "and tests let the rows of a cluster depend on each other",
         "HAC": "and tests let rows that are near in time depend on each other",
-    }.get(evidence.subject.figures.error_kind)
+    }.get(evidence.subject.fitted.uncertainty.kind)
     if errors:
         section.say(
             f"Standard errors {errors}. Intervals are approximate, on the log scale for a variance "

@@ -41,7 +41,7 @@ def summarize(
     """Return the full summary. `inference` gives standard errors, intervals and tests."""
     sizes = {"x variables": len(cca.x.positions), "y variables": len(cca.y.positions)}
     summary, (table, coefficients, loadings) = start(subject, _TITLE, sizes), _tables(subject, cca)
-    if subject.call.treatment.shrinkage is None:  # or the summary has said why there are none
+    if not subject.fitted.recipe.shrinks:  # or the summary has said why there are none
         with optional(summary, "Standard errors and tests"):
             check_quick(subject, "cancorr_se and corr_test()")
             errors, limits, tests = inference()
@@ -62,6 +62,6 @@ def overview(subject: Subject, cca: Canonical) -> Summary:
     summary, (table, _, loadings) = start(subject, _TITLE, {}), _tables(subject, cca)
     add_variables(summary, _TITLE, table.T)
     add_variables(summary, "Loadings", loadings)
-    if subject.figures.error_kind != "none":
+    if subject.fitted.uncertainty.refusal is None:
         summary.add_text("summary() adds standard errors, tests and coefficients.")
     return summary

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ginicov._exceptions import NotAvailable
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.treatments import treatment_facts, treatment_notes
 from ginicov._output.tables import Summary, p_value
@@ -20,8 +21,8 @@ _ERRORS_UP_TO = 150  # columns
 def start(subject: Subject, title: str, facts: dict[str, Any]) -> Summary:
     """Return a summary that says what was fitted."""
     fitted, table = subject.fitted, subject.table
-    summary = Summary(f"{title}: {fitted.name}")
-    sizes = {"No. observations": subject.nobs, "No. variables": fitted.rows.d}
+    summary = Summary(f"{title}: {fitted.recipe.name}")
+    sizes = {"No. observations": subject.nobs, "No. variables": fitted.d}
     summary.add_facts(
         sizes | {"Rows dropped (missing)": table.n_dropped} | treatment_facts(subject) | facts
     )
@@ -29,7 +30,7 @@ def start(subject: Subject, title: str, facts: dict[str, Any]) -> Summary:
         summary.add_text(f"Formula: {table.formula}")
     for note in treatment_notes(subject):
         summary.add_text(note)
-    if not fitted.estimate.converged:
+    if not fitted.scatter.estimate.converged:
         summary.add_text("The scatter matrix did not converge. Raise maxiter.")
     return summary
 
@@ -39,14 +40,14 @@ def optional(summary: Summary, what: str) -> Iterator[None]:
     """Turn a refusal into a note."""
     try:
         yield
-    except ValueError as error:
+    except NotAvailable as error:
         summary.add_text(f"{what} are left out. {error}")
 
 
 def check_quick(subject: Subject, member: str) -> None:
     """Keep slow standard errors out of a summary."""
-    if subject.fitted.rows.d > _ERRORS_UP_TO:
-        raise ValueError(f"There are over {_ERRORS_UP_TO} columns; see {member}.")
+    if subject.fitted.d > _ERRORS_UP_TO:
+        raise NotAvailable(f"There are over {_ERRORS_UP_TO} columns; see {member}.")
 
 
 def add_variables(summary: Summary, title: str, frame: pd.DataFrame) -> None:

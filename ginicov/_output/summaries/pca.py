@@ -40,7 +40,7 @@ def summarize(
 ) -> Summary:
     """Return the eigenvalues, with errors and intervals from `inference`, and the loadings."""
     summary, table, loadings = _parts(subject, pca, {"Components": pca.kept})
-    if subject.call.treatment.shrinkage is None:  # or the summary has said why there are none
+    if not subject.fitted.recipe.shrinks:  # or the summary has said why there are none
         with optional(summary, "Standard errors"):
             check_quick(subject, "eigenvalues_se")
             errors, limits = inference()
@@ -60,6 +60,6 @@ def overview(subject: Subject, pca: Components) -> Summary:
     summary, table, loadings = _parts(subject, pca, {})
     add_variables(summary, "Eigenvalues", table.T)
     add_variables(summary, "Loadings", loadings)
-    if subject.figures.error_kind != "none":
+    if subject.fitted.uncertainty.refusal is None:
         summary.add_text("summary() adds standard errors.")
     return summary

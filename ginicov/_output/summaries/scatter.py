@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import name_list
-from ginicov._fit.fit import faster_design
+from ginicov._estimators.scatter import faster_design
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
@@ -25,9 +26,9 @@ _MOST_PAIRS = 28
 
 def facts(subject: Subject) -> dict[str, Any]:
     """Return what was fitted, and how."""
-    fitted, table, figures = subject.fitted, subject.table, subject.figures
+    fitted, table, partners = subject.fitted, subject.table, subject.fitted.description.partners
     totals = fitted.given.rows.totals
-    found: dict[str, Any] = {"No. observations": totals.nobs, "No. variables": fitted.rows.d}
+    found: dict[str, Any] = {"No. observations": totals.nobs, "No. variables": fitted.d}
     found["Rows dropped (missing)"] = table.n_dropped
     if table.n_zero_weight:
         found["Rows with zero weight"] = table.n_zero_weight
@@ -36,19 +37,17 @@ def facts(subject: Subject) -> dict[str, Any]:
     found |= treatment_facts(subject)
     found["Reference distribution"] = repr(fitted.reference).removesuffix("()")
     if fitted.equation.pairwise:
-        found["Pairs"] = (
-            "all" if figures.partners is None else f"incomplete, {figures.partners} per row"
-        )
-    found["Passes"] = fitted.estimate.n_iter
-    found["Converged"] = "yes" if fitted.estimate.converged else "no"
-    found["Standard errors"] = figures.error_kind
+        found["Pairs"] = "all" if partners is None else f"incomplete, {partners} per row"
+    found["Passes"] = fitted.scatter.estimate.n_iter
+    found["Converged"] = "yes" if fitted.scatter.estimate.converged else "no"
+    found["Standard errors"] = fitted.uncertainty.kind
     return found
 
 
 def notes(subject: Subject) -> list[str]:
     """Return the cautions that a reader of the estimates needs."""
     fitted, found = subject.fitted, []
-    if not fitted.estimate.converged:
+    if not fitted.scatter.estimate.converged:
         found.append(
             f"The iteration did not converge within maxiter={fitted.sample.options.maxiter}."
         )
@@ -61,8 +60,8 @@ def notes(subject: Subject) -> list[str]:
             "units, and differ from the usual ones."
         )
     needed = {0: 4, 1: 2}.get(fitted.equation.power)
-    exposed = subject.figures.error_kind != "none" and not subject.call.sets_aside
-    if needed and exposed and (index := subject.figures.tail_index) < needed:
+    exposed = subject.fitted.uncertainty.refusal is None and not subject.fitted.recipe.sets_aside
+    if needed and exposed and (index := subject.fitted.tail_index) < needed:
         found.append(
             f"The tails look too heavy for these standard errors, which need "
             f"{'second' if needed == 2 else 'fourth'} moments (tail index {index:.1f}). "
@@ -72,7 +71,7 @@ def notes(subject: Subject) -> list[str]:
 
 
 def _start(subject: Subject) -> Summary:
-    summary = Summary(subject.fitted.name[0].upper() + subject.fitted.name[1:])
+    summary = Summary(subject.fitted.recipe.name[0].upper() + subject.fitted.recipe.name[1:])
     summary.add_facts(facts(subject))
     return summary
 
@@ -90,7 +89,7 @@ def _square(matrix: Array, subject: Subject) -> pd.DataFrame:
 def _strongest(subject: Subject) -> tuple[Any, pd.Index, str]:
     """Return the correlations to list: their places in the triangle, labels and title."""
     fitted = subject.fitted
-    rows, columns = triangle(fitted.rows.d)
+    rows, columns = triangle(fitted.d)
     shown = np.flatnonzero(rows > columns)
     shown, title = shown[np.lexsort((rows[shown], columns[shown]))], "Correlations"
     if len(shown) > _MOST_PAIRS:
@@ -104,7 +103,7 @@ def _strongest(subject: Subject) -> tuple[Any, pd.Index, str]:
 def overview(subject: Subject) -> Summary:
     """Return the facts and the correlations, which need no further pass over the data."""
     fitted, summary = subject.fitted, _start(subject)
-    if fitted.rows.d <= _WHOLE_MATRIX_UP_TO:
+    if fitted.d <= _WHOLE_MATRIX_UP_TO:
         frame = _square(correlation(fitted.cov), subject)
         summary.add_table("Correlations", frame, dict.fromkeys(frame, "{:.3f}".format))
     else:
@@ -114,7 +113,7 @@ def overview(subject: Subject) -> Summary:
         )
     for note in treatment_notes(subject):
         summary.add_text(note)
-    if subject.figures.error_kind != "none":
+    if subject.fitted.uncertainty.refusal is None:
         summary.add_text("summary() adds standard errors and intervals.")
     return summary
 
@@ -122,7 +121,7 @@ def overview(subject: Subject) -> Summary:
 def summarize(subject: Subject, alpha: float) -> Summary:
     """Return the full summary."""
     fitted = subject.fitted
-    summary, d = _start(subject), fitted.rows.d
+    summary, d = _start(subject), fitted.d
     found = [*treatment_notes(subject), *filter(None, [costliest_gap(subject)]), *notes(subject)]
     found += filter(None, [dependent_rows(subject)])
     if faster := faster_design(fitted.estimator, fitted.given):
@@ -138,11 +137,14 @@ def summarize(subject: Subject, alpha: float) -> Summary:
     )
     pairs = pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
     try:
-        if subject.figures.error_kind != "none":
+        if subject.fitted.uncertainty.refusal is None:
             check_quick(subject, "std_errors()")
-        cov, corr = subject.figures.elements("cov"), subject.figures.elements("corr")
-    except ValueError as error:
-        if subject.call.treatment.shrinkage is None:  # which has said so
+        cov, corr = (
+            subject.fitted.uncertainty.elements("cov"),
+            subject.fitted.uncertainty.elements("corr"),
+        )
+    except NotAvailable as error:
+        if not subject.fitted.recipe.shrinks:  # which has said so
             found.append(f"Standard errors are left out. {error}")
     else:
         variables["std err"] = cov.errors[diagonal]
@@ -154,8 +156,8 @@ def summarize(subject: Subject, alpha: float) -> Summary:
             "Variances use the log scale. For correlations, t and intervals use Fisher's z."
         )
 
-    if subject.call.treatment.n_imputations:
-        variables["imputed"] = subject.figures.gaps
+    if subject.fitted.recipe.n_imputations:
+        variables["imputed"] = subject.fitted.description.n_imputed
     heading = "Variables" if d <= MOST_VARIABLES else f"The first {MOST_VARIABLES} of {d} variables"
     summary.add_table(heading, variables.iloc[:MOST_VARIABLES])
     if 1 < d <= _WHOLE_MATRIX_UP_TO:

@@ -5,34 +5,36 @@ from typing import Any
 import numpy as np
 
 from ginicov._data.labels import counted
+from ginicov._exceptions import NotAvailable
 from ginicov._output.subject import Subject
 
 
 def treatment_facts(subject: Subject) -> dict[str, Any]:
     """Return the counts and settings that a plain fit does not have."""
-    (_, shrinkage, imputations), figures = subject.call.treatment, subject.figures
+    fitted, counts = subject.fitted, subject.fitted.description
+    shrinkage, imputations = fitted.recipe.shrinkage, fitted.recipe.n_imputations
     found: dict[str, Any] = {}
-    if subject.call.sets_aside:
-        found["Rows set aside"] = subject.figures.n_set_aside
+    if subject.fitted.recipe.sets_aside:
+        found["Rows set aside"] = subject.fitted.description.n_set_aside
     if imputations:
-        found["Cells imputed"] = int(subject.figures.gaps.sum())
+        found["Cells imputed"] = int(subject.fitted.description.n_imputed.sum())
         found["Imputations"] = imputations
     if shrinkage is not None:
         found["Shrinkage"] = shrinkage if isinstance(shrinkage, str) else f"{shrinkage:g}"
-    if figures.n_clusters:
-        found["Clusters"] = " and ".join(f"{count:,}" for count in figures.n_clusters)
-    elif figures.maxlags is not None:
-        found["Lags (Newey-West)"] = figures.maxlags
-    elif figures.error_kind == "HAC":
-        found["Cosines"] = int(figures.df_inference)
+    if counts.n_clusters:
+        found["Clusters"] = " and ".join(f"{count:,}" for count in counts.n_clusters)
+    elif counts.maxlags is not None:
+        found["Lags (Newey-West)"] = counts.maxlags
+    elif subject.call.cov_type == "HAC":
+        found["Cosines"] = int(fitted.uncertainty.df)
     return found
 
 
 def set_aside(subject: Subject) -> str | None:
     """Say how many rows the estimates leave out as outliers."""
-    if not subject.call.sets_aside:
+    if not subject.fitted.recipe.sets_aside:
         return None
-    if not (count := subject.figures.n_set_aside):
+    if not (count := subject.fitted.description.n_set_aside):
         return "No row is set aside as an outlier."
     return (
         f"{counted(count, 'row')} ({count / subject.nobs:.1%}) {'is' if count == 1 else 'are'} "
@@ -42,9 +44,9 @@ def set_aside(subject: Subject) -> str | None:
 
 def imputed(subject: Subject) -> str | None:
     """Say what was filled in, and on what assumption."""
-    if not (times := subject.call.treatment.n_imputations):
+    if not (times := subject.fitted.recipe.n_imputations):
         return None
-    cells = int(subject.figures.gaps.sum())
+    cells = int(subject.fitted.description.n_imputed.sum())
     share = cells / (subject.nobs * len(subject.columns))
     return (
         f"{counted(cells, 'empty cell')} ({share:.1%}) {'was' if cells == 1 else 'were'} filled "
@@ -56,7 +58,7 @@ def imputed(subject: Subject) -> str | None:
 
 def shrunk(subject: Subject) -> str | None:
     """Say how the estimate was shrunk, and what it therefore lacks."""
-    if (amount := subject.call.treatment.shrinkage) is None:
+    if (amount := subject.fitted.recipe.shrinkage) is None:
         return None
     how = (
         ": each eigenvalue is the variance that held-out rows show in its direction"
@@ -71,10 +73,10 @@ def shrunk(subject: Subject) -> str | None:
 
 def dependent_rows(subject: Subject) -> str | None:
     """Say so if the standard errors take rows to be independent that are not."""
-    if subject.figures.error_kind == "none" or not subject.figures.neighbours_are_alike:
+    if subject.fitted.uncertainty.refusal or not subject.fitted.neighbours_are_alike:
         return None
     advice = "If they are in time order, use cov_type='HAC'; if in clusters, cov_type='cluster'."
-    if subject.figures.error_kind == "bootstrap":
+    if subject.fitted.estimator.bootstraps(subject.fitted.d):
         advice = f"GiniCov can allow for that. {advice}"
     return (
         "Neighbouring rows are alike, so the standard errors and p-values, which take the rows to "
@@ -89,11 +91,11 @@ def treatment_notes(subject: Subject) -> list[str]:
 
 def costliest_gap(subject: Subject) -> str | None:
     """Say which correlation has lost the most information to the gaps."""
-    if not subject.call.treatment.n_imputations or len(subject.columns) < 2:
+    if not subject.fitted.recipe.n_imputations or len(subject.columns) < 2:
         return None
     try:
-        shares = subject.figures.missing_information
-    except ValueError:  # the fit has no standard errors, as the summary says
+        shares = subject.fitted.uncertainty.missing_information
+    except NotAvailable:  # the fit has no standard errors, as the summary says
         return None
     i, j = sorted(np.unravel_index(shares.argmax(), shares.shape))
     return (

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ginicov._data import name_list
 from ginicov._engine import Runner
+from ginicov._estimators.patterns import Patterns
 from ginicov._exceptions import NoEstimate
 from ginicov._treatments.imputation.factors import factor_draws
 from ginicov._treatments.imputation.matching import redraw
 from ginicov._treatments.imputation.student import Student
 from ginicov._treatments.imputation.transform import Transform, tied_columns
-from ginicov._treatments.patterns import Patterns
 from ginicov._typing import Array, Mask
 
 _STACK = 2**16  # cells of the tables that are drawn together

@@ -15,7 +15,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ginicov._treatments.patterns import Patterns
+from ginicov._estimators.patterns import Patterns
 from ginicov._typing import Array
 
 

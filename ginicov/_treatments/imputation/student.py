@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ginicov._estimators.patterns import Patterns
 from ginicov._linalg import correlation
 from ginicov._treatments.imputation.monotone import Monotone
-from ginicov._treatments.patterns import Patterns
 from ginicov._typing import Array, Mask
 
 _DF_GRID = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 9, 13, 20, 40, 100, 1000])

@@ -8,12 +8,14 @@ import numpy as np
 
 from ginicov._data import name_list
 from ginicov._engine import Chunk, MemoryRows, Rows, Runner, Settings
-from ginicov._estimators import Covariance, Duembgen, Estimator, Gini
+from ginicov._estimators import Estimator
+from ginicov._exceptions import NoEstimate, NotAvailable
 from ginicov._solve import Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.imputation import Imputer, check_pairs
 from ginicov._treatments.resistant import resistant_weights
 from ginicov._treatments.shrinkage import trimming_weights
+from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Array, Positions
 
 _MOST_CELLS = 20_000_000  # of a table whose frequencies are written out
@@ -31,7 +33,7 @@ class IncompleteRows(Rows):
         self.given, self.d, self.totals = given, given.d, given.totals
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise ValueError(
+        raise NotAvailable(
             "This needs complete rows, and cannot carry the uncertainty of imputed cells. "
             "Use missing='drop'."
         )
@@ -52,7 +54,7 @@ class Tables:
         """Write out a sample's frequencies."""
         rows, nobs = sample.rows.whole("missing='impute'"), sample.rows.totals.nobs
         if nobs * sample.rows.d > max(_MOST_CELLS, 2 * rows.x.size):
-            raise ValueError(
+            raise NoEstimate(
                 f"freq_weights add up to {nobs} rows, too many to impute one by one. "
                 "Use missing='drop'."
             )
@@ -82,6 +84,13 @@ class Tables:
             f"there are at most {counts[short].max()} in {name_list(self.sample.labels()[short])}"
         )
 
+    def no_errors(self) -> str | None:
+        """Say why the imputations cannot give standard errors, if they cannot."""
+        return (few := self.too_few()) and (
+            f"{few}. The imputations then rest on a factor model, which gives no valid standard "
+            "errors or tests. Leave such columns out."
+        )
+
     def _observed(self) -> Positions:
         return (~np.isnan(self.sample.rows.whole("").x)).sum(axis=0)
 
@@ -93,7 +102,7 @@ class Tables:
         check_pairs(np.isnan(self.rows.x), sample.labels)
         full_rank, few = estimator.affine and not shrunk, self.too_few()
         if few and full_rank:
-            raise ValueError(f"{few}. Leave such columns out.{_shrinkage_advice(estimator)}")
+            raise NoEstimate(f"{few}. Leave such columns out.{_shrinkage_advice(estimator)}")
         wide = bool(few) or (shrunk and (d > _NARROW or self._observed().min() < _AMPLE * d))
         imputer = Imputer(self.rows.x, self.rows.masses(), wide)
         with settings.runner("Imputing") as runner:
@@ -121,4 +130,4 @@ class Tables:
 
 
 def _shrinkage_advice(estimator: Estimator) -> str:
-    return " Or use shrinkage='auto'." * isinstance(estimator, Gini | Duembgen | Covariance)
+    return " Or use shrinkage='auto'." * can_shrink(estimator)

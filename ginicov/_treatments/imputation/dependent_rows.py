@@ -7,31 +7,42 @@ drawn from, which moves the estimate again. With F the derivative of a step of E
 influence is (I - F)^-1 times the first. It is summed over clusters or cosines like any other.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ginicov._fit.fit import Fit
-from ginicov._fit.resistant import ResistantScatter
+from ginicov._estimators.scatter import Scatter
+from ginicov._estimators.weights import RowWeights
+from ginicov._exceptions import NotAvailable
 from ginicov._linalg import outer_triangles, pack, polar, square_root, triangle, unpack
 from ginicov._treatments.imputation import Imputer
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._typing import Array, Mask
+from ginicov._variance.dependence import Dependence
 from ginicov._variance.influences import Influences
 from ginicov._variance.sampling import StoredChanges, blocks
+from ginicov._variance.uncertainty import FromRows
 
 MOST_COLUMNS = 64  # F has d^4 / 4 elements
 
 
-def dependent_covariance(pooled: Fit, tables: Tables) -> Influences:
-    """Return the variation of the mean of affine equivariant fits."""
-    fits, rows, d = pooled.imputations, tables.rows, pooled.rows.d
+def dependent_covariance(
+    pooled: Scatter,
+    dependence: Dependence,
+    weights: RowWeights | None,
+    tables: Tables,
+    parts: Sequence[FromRows],
+) -> Influences:
+    """Return the sampling covariance of the mean of affine equivariant fits."""
+    rows, d = tables.rows, pooled.sample.rows.d
     if d > MOST_COLUMNS:
-        raise ValueError(
-            f"With imputed cells, cov_type={pooled.plan.cov_type!r} takes at most {MOST_COLUMNS} "
+        raise NotAvailable(
+            f"With imputed cells, cov_type={dependence.kind!r} takes at most {MOST_COLUMNS} "
             f"columns, and there are {d}. Fit fewer, or use missing='drop'."
         )
-    mass, count = rows.masses(), len(fits)
-    if pooled.row_weights is not None:
-        mass = mass * pooled.row_weights[tables.source]
+    mass, count = rows.masses(), len(parts)
+    if weights is not None:
+        mass = mass * weights.of_rows("")[tables.source]
     with pooled.settings.runner("Standard errors"):
         scatter, centred, u = Imputer(rows.x, mass, False).model.expected()
         whitener = square_root(scatter)[1]
@@ -42,18 +53,17 @@ def dependent_covariance(pooled: Fit, tables: Tables) -> Influences:
         aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
         left, _, right = np.linalg.svd(aligned)
         factor, inverse = (root @ (left @ right).T for root in pooled.roots)
-        direct = sum((_influence(fit) / count for fit in fits), np.zeros(()))
+        direct = sum((part.influence() / count for part in parts), np.zeros(()))
         white = [pack(inverse.T @ unpack(direct[part]) @ inverse) for part in blocks(len(z), d)]
         of_centre = z * (u * mass / rows.masses() * (rows.masses().sum() / (mass @ u)))[:, None]
         total = np.linalg.solve(np.eye(len(step)) - step, np.c_[of_centre, np.vstack(white)].T)
 
     # The mean of finitely many imputations has an error of its own.
-    deviations = pack(np.array([fit.cov for fit in fits]) - pooled.cov)
+    deviations = pack(np.array([part.scatter.cov for part in parts]) - pooled.cov)
     noise = StoredChanges(
         pooled.cov, pooled.settings, deviations, np.full(count, 1 / count / (count - 1))
     )
-    values, dependence = np.ascontiguousarray(total[d:].T), pooled.plan.dependence
-    assert dependence is not None
+    values = np.ascontiguousarray(total[d:].T)
     return Influences(
         pooled.cov,
         pooled.settings,
@@ -63,10 +73,6 @@ def dependent_covariance(pooled: Fit, tables: Tables) -> Influences:
         noise,
         lambda packed: factor @ unpack(packed) @ factor.T,
     )
-
-
-def _influence(fit: Fit) -> Array:
-    return fit.influence() if isinstance(fit, ResistantScatter) else fit.sandwich.influence()
 
 
 def _derivative(z: Array, u: Array, share: Array, gaps: Mask, whitener: Array) -> Array:

@@ -9,7 +9,6 @@ order or in clusters are not.
 import numpy as np
 
 from ginicov._engine import Chunk
-from ginicov._fit.fit import Fit
 from ginicov._linalg import polar, square_root
 from ginicov._typing import Array
 
@@ -19,12 +18,11 @@ _FADED = 0.4  # the share of the likeness that must be gone a twentieth of the r
 _WORTH_SAYING = 0.1  # the share that the first lags add to a variance
 
 
-def neighbours_are_alike(fitted: Fit) -> bool:
-    """Tell whether the rows in memory clearly depend on those next to them."""
-    rows = fitted.rows.whole("")
+def neighbours_are_alike(rows: Chunk) -> bool:
+    """Tell whether the rows clearly depend on those next to them."""
     if rows.has_repeats():  # a table of counts has no order
         return False
-    z = _whitened(rows.take(slice(max(_MOST_CELLS // fitted.rows.d, 1000))))
+    z = _whitened(rows.take(slice(max(_MOST_CELLS // rows.x.shape[1], 1000))))
     if len(z) < _LEAST_ROWS or not z.size:
         return False
     radii, u = polar(z)

@@ -6,8 +6,15 @@ from typing import Any, NoReturn
 
 from ginicov._engine import Design, Rows, Runner
 from ginicov._engine.chunk import Totals
+from ginicov._exceptions import NotAvailable
 
-_NO_ROWS = "needs the rows, and this fit was saved without them. Fit the data again."
+
+def refuse(purpose: str) -> NoReturn:
+    """Say that something needs the rows."""
+    raise NotAvailable(
+        f"{purpose or 'This'} needs the rows, and this fit was saved without them. "
+        "Fit the data again."
+    )
 
 
 class AbsentRows(Rows):
@@ -19,7 +26,7 @@ class AbsentRows(Rows):
         self.d, self.totals = d, totals
 
     def whole(self, purpose: str) -> NoReturn:
-        raise ValueError(f"{purpose or 'This'} {_NO_ROWS}")
+        refuse(purpose)
 
     def reduce(
         self, function: Callable[..., Any], runner: Runner, combine: Any = operator.add

@@ -1,0 +1,131 @@
+"""The figures that a file without rows keeps, since nothing could find them again."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ginicov._estimators.scatter import Scatter
+from ginicov._exceptions import NotAvailable
+from ginicov._fit.cutoffs import HeldOut
+from ginicov._fit.fit import Description, Fit, Recorded
+from ginicov._outliers.outlier_map import new_row_spreads
+from ginicov._saving.absent_rows import refuse
+from ginicov._saving.table.checks import count, entry, member, require
+from ginicov._treatments.shrinkage import Spread
+from ginicov._typing import Array, Arrays, Target
+from ginicov._variance.sampling import check_target
+from ginicov._variance.small_sample import SmallSample
+from ginicov._variance.uncertainty import Uncertainty
+
+_TARGETS: tuple[Target, ...] = "cov", "corr", "shape"
+_KINDS = "sandwich", "elliptical", "bootstrap", "cluster", "HAC", "none"
+# The file's names for the fields of `SmallSample`.
+_SMALL_SAMPLE = "null_errors", "null_skew", "interval_errors", "interval_skew", "interval_df"
+
+
+def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """Return the figures as JSON and arrays. `refusal` says why there are no standard errors."""
+    uncertainty, described = fitted.uncertainty, fitted.description
+    spreads = new_row_spreads(fitted) if fitted.recorded is None else fitted.recorded.map_spreads
+    arrays = {"outlier_map": spreads}
+    document: dict[str, Any] = {
+        "standard_errors": uncertainty.kind,
+        "partners": described.partners,
+        "n_set_aside": described.n_set_aside,
+        "n_clusters": described.n_clusters,
+        "maxlags": described.maxlags,
+        "df_inference": float(uncertainty.df),
+        "neighbours_are_alike": fitted.neighbours_are_alike,
+        **dict.fromkeys(["tail_index", "tau", "refusal"]),
+    }
+    try:
+        errors = {f"errors_{of}": uncertainty.errors(of) for of in _TARGETS}
+        errors |= dict(zip(_SMALL_SAMPLE, uncertainty.small_sample, strict=True))
+        errors["missing_information"] = uncertainty.missing_information
+    except NotAvailable as error:
+        return document | {"refusal": str(error)}, arrays
+    with suppress(NotAvailable):  # one column has none
+        document["tau"] = uncertainty.tau
+    if math.isfinite(fitted.tail_index):
+        document["tail_index"] = fitted.tail_index
+    return document, arrays | errors
+
+
+def with_recorded(fitted: Fit, document: dict[str, Any], arrays: Arrays, estimate: Arrays) -> Fit:
+    """Return a fit without rows, with the figures that `record` gave and its `estimate` arrays."""
+    partners, maxlags = (entry(document, name, int, None) for name in ("partners", "maxlags"))
+    n_set_aside, n_clusters = entry(document, "n_set_aside"), entry(document, "n_clusters", list)
+    for number in (partners or 0, maxlags or 0, n_set_aside, *n_clusters):
+        count(number, "a count")
+    imputed = estimate["n_gaps"] if fitted.recipe.n_imputations else np.zeros(fitted.d, np.int64)
+    spreads = member(arrays, "outlier_map", "float64", 3)
+    width = 8 if fitted.recipe.shrinks else 2
+    require(spreads.shape[::2] == (2, width), "a figure has the wrong shape")
+    held_out = fitted.held_out
+    if fitted.recipe.shrinks and held_out is None:  # the completed tables were left out
+        spread = Spread(*estimate["held_out_law"].tolist())
+        held_out = HeldOut(fitted.given, fitted.reference, (), spread)
+    recorded = Recorded(
+        _RecordedErrors(fitted.scatter, document, arrays),
+        held_out,
+        Description(partners, n_set_aside, imputed, n_clusters, maxlags),
+        entry(document, "tail_index", float, None) or math.inf,
+        entry(document, "neighbours_are_alike", bool),
+        spreads,
+    )
+    return replace(fitted, recorded=recorded)
+
+
+class _RecordedErrors(Uncertainty):
+    """The standard errors and intervals of single elements. The rest would need the rows."""
+
+    def __init__(self, scatter: Scatter, document: dict[str, Any], arrays: Arrays) -> None:
+        super().__init__(scatter, None, entry(document, "standard_errors", str))
+        require(self.kind in _KINDS, "a kind of errors is unknown")
+        self.refusal = entry(document, "refusal", str, None)
+        self._df = entry(document, "df_inference", float)
+        self._tau = entry(document, "tau", float, None)
+        require(0 < self._df < 1e100, "df_inference is out of range")
+        d, self._arrays = scatter.sample.rows.d, {}
+        matrices = [*map("errors_{}".format, _TARGETS), "missing_information"]
+        for name in [*matrices, *_SMALL_SAMPLE] if self.refusal is None else []:
+            shape = (d, d) if name in matrices else (d * (d + 1) // 2,)
+            self._arrays[name] = member(arrays, name, "float64", len(shape))
+            require(self._arrays[name].shape == shape, "a figure has the wrong shape")
+
+    def _array(self, name: str) -> Array:
+        self.check()
+        return self._arrays[name]
+
+    @property
+    def df(self) -> float:
+        return self._df
+
+    @property
+    def tau(self) -> float:
+        self.check()
+        if self._tau is None:
+            raise NotAvailable("tau needs at least two columns that vary independently.")
+        return self._tau
+
+    @property
+    def small_sample(self) -> SmallSample:
+        return SmallSample._make(map(self._array, _SMALL_SAMPLE))
+
+    @property
+    def missing_information(self) -> Array:
+        return self._array("missing_information")
+
+    def errors(self, of: Target) -> Array:
+        check_target(of)
+        return self._array(f"errors_{of}")
+
+    def influence(self) -> NoReturn:
+        self.check()
+        refuse("This")
+
+    sampling = property(influence)

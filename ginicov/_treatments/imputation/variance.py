@@ -1,0 +1,73 @@
+"""The uncertainty of the mean of the fits to several completed tables."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ginicov._estimators.scatter import Scatter
+from ginicov._estimators.weights import RowWeights
+from ginicov._exceptions import NotAvailable
+from ginicov._treatments.imputation.dependent_rows import dependent_covariance
+from ginicov._treatments.imputation.rubin import Rubin
+from ginicov._treatments.imputation.tables import Tables
+from ginicov._typing import Array
+from ginicov._variance.dependence import Dependence
+from ginicov._variance.product_moments import ProductMoments
+from ginicov._variance.sampling import SamplingCovariance, derivative
+from ginicov._variance.uncertainty import Estimated, FromRows
+
+_MOST_TABLES = 5  # whose higher moments are taken, since the tables differ little in those
+
+
+class AcrossImputations(Estimated):
+    """Rubin's rules for independent rows. For others, see `dependent_rows`."""
+
+    def __init__(
+        self,
+        scatter: Scatter,
+        dependence: Dependence | None,
+        weights: RowWeights | None,
+        tables: Tables,
+        parts: Sequence[FromRows],
+    ) -> None:
+        super().__init__(scatter, dependence, parts[0].kind)
+        self.weights, self.tables, self.parts = weights, tables, parts
+
+    @cached_property
+    def _rubin(self) -> Rubin:
+        """The sampling covariance if the rows are independent."""
+        cov, plain = self.scatter.cov, self.dependence is None
+        within = [part.sampling if plain else part.sandwich for part in self.parts]
+        return Rubin(cov, within, np.array([part.scatter.cov for part in self.parts]) - cov)
+
+    @cached_property
+    def sampling(self) -> SamplingCovariance:
+        if self.dependence is None:
+            return self._rubin
+        parts = self.scatter, self.dependence, self.weights, self.tables, self.parts
+        return dependent_covariance(*parts)
+
+    @cached_property
+    def missing_information(self) -> Array:
+        share = self._rubin.missing_share(derivative(self.scatter.cov, "corr"))
+        np.fill_diagonal(share, 0)
+        return share
+
+    @cached_property
+    def df(self) -> float:
+        """Barnard and Rubin's, for the correlation or variance that has lost most information."""
+        if self.dependence is not None:
+            return self.dependence.df
+        of_variances = self._rubin.missing_share(lambda changes: np.einsum("kii->ki", changes))
+        share = max(self.missing_information.max(), of_variances.max())
+        return float(self._rubin.barnard_rubin_df(np.array(share), self.parts[0].df))
+
+    def product_moments(self) -> list[ProductMoments]:
+        return [found for part in self.parts[:_MOST_TABLES] for found in part.product_moments()]
+
+    def influence(self) -> Array:
+        raise NotAvailable(
+            "With imputed cells a row has no influence of its own, since it also steers the "
+            "other rows' imputations. Use missing='drop'."
+        )

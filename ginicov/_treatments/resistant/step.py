@@ -1,0 +1,55 @@
+"""The step of a resistant fit: its row weights, what they change, and their saved arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ginicov._distributions import EllipticalLaw
+from ginicov._engine import MemoryRows, one_blas_thread
+from ginicov._estimators import Estimator
+from ginicov._estimators.scatter import Scatter
+from ginicov._estimators.weights import RowWeights, ScoreCorrection
+from ginicov._solve import Sample
+from ginicov._treatments.resistant.variance import weight_correction
+from ginicov._treatments.resistant.weights import Weighting, resistant_weights
+from ginicov._treatments.resistant.window import consistency
+from ginicov._typing import Arrays
+
+# The type and shape of each array in a saved file, for d columns.
+SAVED = {"tied": "bool d", "window": "float64", "window_follows": "bool", "n_groups": "int64"}
+
+
+@dataclass(frozen=True, eq=False)
+class CoreWeights(RowWeights):
+    """Weights that keep the tightest core of the rows, with what their `search` found."""
+
+    search: Weighting
+
+    @classmethod
+    def find(cls, given: Sample, reference: EllipticalLaw) -> "CoreWeights":
+        """Search for the core."""
+        search = resistant_weights(given, reference)
+        return cls(given, search.weights, search)
+
+    @classmethod
+    def restore(cls, given: Sample, saved: Arrays) -> "CoreWeights":
+        """Return the weights that a saved file holds."""
+        values = saved.get("row_weights")
+        state = float(saved["window"]), bool(saved["window_follows"]), int(saved["n_groups"])
+        search = Weighting(np.empty(0) if values is None else values, saved["tied"], *state)
+        return cls(given, values, search, saved_totals=saved["kept_totals"])
+
+    def consistency(self, estimator: Estimator) -> float:
+        d = int(np.count_nonzero(~self.search.tied))
+        return consistency(estimator.reference, d, estimator.equation) if d else 1.0
+
+    def correction(self, scatter: Scatter) -> ScoreCorrection | None:
+        given, kept = self.given.rows.whole("Standard errors"), self.sample.rows
+        assert isinstance(kept, MemoryRows)
+        with one_blas_thread():
+            equation = scatter.estimator.equation
+            return weight_correction(equation, scatter.estimate, given, kept, self.search)
+
+    def arrays(self) -> Arrays:
+        state = self.search.tied, self.search.window, self.search.follows, self.search.n_groups
+        return {**super().arrays(), **dict(zip(SAVED, map(np.array, state), strict=True))}
