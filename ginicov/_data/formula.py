@@ -133,6 +133,7 @@ class _Problem:
         is_model: bool = False,
         weights: Any = None,
         freq_weights: Any = None,
+        groups: Any = None,
         missing: str = "drop",
         min_rows: int = 2,
         imputable: bool = True,
@@ -141,7 +142,7 @@ class _Problem:
         # formulaic takes a noticeable time to import, and most fits have no formula.
         from ginicov._data.evaluate import Inputs, Names, input_positions, parse
 
-        source = Source(data, weights=weights, freq_weights=freq_weights)
+        source = Source(data, weights=weights, freq_weights=freq_weights, groups=groups)
         frame = source.frame
         if frame is None:
             values = array_values(source.data)
