@@ -166,7 +166,7 @@ CODE = [
     "poly(x, 3) + poly(y, 2, raw=True)",
     "bs(x, df=5) + scale(bs(y, df=4))",
     "cr(x, df=3, constraints='center') + cc(y, df=3)",
-    "C(g) * x + C(day)",
+    "C(g) * center(x) + C(day)",
     "0 + C(g, contr.sum):y + C(pd.cut(x, CUTS)) + C(y > 4)",
     "cube(x) + less_median(y) + I(g.map(SCORES).astype(float)) + x:y",
 ]
@@ -196,6 +196,30 @@ def test_plain_names_need_no_trust(df):
     df = df.rename(columns={"y": ("y", 1)})
     table = formula_table("~ . - g - day - secret", df, context={})
     assert_array_equal(reloaded(table, False).encode(df.iloc[:, ::-1]).values, table.values)
+
+
+@pytest.mark.parametrize(
+    "formula", ["np.log(x) + np.sqrt(`hs grad`) + np.log(y+1e-05) + C(g)", "C(g) * np.log(x + 10)"]
+)
+def test_logarithms_roots_and_dummies_need_no_trust(df, formula):
+    table = formula_table(formula, df, context={"np": np})
+    assert_array_equal(reloaded(table, False).encode(df.iloc[[2, 0]]).values, table.values[[2, 0]])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["np.exp(x)", "np.log(x + y)", "np.log(x + POWER)", "I(np.log(x) * 2)", "np.log(np.sqrt(x))"],
+)
+def test_terms_that_only_resemble_those_need_trust(df, formula):
+    table = formula_table(formula, df, context={"POWER": 2})
+    with pytest.raises(ValueError, match="trusted=True"):
+        reloaded(table).encode(df)
+
+
+def test_a_function_of_the_users_own_named_c_needs_trust(df):
+    table = formula_table("C(x)", df, context={"C": lambda cells: cells.astype(float)})
+    with pytest.raises(ValueError, match="trusted=True"):
+        reloaded(table).encode(df)
 
 
 def test_two_sides_and_terms_that_read_other_rows(df):

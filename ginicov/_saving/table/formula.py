@@ -15,7 +15,8 @@ from ginicov._data.evaluate import Names, input_positions
 from ginicov._data.factors import Learnt
 from ginicov._data.fitted_formula import FittedFormula, Side
 from ginicov._data.labels import name_list, quoted
-from ginicov._data.syntax import alias, aliases_in, is_plain, split_aliases
+from ginicov._data.ladder import needs_no_trust
+from ginicov._data.syntax import alias, aliases_in, split_aliases
 from ginicov._data.table import Table, TableFormula
 from ginicov._saving.table.checks import Json, count, entry, parts, reading, require
 from ginicov._saving.table.transforms import KINDS, restore_state, store_state
@@ -147,15 +148,17 @@ def restore_formula(
             right = _restore_side(entry(stored, "covariates", dict), covariates, len(inputs))
         names, lacking = _restore_names(entry(stored, "names", dict), trusted, context)
         fitted = FittedFormula(text, inputs, names, tuple(sides), right)
-        plain = all(is_plain(term) for side in fitted.all_sides for term in side.terms if term)
+        codes = (code for side in fitted.all_sides for term in side.terms for code in term)
+        # The file must not be able to give the names in those terms another meaning.
+        harmless = all(map(needs_no_trust, codes)) and not {"np", "C"} & stored["names"].keys()
         stored = copy.deepcopy(stored)
     refusal = None
-    if not plain and not trusted:
+    if not harmless and not trusted:
         refusal = (
             f"The formula {quoted(text)} is code, and code from a file is not run on new data "
             "unless you ask. If you trust the file, load it with trusted=True."
         )
-    elif not plain and lacking:
+    elif not harmless and lacking:
         refusal = (
             f"The formula {quoted(text)} uses {name_list(lacking)}, which was not found when the "
             "file was loaded. Define, import or install that first, and load the file again."
