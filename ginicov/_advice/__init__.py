@@ -1,0 +1,1 @@
+"""The rules by which `suggest` and the report choose variables and options."""

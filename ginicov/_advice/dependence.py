@@ -1,0 +1,182 @@
+"""Whether the rows come in clusters or depend on each other in time, and which series trend.
+
+The measure of dependence is the design effect: the variance of an estimate when the dependence is
+allowed for, over its variance if the rows are taken as independent. It is computed from the rows'
+approximate influences on each variance and correlation. The rules use the upper quartile of those
+effects, since a variable that the design fixes, such as the time of a visit, shows none.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ginicov._advice.arrays import sample_rows, standardized, winsorized, within
+from ginicov._advice.columns import FEW_VALUES, Column, Kind, count_values
+from ginicov._advice.groups import MOST_GROUPS
+from ginicov._linalg import triangle
+from ginicov._typing import Array, Positions
+from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+
+_DESIGN_EFFECT = 1.5  # standard errors are then a fifth larger
+_SHUFFLES = 49  # so that independent rows pass with a probability of at most 2%
+_MOST_ROWS, _MOST_COLUMNS = 4000, 8
+_FEWEST_TIMES = 20
+_FEWEST_UNITS = 8  # in a panel. Any other label needs more values than a grouping may have.
+# The 5% point of n (rho - 1) in the Dickey-Fuller test with a constant, for a long series.
+_UNIT_ROOT = -14.1
+
+
+class DependentRows(NamedTuple):
+    """A column of clusters or of dates, with the design effect that it reveals.
+
+    For dates, `order` has the rows' positions in time order, or is None if they are in it.
+    """
+
+    column: Column
+    in_time: bool
+    design_effect: float
+    order: Positions | None = None
+
+
+class Trends(NamedTuple):
+    """The positions of the variables that wander, in the order of `dates` or else of the rows."""
+
+    columns: list[int]
+    dates: Column | None
+
+
+def find_dependence(
+    x: Array, columns: Sequence[Column], groups: Positions | None = None
+) -> DependentRows | None:
+    """Return the clusters or the time order that standard errors should allow for.
+
+    The design effect must be at least 1.5, and larger than in each of 49 shuffles of the rows.
+    Of repeated identifiers and time order, the one with the largest effect is chosen. Dates that
+    many rows share are tried as clusters last.
+    """
+    x = within(x, groups)
+    dates = [column for column in columns if column.kind is Kind.DATE]
+    labels = [column for column in columns if column.kind is Kind.LABEL]
+    found = [*_clustered(x, labels, dates), *_in_time(x, dates)] or _clustered(x, dates, [])
+    return max(found, key=lambda rows: rows.design_effect, default=None)
+
+
+def find_trends(
+    x: Array, columns: Sequence[Column], groups: Positions | None = None
+) -> Trends | None:
+    """Return the variables that trend or wander as prices do, so that they have no fixed level.
+
+    A series wanders if its autocorrelation is over 0.8 and the Dickey-Fuller test cannot tell that
+    from 1. It trends if its correlation with time is over 0.8.
+    Without dates the rows' order is used, and then two variables must wander and none be sorted,
+    since the table may only have been sorted by one of them.
+    """
+    dates, order = next(_time_orders(columns), (None, None))
+    series = [values[~np.isnan(values)] for values in within(x, groups)[_ordered(order)].T]
+    measured = {j: values for j, values in enumerate(series) if count_values(values) > FEW_VALUES}
+    found = [j for j, values in measured.items() if _wanders(values, dates is not None)]
+    if dates is None and (len(found) < 2 or any(map(_is_monotone, series))):
+        return None
+    return Trends(found, dates) if found else None
+
+
+def _wanders(values: Array, is_dated: bool) -> bool:
+    n, z = len(values), standardized(values[:, None])[:, 0]
+    if n < (_FEWEST_TIMES // 2 if is_dated else _FEWEST_TIMES):
+        return False
+    rho, trend = np.corrcoef(z[1:], z[:-1])[0, 1], np.corrcoef(z, np.arange(n))[0, 1]
+    return bool((rho > 0.8 and n * (rho - 1) > _UNIT_ROOT) or (is_dated and abs(trend) > 0.8))
+
+
+def _is_monotone(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _ordered(order: Positions | None) -> Positions | slice:
+    return slice(None) if order is None else order
+
+
+def _time_orders(columns: Sequence[Column]) -> Iterator[tuple[Column, Positions | None]]:
+    """Yield the dates that the rows follow or can be sorted by, with the order that does it."""
+    for column in columns:
+        if column.kind is Kind.DATE and (codes := column.codes()).min() >= 0:
+            # Twelve rows may share a year. More than that suggest the waves of a survey.
+            if _is_monotone(codes) and np.bincount(codes).max() <= 12:
+                yield column, None
+            elif codes.max() + 1 == len(codes):
+                yield column, np.argsort(codes)
+
+
+def _in_time(x: Array, dates: Sequence[Column]) -> Iterator[DependentRows]:
+    for column, order in islice(_time_orders(dates), 1):
+        terms = _influences(x[_ordered(order)][-_MOST_ROWS:])
+        times = TimeOrder(np.arange(len(terms)))
+        if len(terms) >= _FEWEST_TIMES and (effect := _clear_effect(terms, times)):
+            yield DependentRows(column, True, effect, order)
+
+
+def _clustered(
+    x: Array, labels: Sequence[Column], dates: Sequence[Column]
+) -> Iterator[DependentRows]:
+    for column in labels:
+        if _could_be_clusters(codes := column.codes(), dates):
+            rows = _sample_of_clusters(codes)
+            clusters = Clusters(pd.factorize(codes[rows])[0][None])
+            if effect := _clear_effect(_influences(x[rows]), clusters):
+                yield DependentRows(column, False, effect)
+
+
+def _could_be_clusters(codes: Positions, dates: Sequence[Column]) -> bool:
+    """Tell whether every row has a label, and the labels repeat but are not too few or unequal."""
+    if codes.min() < 0 or codes.max() + 1 == len(codes):
+        return False
+    sizes = np.bincount(codes)
+    effective = len(codes) ** 2 / (sizes @ sizes)
+    if len(sizes) > MOST_GROUPS and effective >= 10:
+        return True
+    times = (column.codes() for column in dates)
+    is_panel = (not pd.MultiIndex.from_arrays([codes, time]).has_duplicates for time in times)
+    return effective >= _FEWEST_UNITS and any(is_panel)
+
+
+def _sample_of_clusters(codes: Positions) -> Positions:
+    """Return the rows of a random choice of clusters: at least 40 of them, if there are so many."""
+    count = codes.max() + 1
+    chosen = sample_rows(count, max(count * _MOST_ROWS // len(codes), 40))
+    rows = np.flatnonzero(np.isin(codes, chosen))
+    return rows[sample_rows(len(rows), 5 * _MOST_ROWS)]
+
+
+def _influences(x: Array) -> Array:
+    """Return each row's influence on some variances and correlations, with a unit sum of squares.
+
+    A missing value adds nothing. Far values are pulled in, as the Gini matrix discounts them too.
+    """
+    z = winsorized(x[:, sample_rows(x.shape[1], _MOST_COLUMNS)])
+    observed = ~np.isnan(z)
+    z = np.nan_to_num(z - np.nansum(z, axis=0) / np.maximum(observed.sum(axis=0), 1))
+    z /= np.maximum(z.std(axis=0), 1e-12)
+    i, j = triangle(z.shape[1])
+    products, both = z[:, i] * z[:, j], observed[:, i] & observed[:, j]
+    terms = products - (i != j) * products.mean(axis=0) * (z[:, i] ** 2 + z[:, j] ** 2) / 2
+    terms = both * (terms - (terms * both).sum(axis=0) / np.maximum(both.sum(axis=0), 1))
+    lengths = np.linalg.norm(terms, axis=0)
+    return np.asarray(terms[:, lengths > 1e-6] / lengths[lengths > 1e-6])
+
+
+def _clear_effect(terms: Array, dependence: Dependence) -> float | None:
+    """Return the design effect, if it is large enough to matter and too large to be chance."""
+
+    def design_effect(rows: Array) -> float:
+        sums, coefficients = dependence.sums(rows)
+        return float(np.quantile(coefficients @ sums**2, 0.75))
+
+    if not terms.size or (effect := design_effect(terms)) < _DESIGN_EFFECT:
+        return None
+    rng = np.random.default_rng(0)
+    shuffled = (terms[rng.permutation(len(terms))] for _ in range(_SHUFFLES))
+    return effect if all(design_effect(rows) < effect for rows in shuffled) else None

@@ -1,0 +1,68 @@
+"""Whether some rows are gross errors that change a correlation or a standard deviation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ginicov._advice.arrays import sample_rows
+from ginicov._advice.fits import quick_scatter, set_aside
+from ginicov._advice.redundancy import find_collinear
+from ginicov._linalg import correlation, scales
+from ginicov._typing import Array, Positions
+
+_CHANGE, _RATIO = 0.1, 1.2  # what matters in a correlation, and in a standard deviation
+# More rows than both of these are likelier to be a second population than mistakes.
+_MOST_SHARE, _MOST_ROWS = 0.1, 5
+
+
+class GrossErrors(NamedTuple):
+    """The rows that ``resistant="gross"`` sets aside, and the figure that this changes most.
+
+    `rows` are positions, found among `examined` rows. The figure is the correlation of two
+    `columns` or the standard deviation of one: `before` with all the rows, and `after` without.
+    """
+
+    rows: Positions
+    examined: int
+    columns: tuple[int, ...]
+    before: float
+    after: float
+
+    @property
+    def are_few(self) -> bool:
+        """Whether the rows are few enough to be taken for mistakes."""
+        return len(self.rows) <= max(
+            _MOST_SHARE * self.examined, min(_MOST_ROWS, self.examined / 5)
+        )
+
+
+def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors | None:
+    """Return the rows that are too far out for the data's own tail, if they matter.
+
+    They matter if setting them aside changes a correlation by 0.1, or a standard deviation by a
+    factor of 1.2. Only complete rows are examined, and only a sample of a long table's.
+    """
+    usable = ~np.isnan(x).any(axis=1) & (True if groups is None else groups >= 0)
+    rows = np.flatnonzero(usable)[sample_rows(np.count_nonzero(usable))]
+    if len(rows) < max(3 * x.shape[1], 10):
+        return None
+    # A rare indicator may be constant in these rows, though it is not in the table.
+    free = np.delete(np.arange(x.shape[1]), [found.column for found in find_collinear(x[rows])])
+    if not len(free):
+        return None
+    x, groups = x[np.ix_(rows, free)], None if groups is None else groups[rows]
+    kept = ~set_aside(x, groups)
+    if not len(aside := rows[~kept]):
+        return None
+    before = quick_scatter(x, groups)
+    after = quick_scatter(x[kept], None if groups is None else groups[kept])
+    first, second = correlation(before), correlation(after)
+    i, j = sorted(np.unravel_index(np.abs(first - second).argmax(), first.shape))
+    if abs(first[i, j] - second[i, j]) >= _CHANGE:
+        pair = int(free[i]), int(free[j])
+        return GrossErrors(aside, len(rows), pair, float(first[i, j]), float(second[i, j]))
+    first, second = scales(before), scales(after)
+    k = (first / second).argmax()
+    if first[k] >= _RATIO * second[k]:
+        return GrossErrors(aside, len(rows), (int(free[k]),), float(first[k]), float(second[k]))
+    return None
