@@ -1,4 +1,4 @@
-"""What a table's maker should know of the data, as sentences and as warnings."""
+"""Warnings about the input data: many dropped rows, and likely codes for missing values."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 
@@ -10,7 +10,10 @@ _MOST_CODES = 5
 
 
 def heavy_loss(dropped: int, total: int, missing: Mapping[Hashable, int]) -> str | None:
-    """Say so if over a fifth of the rows were dropped."""
+    """Return a sentence on the dropped rows if they are over a fifth of the total.
+
+    `missing` has the number of missing values in each column.
+    """
     if 5 * dropped <= total:
         return None
     worst = sorted(missing, key=missing.__getitem__, reverse=True)
@@ -22,14 +25,14 @@ def heavy_loss(dropped: int, total: int, missing: Mapping[Hashable, int]) -> str
 
 def warn_of_loss(sentence: str, imputable: bool) -> None:
     """Warn that many rows were dropped. `imputable` says whether the caller could keep them."""
-    advice = "Leave out the columns with the most gaps, or fill those in."
+    advice = "Leave out the columns with the most missing values, or fill those in."
     if imputable:
         advice = "To keep those rows, pass missing='impute'."
     warn(f"{sentence} {advice}", DataWarning)
 
 
 def warn_of_codes(codes: Sequence[MissingCode], is_pandas: bool, known: Collection[float]) -> None:
-    """Warn once for all the codes that the caller has not been told of."""
+    """Give one warning for all the codes whose values are not `known` from an earlier one."""
     codes = [code for code in codes if code.value not in known][:_MOST_CODES]
     if not codes:
         return
@@ -40,7 +43,10 @@ def warn_of_codes(codes: Sequence[MissingCode], is_pandas: bool, known: Collecti
 
 
 def to_replace(codes: Sequence[MissingCode]) -> str:
-    """Return the first argument of DataFrame.replace, by column if other columns must be spared."""
+    """Return the source text of a first argument to DataFrame.replace that matches the codes.
+
+    It names the columns if a code's value is an ordinary one in some other column.
+    """
 
     def literal(some: Sequence[MissingCode]) -> str:
         listed = ", ".join(code.literal for code in some)

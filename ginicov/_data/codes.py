@@ -1,4 +1,9 @@
-"""Find codes for missing values, such as -999: repeated, typed in, and far from all the rest."""
+"""Find numbers that stand for missing values, such as -999.
+
+A likely code occurs more than once, is a number that someone would choose, and lies far beyond
+the column's other values. A conventional code, such as 99, 9998 or -9, needs less separation from
+them than another round number does.
+"""
 
 import math
 import re
@@ -13,13 +18,16 @@ from ginicov._data.labels import name_list
 from ginicov._typing import Array
 
 # The digits of 99, 9998, 99.99, 888 and their like, which measurements seldom end on twice.
-_MARKED = re.compile(r"9+[7-9]|([78])\1+|(\d)\2{2,}")
+_CONVENTIONAL = re.compile(r"9+[7-9]|([78])\1+|(\d)\2{2,}")
 _MOST_CODES = 4  # at one end of a column: refused, not asked, and so on
 _SAMPLED = 1024
 
 
 class MissingCode(NamedTuple):
-    """A value that fills `count` cells of `columns`. It may be an ordinary value `elsewhere`."""
+    """A likely code, which fills `count` cells of `columns`.
+
+    `elsewhere` is True if the same number may be an ordinary value in some other column.
+    """
 
     value: float
     columns: tuple[Hashable, ...]
@@ -28,12 +36,12 @@ class MissingCode(NamedTuple):
 
     @property
     def literal(self) -> str:
-        """The value as Python reads it."""
+        """The value as a Python literal."""
         return repr(self.value).removesuffix(".0")
 
     @property
     def sentence(self) -> str:
-        """The finding, without advice."""
+        """A sentence that states the finding and gives no advice."""
         return (
             f"The value {self.literal} occurs {self.count:,} times in {name_list(self.columns)}, "
             "far from the other values, and may be a code for missing."
@@ -41,7 +49,7 @@ class MissingCode(NamedTuple):
 
 
 def find_missing_codes(values: Array, columns: Any = None) -> tuple[MissingCode, ...]:
-    """Return the likely codes in a float64 matrix, whose NaNs are passed over."""
+    """Return the likely codes in a float64 matrix, ignoring its NaNs."""
     if len(values) < 4 or not (suspects := _suspects(values)):
         return ()
     found: dict[float, dict[int, int]] = {}
@@ -53,7 +61,7 @@ def find_missing_codes(values: Array, columns: Any = None) -> tuple[MissingCode,
     for value, counts in sorted(found.items()):
         if sum(counts.values()) < 2:
             continue
-        # Once it is known for a code, it is one wherever it lies beyond the other values.
+        # A value that is a code in one column counts as one in any column where it stands apart.
         cells = np.count_nonzero(values == value, axis=0)
         present = np.flatnonzero(cells).tolist()
         named = [j for j in present if j in counts or _stands_apart(values[:, j], value)]
@@ -63,7 +71,7 @@ def find_missing_codes(values: Array, columns: Any = None) -> tuple[MissingCode,
 
 
 def merge_codes(parts: Iterable[Sequence[MissingCode]]) -> tuple[MissingCode, ...]:
-    """Return the findings of several partitions as one for each value."""
+    """Combine the codes found in several partitions, so that each value has one record."""
     merged: dict[float, MissingCode] = {}
     for code in (code for part in parts for code in part):
         known = merged.get(code.value, code._replace(count=0))
@@ -74,7 +82,7 @@ def merge_codes(parts: Iterable[Sequence[MissingCode]]) -> tuple[MissingCode, ..
 
 
 def _suspects(values: Array) -> list[int]:
-    """Return the columns that deserve a full look, at little cost if there are none."""
+    """Return the columns whose extremes could be codes. This is quick if there are none."""
     n = len(values)
     if values.size <= BLOCK_CELLS:
         ordered = np.sort(values, axis=0)
@@ -84,7 +92,7 @@ def _suspects(values: Array) -> list[int]:
     lows, highs = _extreme(np.fmin, values), _extreme(np.fmax, values)
     suspects = []
     for j, pair in enumerate(zip(lows.tolist(), highs.tolist(), strict=True)):
-        # Fewer rows leave wider gaps and a narrower spread, so a code stands out among them too.
+        # In a sample the code is no nearer to the rest and the spread no wider, so it still shows.
         if any(map(_may_be_code, pair)) and (
             n <= _SAMPLED or _may_have_code(values[:: n // _SAMPLED, j], pair)
         ):
@@ -93,17 +101,20 @@ def _suspects(values: Array) -> list[int]:
 
 
 def _sorted_suspects(ordered: Array, ends: list[float]) -> list[int]:
-    """Look for a wide gap or a wrong sign. `ends` has the first three rows and the last three."""
+    """Return the sorted columns whose code-like extreme is well separated or has the wrong sign.
+
+    `ends` has the cells of the first three rows and of the last three.
+    """
     d, suspects = ordered.shape[1], []
     for j in range(d):
         low, second, _, _, last_but_one, high = ends[j::d]
-        marked = _is_marked(low) or _is_marked(high)
+        conventional = _is_conventional(low) or _is_conventional(high)
         low_tied = low == second and _may_be_code(low)
-        if marked or low_tied or (high == last_but_one and _may_be_code(high)):
-            half = ordered[:, j] / 2  # whose gaps cannot overflow
-            wide = (half[1:] - half[:-1]).max() > (high / 2 - low / 2) / (10 if marked else 3)
+        if conventional or low_tied or (high == last_but_one and _may_be_code(high)):
+            half = ordered[:, j] / 2  # so that differences cannot overflow
+            wide = (half[1:] - half[:-1]).max() > (high / 2 - low / 2) / (10 if conventional else 3)
             alone = low_tied and half.searchsorted(0) == half.searchsorted(low / 2, "right")
-            if wide or (low <= -10 and (alone or _is_marked(low))):
+            if wide or (low <= -10 and (alone or _is_conventional(low))):
                 suspects.append(j)
     return suspects
 
@@ -114,7 +125,7 @@ def _may_have_code(sample: Array, ends: Sequence[float]) -> bool:
 
 
 def _extreme(function: np.ufunc, values: Array) -> Array:
-    """Reduce each column. NumPy is several times faster on long rows, so join rows first."""
+    """Return each column's minimum or maximum. Rows are joined, as NumPy is faster on long ones."""
     (n, d), joined = values.shape, max(512 // values.shape[1], 1)
     if values.flags.c_contiguous and n > joined:
         whole = n - n % joined
@@ -128,7 +139,7 @@ def _may_be_code(value: float) -> bool:
     if not (value <= -1 or value >= 77):
         return False
     size = abs(value)
-    if size >= 1e30 or _is_marked(value):
+    if size >= 1e30 or _is_conventional(value):
         return True
     if size >= 2**15 - 1 and 0.5 in (math.frexp(size)[0], math.frexp(size + 1)[0]):
         return True  # the end of an integer type
@@ -136,14 +147,15 @@ def _may_be_code(value: float) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _is_marked(value: float) -> bool:
+def _is_conventional(value: float) -> bool:
+    """Tell whether a value has the digits of a conventional code."""
     if -7 < value < 77:
         return False
     typed = float(f"{value:.6g}") if abs(value) < 1e5 else value
     if abs(typed - value) > 1e-7 * abs(value):  # more than float32's rounding
         return False
     digits = f"{abs(typed):.14e}".partition("e")[0].replace(".", "").rstrip("0")
-    return value in (-7, -8, -9) or _MARKED.fullmatch(digits) is not None
+    return value in (-7, -8, -9) or _CONVENTIONAL.fullmatch(digits) is not None
 
 
 def _far_values(column: Array) -> dict[float, int]:
@@ -155,9 +167,11 @@ def _far_values(column: Array) -> dict[float, int]:
     for step in (1, -1):
         inward, repeats = distinct[::step], counts[::step]
         outer = inward[: min(_MOST_CODES, max(len(inward) - 2, 0))].tolist()
-        # Several codes may share an end if each is marked.
-        marked = next((k for k, value in enumerate(outer) if not _is_marked(value)), len(outer))
-        for k in range(max(marked, bool(outer)), 0, -1):
+        # Several codes may share an end if each is conventional.
+        conventional = next(
+            (k for k, value in enumerate(outer) if not _is_conventional(value)), len(outer)
+        )
+        for k in range(max(conventional, bool(outer)), 0, -1):
             if _is_far(outer[k - 1], int(repeats[k - 1]), inward[k:], int(repeats[k:].sum())):
                 found |= dict(zip(outer[:k], repeats[:k].tolist(), strict=True))
                 break
@@ -165,27 +179,32 @@ def _far_values(column: Array) -> dict[float, int]:
 
 
 def _is_far(value: float, count: int, rest: Array, n_rest: int) -> bool:
-    """Judge a value against the column's other distinct values, of which the nearest is first."""
+    """Tell whether a value that occurs `count` times is too far from the rest to be a true one.
+
+    `rest` has the column's other distinct values, the nearest first, which fill `n_rest` cells.
+    """
     nearest = float(rest[0])
-    gap = abs(nearest - value)
+    distance = abs(nearest - value)
     # The far tenth is left out, since it may hold an outlier or another code.
     spread = abs(float(rest[-1 - (len(rest) + 5) // 10]) - nearest)
     wrong_sign = value < 0 <= nearest
-    if _is_marked(value):
-        # Few rows show less than their whole range.
-        return gap > spread * (1 + 20 / n_rest) or (wrong_sign and value < -10)
-    # Any round number can be a true extreme, above all of counts and amounts: ask for more.
+    if _is_conventional(value):
+        # A small sample understates the range, so it needs a wider separation.
+        return distance > spread * (1 + 20 / n_rest) or (wrong_sign and value < -10)
+    # Any round number can be the true extreme of a count or an amount, so require more evidence.
     if len(rest) < 5 or count < 2 or not _may_be_code(value):
         return False
     if value > 0:
-        return nearest < value and gap > 20 * spread and (count > 2 or gap > 1000 * spread)
-    if wrong_sign and value <= -10 and count > 2 and gap > 2 * (float(rest[4]) - nearest):
+        return (
+            nearest < value and distance > 20 * spread and (count > 2 or distance > 1000 * spread)
+        )
+    if wrong_sign and value <= -10 and count > 2 and distance > 2 * (float(rest[4]) - nearest):
         return True
-    return value < nearest and gap > 2.5 * spread
+    return value < nearest and distance > 2.5 * spread
 
 
 def _stands_apart(column: Array, value: float) -> bool:
-    """Tell whether a value is beyond the others by more than the steps among the next of them."""
+    """Tell whether a value lies beyond the others, by twice the range of the five nearest."""
     rest = np.unique(column[(column != value) & ~np.isnan(column)])
     if not len(rest):
         return True

@@ -1,4 +1,4 @@
-"""From frames, arrays and columns of any type to float64, with NaN for missing."""
+"""Convert frames, arrays and columns of any type to float64, with NaN for a missing value."""
 
 import numbers
 from collections.abc import Mapping
@@ -105,7 +105,7 @@ def check_width(count: int) -> None:
 
 
 def non_numeric_kind(column: pd.Series) -> str | None:
-    """Say what a column holds if that is not real numbers."""
+    """Return what a column holds, such as "datetime", or None if it holds real numbers."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return "categorical"

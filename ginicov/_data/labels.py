@@ -44,7 +44,7 @@ def unknown_column(label: Any, columns: Iterable[Any], argument: str) -> ValueEr
 
 
 def is_label(value: Any, columns: Iterable[Any]) -> bool:
-    """Tell one label from a collection; a tuple is a label if a column has it."""
+    """Tell whether `value` is one label and not several. A tuple is one if a column has it."""
     if isinstance(value, tuple):
         return any(isinstance(column, tuple) and column == value for column in columns)
     return not pd.api.types.is_list_like(value)

@@ -1,4 +1,4 @@
-"""Arguments with a value for each row that are given after the table is made."""
+"""Match an argument that has a value for each input row, such as clusters, to the rows kept."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ginicov._data.selection import Selection, in_line
 
 
 def snapshot(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return a frame that later changes to `frame` do not reach. Copy-on-write makes it free."""
+    """Return a copy that later changes to `frame` do not affect. Copy-on-write makes it cheap."""
     lazy = int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
     return frame.copy(deep=not lazy)
 
@@ -19,7 +19,11 @@ def snapshot(frame: pd.DataFrame) -> pd.DataFrame:
 def line_up(
     value: Any, argument: str, rows: Selection, labelled: bool, frame: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """Return the columns that `value` gives or names in `frame`, for the rows kept."""
+    """Return an argument's values for the rows kept, with a column for each of its parts.
+
+    A part is a vector, or the name of a column of `frame`. A Series is matched by its index if the
+    data were `labelled`, and otherwise by position.
+    """
     columns = () if frame is None else frame.columns
     kept = np.arange(rows.count) if rows.kept is None else np.flatnonzero(rows.kept)
     vectors = []
@@ -49,7 +53,7 @@ def line_up(
 
 
 def _parts(value: Any, argument: str, columns: Any, count: int) -> list[Any]:
-    """Split `value` into names and vectors."""
+    """Split an argument into its parts, each of which is a column's name or a vector."""
     if is_label(value, columns) or isinstance(value, pd.Series):
         return [value]
     if isinstance(value, pd.MultiIndex):

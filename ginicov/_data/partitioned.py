@@ -22,7 +22,7 @@ from ginicov._engine.runner import Settings
 
 
 class _Facts(NamedTuple):
-    """What the driver learns of a partition."""
+    """The counts and findings that a worker reports for one partition."""
 
     totals: Totals  # with the weights in units of `weight_scale`
     weight_scale: float
@@ -36,7 +36,7 @@ class _Facts(NamedTuple):
 def read(
     data: Any, tabulate: Callable[..., Table], weights: dict[str, Any]
 ) -> tuple[Table, PartitionedRows]:
-    """Return a table of labels without rows, and the rows.
+    """Return a table that holds only the labels and counts, and the rows, which stay on Dask.
 
     `weights` holds the arguments `weights` and `freq_weights`.
     """
@@ -110,7 +110,7 @@ def _pieces(data: Any, weights: dict[str, Any]) -> list[tuple[Any, ...]]:
 
 
 def _partitions(collection: Any, lined_up: bool) -> list[Any]:
-    """Return the partitions. Dask may join some, unless they must stay `lined_up` with others."""
+    """Return the partitions, which Dask may merge unless they must match another collection's."""
     if hasattr(collection, "chunks"):
         return list(collection.to_delayed().ravel())
     if not lined_up:
