@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.convert import as_array, as_frame, as_series, is_pandas, vector_values
+from ginicov._data.grouping import Grouping
 from ginicov._data.labels import column_positions, counted, is_label, name_list, quoted
 from ginicov._typing import Array, Mask
 
@@ -32,6 +33,7 @@ class Selection:
     weight_scale: float = 1.0
     keeps_gaps: bool = False
     elsewhere: tuple[int, int, int] | None = None
+    grouping: Grouping | None = None
 
 
 class Source:
@@ -123,6 +125,9 @@ class Source:
             None if freq is None else freq[kept],
             scale,
             keeps_gaps,
+            grouping=Grouping.of(self.vectors["groups"][kept])
+            if "groups" in self.vectors
+            else None,
         )
 
     def _weights(self, argument: str) -> Array | None:

@@ -1,7 +1,7 @@
 """The validated table that every estimator starts from."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -19,11 +19,14 @@ from ginicov._data.convert import (
     frame_values,
     is_pandas,
 )
-from ginicov._data.labels import column_positions, counted, name_list
+from ginicov._data.grouping import Grouping
+from ginicov._data.labels import column_positions, counted, is_label, name_list
 from ginicov._data.lineup import line_up
 from ginicov._data.selection import Selection, Source, check_missing_option
 from ginicov._exceptions import DataWarning, warn
 from ginicov._typing import Array, Mask, Positions
+
+FEWEST_SHARED = 10  # rows of a group whose label and location are saved without the rows
 
 
 class TableFormula(Protocol):
@@ -112,6 +115,11 @@ class Table:
         return self._rows.freq
 
     @property
+    def grouping(self) -> Grouping | None:
+        """The group of each row, if the scatter is to be pooled within groups."""
+        return self._rows.grouping
+
+    @property
     def kept(self) -> Mask:
         """Which rows of the input are in the table."""
         return np.ones(self._rows.count, bool) if self._rows.kept is None else self._rows.kept
@@ -190,6 +198,16 @@ class Table:
         """Whether the formula learnt from the data: a mean, knots, or the levels of a factor."""
         return self._formula is not None and self._formula.stateful
 
+    def shareable_groups(self) -> Mask:
+        """Tell which groups a file without the rows may describe.
+
+        The location of a group of a few rows is often one of those rows, and always near them.
+        """
+        assert self.grouping is not None
+        if not self.has_rows:
+            return np.ones(len(self.grouping.labels), bool)
+        return np.bincount(self.grouping.codes) >= FEWEST_SHARED
+
     def for_all_rows(self, flags: Mask, name: str) -> pd.Series:
         """Return a flag of the table's rows for every input row: False for one left out."""
         everywhere = np.zeros(self._rows.count, dtype=bool)
@@ -213,6 +231,9 @@ class Table:
         A formula's table also takes the name of any column of its data. A frame, a matrix, or a
         short list of any of these gives several columns. No value is missing.
         """
+        grouping = self.grouping
+        if grouping and self._frame is None and is_label(value, ()) and value == grouping.name:
+            return pd.DataFrame({value: grouping.labels[grouping.codes]}).set_axis(self.index)
         return line_up(value, argument, self._rows, self.labelled, self._frame).set_axis(self.index)
 
     def encode(self, data: Any, columns: Any = None) -> "Table":
@@ -228,17 +249,24 @@ class Table:
         labels = self.columns[chosen]
         missing = "impute" if self.keeps_gaps else "drop"
         if self._formula is not None:
-            return self._formula.encode(data, labels, missing)
+            return self._with_groups(self._formula.encode(data, labels, missing), data)
         frame = match_columns(data, list(labels), list(self.columns))
         table = make_table(frame, missing=missing, min_rows=0)
-        return Table(table.values, is_pandas(data), labels, table._rows)
+        return self._with_groups(Table(table.values, is_pandas(data), labels, table._rows), data)
+
+    def _with_groups(self, new: "Table", data: Any) -> "Table":
+        """Return the table of some new data with its rows' places among this table's groups."""
+        if self.grouping is None:
+            return new
+        grouping = self.grouping.of_new_rows(data, new.kept)
+        return replace(new, _rows=replace(new._rows, grouping=grouping))
 
     def encode_covariates(self, data: Any) -> "Table":
         """Return the covariates of new rows, which need not have the responses."""
         assert self._formula is not None
         covariates = self._formula.encode(data, self.columns[:0], "drop").covariates
         assert covariates is not None
-        return covariates
+        return self._with_groups(covariates, data)
 
 
 def match_columns(data: Any, wanted: Sequence[Hashable], full: Sequence[Hashable]) -> pd.DataFrame:
@@ -273,6 +301,7 @@ def make_table(
     *,
     weights: Any = None,
     freq_weights: Any = None,
+    groups: Any = None,
     missing: str = "drop",
     min_rows: int = 2,
     imputable: bool = True,
@@ -280,15 +309,16 @@ def make_table(
     """Validate a frame or an array and copy it into a `Table`.
 
     Either kind of weights is an array-like, a Series (aligned with a pandas frame by its index)
-    or the name of a column, which then is no variable. With ``min_rows=0`` the table may be empty,
-    and there are no warnings. Those advise ``missing="impute"`` only if the caller is `imputable`.
+    or the name of a column, which then is no variable. So is `groups`. With ``min_rows=0`` the
+    table may be empty, and there are no warnings. Those advise ``missing="impute"`` only if the
+    caller is `imputable`.
     """
     if not isinstance(data, Table):
-        source = Source(data, weights=weights, freq_weights=freq_weights)
+        source = Source(data, weights=weights, freq_weights=freq_weights, groups=groups)
         return _tabulate(source, missing, min_rows, imputable)
     check_missing_option(missing)
-    if weights is not None or freq_weights is not None:
-        raise ValueError("Weights cannot be added to a table. Give them with the original data.")
+    if weights is not None or freq_weights is not None or groups is not None:
+        raise ValueError("Weights cannot be added to a table, nor groups. Give them with the data.")
     return data
 
 
@@ -310,12 +340,10 @@ def split_groups(
         raise TypeError("groups must be a column name or one label for each row, not None.")
     source = Source(data, weights=weights, freq_weights=freq_weights, groups=groups)
     table = _tabulate(source, missing, min_rows, imputable)
-    codes, labels = pd.factorize(source.vectors["groups"][table.kept], sort=True)
-    return (
-        table,
-        codes,
-        pd.Index(list(labels), name=source.taken.get("groups"), tupleize_cols=False),
-    )
+    grouping = table.grouping
+    assert grouping is not None
+    ungrouped = replace(table, _rows=replace(table._rows, grouping=None))
+    return ungrouped, grouping.codes, grouping.labels.rename(source.taken.get("groups"))
 
 
 def _tabulate(source: Source, missing: str, min_rows: int, imputable: bool) -> Table:

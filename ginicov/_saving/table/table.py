@@ -8,6 +8,7 @@ import numpy as np
 
 from ginicov._data.codes import MissingCode
 from ginicov._data.convert import MAX_COLUMNS
+from ginicov._data.grouping import Grouping
 from ginicov._data.selection import MAX_FREQUENCY, Selection, in_unit_range
 from ginicov._data.table import Table
 from ginicov._saving.table.checks import (
@@ -74,6 +75,11 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
         stored["n_covariates"] = len(covariates.columns)
         stored["covariates"], more = store_labels(covariates.columns, "covariate_labels")
         arrays |= more | ({"covariates": covariates.values} if with_rows else {})
+    if (grouping := table.grouping) is not None:
+        shown = grouping.labels if with_rows else grouping.labels[table.shareable_groups()]
+        stored["n_groups"], stored["n_groups_withheld"] = len(shown), grouping.count - len(shown)
+        stored["groups"], more = store_labels(shown, "group_labels")
+        arrays |= more | ({"groups": grouping.codes.astype(np.int64)} if with_rows else {})
     return stored, arrays
 
 
@@ -109,6 +115,8 @@ def restore_table(
             values = member(arrays, "values", "float64", 2)
             require(values.shape[1] == d, "the rows have the wrong number of columns")
             rows = _restore_rows(stored, arrays, rows, values)
+        if "groups" in stored:
+            rows = replace(rows, grouping=_restore_grouping(stored, arrays, len(values)))
         labelled, covariates = entry(stored, "from_pandas", bool), None
         if "covariates" in stored:
             covariates = _restore_covariates(stored, arrays, labelled, rows, len(values))
@@ -120,6 +128,19 @@ def restore_table(
             saved = restore_formula(formula, columns, terms, trusted, context or {})
         codes = tuple(map(_restore_code, entry(stored, "missing_codes", list)))
         return Table(values, labelled, columns, rows, saved, None, codes, covariates)
+
+
+def _restore_grouping(stored: Json, arrays: Members, n: int) -> Grouping:
+    shown = count(entry(stored, "n_groups"), "the number of groups")
+    withheld = count(entry(stored, "n_groups_withheld"), "the number of groups")
+    labels = restore_labels(entry(stored, "groups"), arrays, "group_labels", shown)
+    require(shown + withheld and labels.is_unique, "the groups are absent or repeated")
+    if not stored["has_rows"]:
+        return Grouping(np.empty(0, np.intp), labels, withheld)
+    codes = member(arrays, "groups", "int64")
+    complete = len(codes) == n and np.array_equal(np.unique(codes), np.arange(shown))
+    require(complete and not withheld, "the rows do not match their groups")
+    return Grouping(codes.astype(np.intp), labels)
 
 
 def _restore_covariates(
