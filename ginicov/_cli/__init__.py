@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from ginicov._cli.advice import in_flags
 from ginicov._cli.arguments import make_parser as _parser
 from ginicov._cli.arguments import parse
+from ginicov._cli.remarks import Remarks
 from ginicov._terminal import printable
 
 __all__ = ["_parser", "main"]
@@ -23,33 +24,33 @@ def main(argv: Sequence[str] | None = None) -> int:
             # A name that the terminal cannot show must not cost the whole result.
             stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
-    args = parse(words)
+    args, remarks = parse(words), Remarks()
     try:
         # Only now, since it loads pandas.
         from ginicov._cli.run import run
 
-        output, remarks = run(args, ["ginicov", *words])
-        for kind, remark in remarks:
-            _tell(kind, remark)
+        output = run(args, ["ginicov", *words], remarks)
+        _tell(remarks.lines())
+        remarks = Remarks()  # or a failure to print would repeat them
         print(printable(output), flush=True)
+        return 0
     except KeyboardInterrupt:
-        _tell("error", "interrupted")
+        _tell([("error", "interrupted")])
         return _INTERRUPTED
     except BrokenPipeError:
         # Python flushes standard output once more on exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except (ValueError, TypeError) as error:
-        _tell("error", in_flags(str(error)))
-        return 1
+        cause = in_flags(str(error))
     except OSError as error:
-        _tell("error", str(error))
-        return 1
+        cause = str(error)
     except Exception as error:
-        _tell("error", f"{type(error).__name__}: {error}")
-        return 1
-    return 0
+        cause = f"{type(error).__name__}: {error}"
+    _tell([*remarks.lines(), ("error", cause)])
+    return 1
 
 
-def _tell(kind: str, message: str) -> None:
-    print(printable(f"ginicov: {kind}: {' '.join(message.splitlines())}"), file=sys.stderr)
+def _tell(lines: list[tuple[str, str]]) -> None:
+    for kind, message in lines:
+        print(printable(f"ginicov: {kind}: {' '.join(message.splitlines())}"), file=sys.stderr)

@@ -26,6 +26,9 @@ ESTIMATORS: dict[str, tuple[str, dict[str, bool]]] = {
     "mcd": ("MCDCov", {}),
 }
 
+# The estimators that are not affine equivariant, and so can be fitted with a constant column.
+TAKE_CONSTANTS = {"gini-nonaffine", "sign", "symmetrized-sign", "rank", "modified-rank"}
+
 _AMOUNT = r"(?i)auto|[-+]?[\d.,]+(e[-+]?\d+|%)?"
 
 _EXAMPLES = """\
@@ -103,7 +106,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="X",
         help="for as many columns as rows: auto (if X is left out), or from 0 to 1",
     )
-    add("--impute", action="store_true", help="keep rows with gaps, by multiple imputation")
+    add("--impute", action="store_true", help="keep rows with missing values, by imputing them")
     add("--by", metavar="COLUMN", help="fit each group of rows by itself")
 
     group = parser.add_argument_group("standard errors for dependent rows")

@@ -3,11 +3,14 @@
 import argparse
 import dataclasses
 from collections.abc import Hashable
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ginicov._cli.arguments import TAKE_CONSTANTS
 from ginicov._data import Table, column_positions, formula_table, make_table, name_list
 from ginicov._data.formula import formula_inputs
 from ginicov._exceptions import DataWarning, warn
@@ -29,16 +32,21 @@ def load(args: argparse.Namespace) -> tuple[str, Contents]:
 
 
 class Variables:
-    """The columns that the arguments choose, with `notes` on the file and on those left out."""
+    """The columns that the arguments choose. `notes` learns of those that are left out."""
 
-    def __init__(self, contents: Contents, args: argparse.Namespace) -> None:
+    def __init__(self, contents: Contents, args: argparse.Namespace, notes: list[str]) -> None:
         self.args, columns = args, contents.frame.columns
         self.weights = {"weights": args.weights, "freq_weights": args.freq_weights}
         roles = {"--by": [args.by] * (args.by is not None), "--cluster": args.cluster}
         for flag, names in roles.items():
             column_positions(list(dict.fromkeys(names)), columns, flag)
         grouping = [*roles["--by"], *args.cluster]
-        self.skip: list[Hashable] = [*contents.text, *grouping]
+        numbers = contents.frame.drop(columns=[*contents.text, *contents.problems])
+        _refuse_matrix(contents.frame[columns.intersection([*numbers, *contents.empty])])
+        constant = numbers.columns[numbers.min() == numbers.max()].tolist()
+        if args.estimator in TAKE_CONSTANTS or len(constant) == numbers.shape[1]:
+            constant = []
+        self.skip: list[Hashable] = [*contents.text, *grouping, *constant]
 
         used = {*self.weights.values()}
         if args.formula is None:
@@ -60,13 +68,14 @@ class Variables:
                 f"No column holds numbers: {name_list(self.left_out)}. If the file was not split "
                 "as it should be, pass --separator, --header or --decimal."
             )
-        self.notes = list(contents.notes)
         if contents.labels:
-            self.notes.append(f"Rows are labelled by {name_list(contents.labels)}.")
+            notes.append(f"Rows are labelled by {name_list(contents.labels)}.")
         unused = [k for k in self.left_out if k in offered and k not in contents.labels + grouping]
-        for reason, is_empty in (("text, dates or categories", False), ("empty", True)):
-            if names := [name for name in unused if (name in contents.empty) == is_empty]:
-                self.notes.append(f"Left out as {reason}: {', '.join(map(repr, names))}.")
+        reasons = dict.fromkeys(contents.text, "text, dates or categories")
+        reasons |= dict.fromkeys(contents.empty, "empty") | dict.fromkeys(constant, "constant")
+        for reason in ("text, dates or categories", "empty", "constant"):
+            if names := [name for name in unused if reasons[name] == reason]:
+                notes.append(f"Left out as {reason}: {', '.join(map(repr, names))}.")
 
     def table(self, frame: pd.DataFrame) -> Table:
         """Return the variables of these rows of the file."""
@@ -76,3 +85,21 @@ class Variables:
         if self.args.formula is None:
             return make_table(frame.drop(columns=self.left_out), **options)
         return formula_table(self.args.formula, frame, context={}, skip=self.skip, **options)
+
+
+def _refuse_matrix(numbers: pd.DataFrame) -> None:
+    """Refuse a table that is a symmetric matrix, or one triangle of it, and not observations."""
+    # Programs print such a matrix with further rows or columns, for the means or the counts.
+    named = numbers.columns.intersection(numbers.index) if numbers.index.is_unique else []
+    x = (numbers.loc[named, named] if len(named) > 1 else numbers).to_numpy(dtype=float)
+    if x.shape[0] != x.shape[1] or len(x) < (2 if len(named) > 1 else 3):
+        return
+    upper, lower = (half[np.triu_indices(len(x), 1)] for half in (x, x.T))
+    is_triangle = any(
+        np.isnan(a).all() and not np.isnan(b).any() for a, b in permutations([upper, lower])
+    )
+    if is_triangle or (np.allclose(upper, lower, 1e-6, 0) and np.nanmax(x) > np.nanmin(x)):
+        raise ValueError(
+            "The file holds a symmetric matrix, such as one of correlations or covariances, and "
+            "not observations. A fit needs the data behind it, with a row for each observation."
+        )

@@ -99,7 +99,12 @@ def cells_at(row: Row, columns: Sequence[int]) -> list[Cell]:
 
 def is_names(row: Row) -> bool:
     """Tell whether a row has text and no number."""
-    return not any(map(is_number, row.cells)) and any(map(is_text, row.cells))
+    return not any(map(_is_figure, row.cells)) and any(map(is_text, row.cells))
+
+
+def _is_figure(cell: Cell) -> bool:
+    """Tell whether a cell is a number that cannot be a name, as ``inf`` and ``2p`` can."""
+    return is_number(cell) and not as_text(cell)[-1].isalpha()
 
 
 def _at(rows: list[Row], header: int) -> tuple[int, bool]:
@@ -117,7 +122,7 @@ def _end_of_preamble(rows: list[Row]) -> int:
     Going up from the first rows of data, that is the first row that has a name for every column
     and stands below a blank line, a title, or a line with more cells than the table has.
     """
-    shapes = [(len(row.cells), any(map(is_number, row.cells))) for row in rows]
+    shapes = [(len(row.cells), any(map(_is_figure, row.cells))) for row in rows]
     triples = zip(shapes, shapes[1:], shapes[2:], strict=False)
     at = next((k for k, (a, b, c) in enumerate(triples) if a[1] and a == b == c), 0)
     for k in range(at - 1, 0, -1):
@@ -166,13 +171,12 @@ def _is_numbers(row: Row) -> bool:
 
 
 def _has_name_above_numbers(row: Row, below: list[Row]) -> bool:
-    """Tell whether a row has text over a column of numbers, and else could be a header."""
-    if not all(as_text(cell).isdecimal() for cell in row.cells if is_number(cell)):
-        return False
-    return any(
+    """Tell whether a row has more texts over columns of numbers than it has fractions."""
+    names = sum(
         is_text(cell) and all(j < len(r.cells) and not is_text(r.cells[j]) for r in below[:5])
         for j, cell in enumerate(row.cells)
     )
+    return names > sum(_is_figure(cell) and not as_text(cell).isdecimal() for cell in row.cells)
 
 
 def _rough_value(cells: Sequence[Cell], j: int) -> float:
@@ -180,6 +184,11 @@ def _rough_value(cells: Sequence[Cell], j: int) -> float:
         return float(as_text(cells[j]).replace(",", "."))
     except (ValueError, IndexError):
         return np.nan
+
+
+def _are_years(row: Row, columns: list[int]) -> bool:
+    values = [1799, *(_rough_value(row.cells, j) for j in columns), 2101]
+    return len(columns) > 3 and all(a < b for a, b in pairwise(values))
 
 
 def _is_number_header(row: Row, below: list[Row]) -> bool | None:
@@ -191,7 +200,9 @@ def _is_number_header(row: Row, below: list[Row]) -> bool | None:
     texts = [as_text(row.cells[j]) for j in columns]
     if all(text.isdecimal() and len(text) < 16 for text in texts):
         years = {int(b) - int(a) for a, b in pairwise(texts)} == {1}
-        return True if years and (int(texts[0]) >= 1800 or row.cells[0] == "") else None
+        is_header = years and (int(texts[0]) >= 1800 or row.cells[0] == "")
+        own, *others = (_are_years(r, columns) for r in [row, *below[:3]])
+        return True if is_header or (own and not any(others)) else None
     if len(below) < 3:
         return False
     table = np.array([[_rough_value(r.cells, j) for j in columns] for r in [row, *below[:30]]])

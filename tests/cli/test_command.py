@@ -14,7 +14,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
-from ginicov._cli import main
 from ginicov._cli.arguments import ESTIMATORS
 
 
@@ -31,18 +30,6 @@ def path(df, tmp_path):
     path = tmp_path / "data.csv"
     df.assign(name=[f"n{i}" for i in range(30)], g=list("uvw") * 10).to_csv(path, index=False)
     return path
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*args):
-        try:
-            status = main([str(arg) for arg in args])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_summary_and_notes(run, path):
@@ -162,13 +149,15 @@ def test_help_and_version(run):
         (["data.csv", "--html", "no/out.html"], 1, "does not exist"),
     ],
 )
-def test_failure_is_one_line_and_writes_nothing(run, path, monkeypatch, args, status, message):
+def test_failure_ends_in_one_line_and_writes_nothing(run, path, monkeypatch, args, status, message):
     monkeypatch.chdir(path.parent)
     before = path.read_bytes()
     found, out, err = run(*args)
-    assert (found, out, err.count("\n")) == (status, "", 1)
-    assert err.startswith("ginicov: error: ")
-    assert message in err
+    *notes, last = err.splitlines()
+    assert (found, out) == (status, "")
+    assert all(line.startswith("ginicov: note: ") for line in notes)
+    assert last.startswith("ginicov: error: ")
+    assert message in last
     assert (os.listdir(), path.read_bytes()) == (["data.csv"], before)
 
 
@@ -184,7 +173,9 @@ def test_no_traceback(run, path, monkeypatch, error, status, line):
         raise error
 
     monkeypatch.setattr(gcov.GiniCov, "fit", fail)
-    assert run(path) == (status, "", f"ginicov: error: {line}\n")
+    found, out, err = run(path)
+    assert (found, out, err.splitlines()[-1]) == (status, "", f"ginicov: error: {line}")
+    assert "Traceback" not in err
 
 
 def test_warnings_are_plain_lines(run, path, monkeypatch):

@@ -10,10 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
-from tests.cli.test_command import run  # noqa: F401
 from tests.definitions import skewed
-
-# ruff: noqa: F811
 
 
 @pytest.fixture

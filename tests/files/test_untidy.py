@@ -154,6 +154,15 @@ def test_one_column_with_decimal_commas_beside_its_labels(read, separator):
     assert (numbers(contents)["a"].tolist(), contents.notes) == ([1.5, 2.25, 7.1], [])
 
 
+@pytest.mark.parametrize(
+    "header", ["year,i3,inf,gdp", "year,1p,2p,3p", "year,mean,sd,97.5%", "1970,1980,1985,1986"]
+)
+def test_names_that_look_like_numbers(read, header):
+    contents = read(table(LABELS["years"]).replace("when,a,b,c", header))
+    assert list(contents.frame) == header.split(",")
+    assert_array_equal(contents.frame.iloc[:, 1:], X)
+
+
 def test_flags_within_a_long_file(read, monkeypatch):
     monkeypatch.setattr(plain, "_BLOCK", 1000)
     long = np.tile(X, (40, 1))
