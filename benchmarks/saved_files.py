@@ -114,7 +114,7 @@ def outcome(path):
             _ = res.cov, res.location, res.n_set_aside, res._repr_html_()
             res.mahalanobis(np.ones((1, len(res.cov))))
     except ValueError as error:
-        if not files.is_ours(error):
+        if not files.is_deliberate(error):
             raise
         return "refused"
     return "read"
