@@ -1,5 +1,6 @@
 """The uncertainty of the mean of the fits to several completed tables."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,10 +15,15 @@ from ginicov._treatments.imputation.tables import Tables
 from ginicov._typing import Array
 from ginicov._variance.dependence import Dependence
 from ginicov._variance.product_moments import ProductMoments
-from ginicov._variance.sampling import SamplingCovariance, derivative
-from ginicov._variance.uncertainty import Estimated, FromRows
+from ginicov._variance.sampling import SamplingCovariance
+from ginicov._variance.uncertainty import Bootstrapped, Estimated, FromRows
 
 _MOST_TABLES = 5  # whose higher moments are taken, since the tables differ little in those
+# With many columns each table's sampling covariance is costly, so the mean is taken over only as
+# many tables as hold `_ENOUGH_ROWS`. If a share f of the information is missing, that adds a
+# relative error of about 2.5 sqrt(f / 800) to a variance. The error that 20 imputations leave in
+# the variance between the tables, 0.32 f, is larger from f = 0.08.
+_MANY_COLUMNS, _ENOUGH_ROWS = 13, 800
 
 
 class AcrossImputations(Estimated):
@@ -34,11 +40,20 @@ class AcrossImputations(Estimated):
         super().__init__(scatter, dependence, parts[0].kind)
         self.weights, self.tables, self.parts = weights, tables, parts
 
+    @property
+    def _measured(self) -> Sequence[FromRows]:
+        """The tables whose own sampling covariances are averaged."""
+        rows = self.scatter.sample.rows
+        # Bootstrapped tables already share the resamples among them.
+        if rows.d < _MANY_COLUMNS or isinstance(self.parts[0], Bootstrapped):
+            return self.parts
+        return self.parts[: math.ceil(_ENOUGH_ROWS / (self.parts[0].df + 1))]
+
     @cached_property
     def _rubin(self) -> Rubin:
         """The sampling covariance if the rows are independent."""
         cov, plain = self.scatter.cov, self.dependence is None
-        within = [part.sampling if plain else part.sandwich for part in self.parts]
+        within = [part.sampling if plain else part.sandwich for part in self._measured]
         return Rubin(cov, within, np.array([part.scatter.cov for part in self.parts]) - cov)
 
     @cached_property
@@ -50,21 +65,18 @@ class AcrossImputations(Estimated):
 
     @cached_property
     def missing_information(self) -> Array:
-        share = self._rubin.missing_share(derivative(self.scatter.cov, "corr"))
-        np.fill_diagonal(share, 0)
-        return share
+        return self._rubin.element_shares * (1 - np.eye(len(self.scatter.cov)))
 
     @cached_property
     def df(self) -> float:
         """Barnard and Rubin's, for the correlation or variance that has lost most information."""
         if self.dependence is not None:
             return self.dependence.df
-        of_variances = self._rubin.missing_share(lambda changes: np.einsum("kii->ki", changes))
-        share = max(self.missing_information.max(), of_variances.max())
+        share = self._rubin.element_shares.max()
         return float(self._rubin.barnard_rubin_df(np.array(share), self.parts[0].df))
 
     def product_moments(self) -> list[ProductMoments]:
-        return [found for part in self.parts[:_MOST_TABLES] for found in part.product_moments()]
+        return [found for part in self._measured[:_MOST_TABLES] for found in part.product_moments()]
 
     def influence(self) -> Array:
         raise NotAvailable(

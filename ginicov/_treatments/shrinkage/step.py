@@ -1,5 +1,6 @@
 """The step of a shrunk fit: its matrix, its cutoffs for distances, and their saved arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,13 @@ from ginicov._exceptions import NoEstimate
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
 from ginicov._treatments.resistant.window import consistency
+from ginicov._treatments.shrinkage.cautions import warn_of_columns, warn_of_rows
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk, shrink
-from ginicov._treatments.shrinkage.held_out import Spread, held_out_distances
+from ginicov._treatments.shrinkage.held_out import Fold, Spread, fold_fits, held_out_distances
 from ginicov._treatments.shrinkage.spiked import Spiked
 from ginicov._treatments.shrinkage.trimming import trimming_weights
 from ginicov._typing import Amount, Array, Arrays
+from ginicov._variance.dependence import Dependence
 
 LEAST_ROWS = 5
 _JACOBI_UP_TO = 500  # columns; beyond that its accuracy for small eigenvalues takes minutes
@@ -50,11 +53,17 @@ class TrimmedWeights(RowWeights):
     searched: int  # the columns in an affine equivariant search, whose weights bias the scale
 
     @classmethod
-    def find(cls, given: Sample, reference: EllipticalLaw, settings: Settings) -> "TrimmedWeights":
+    def find(
+        cls,
+        given: Sample,
+        reference: EllipticalLaw,
+        settings: Settings,
+        dependence: Dependence | None = None,
+    ) -> "TrimmedWeights":
         """Search for the outlying rows."""
         _check_rows(given)
         with settings.runner("Searching") as runner:
-            return cls(given, *trimming_weights(reference, given, runner))
+            return cls(given, *trimming_weights(reference, given, runner, dependence))
 
     @classmethod
     def restore(cls, given: Sample, saved: Arrays) -> "TrimmedWeights":
@@ -99,6 +108,7 @@ class ShrunkScatter(Scatter):
 
     shrunk: Shrunk
     weights: RowWeights | None
+    dependence: Dependence | None  # among the rows of `sample`
     saved_held_out: tuple[Array | None, Spread] | None = field(default=None, kw_only=True)
 
     @property
@@ -113,6 +123,17 @@ class ShrunkScatter(Scatter):
     def distances(self, x: Array) -> Array:
         return self.shrunk.distances(self.filled(x))
 
+    def folds(self) -> Iterator[Fold]:
+        """Yield the fit without each fold, and that fold's rows."""
+        return fold_fits(self.estimator.equation, self.sample, self.shrunk, self.dependence)
+
+    def warn(self) -> None:
+        """Warn of columns and rows that shrinkage does not cope with."""
+        warn_of_columns(self.sample)
+        equation, reference = self.estimator.equation, self.estimator.reference
+        with self.settings.runner("Checking"):
+            warn_of_rows(equation, reference, self.sample, self.shrunk, self.dependence)
+
     def _given_distances(self) -> Array:
         given = self.sample if self.weights is None else self.weights.given
         return self.distances(given.rows.whole("outliers() without data").x)
@@ -123,7 +144,9 @@ class ShrunkScatter(Scatter):
         if self.saved_held_out is not None:
             return self.saved_held_out
         with self.settings.runner("Calibrating"):
-            squares, spread = held_out_distances(self.estimator.equation, self.sample, self.shrunk)
+            squares, spread = held_out_distances(
+                self.estimator.equation, self.sample, self.shrunk, self.dependence
+            )
         if self.weights is None:
             return squares, spread
         everyone = self._given_distances()  # the fit has not seen the rows that it set aside
@@ -175,20 +198,24 @@ def shrunk_scatter(
     settings: Settings,
     amount: Amount,
     weights: RowWeights | None,
+    dependence: Dependence | None = None,
 ) -> ShrunkScatter:
     """Run an estimator with shrinkage, on the rows that any weights keep."""
     _check_rows(given)
     if not can_shrink(estimator):
         raise NoEstimate(f"There is no shrinkage for the {estimator.name}.")
     sample = given if weights is None else weights.sample
+    dependence = _among_kept(dependence, weights)
     with settings.runner("Fitting") as runner:
-        shrunk = shrink(estimator.equation, estimator.reference, sample, amount, runner)
+        shrunk = shrink(estimator.equation, estimator.reference, sample, amount, runner, dependence)
     if weights is not None:
         scale = shrunk.scatter.scale * weights.consistency(estimator)
         shrunk = replace(shrunk, scatter=replace(shrunk.scatter, scale=scale))
     with np.errstate(over="ignore", under="ignore"):
         check_range(shrunk.scatter.variances(), sample)
-    return ShrunkScatter(estimator, sample, _LazyEstimate(shrunk), settings, shrunk, weights)
+    return ShrunkScatter(
+        estimator, sample, _LazyEstimate(shrunk), settings, shrunk, weights, dependence
+    )
 
 
 def restore_shrunk(
@@ -198,6 +225,7 @@ def restore_shrunk(
     amount: Amount,
     weights: RowWeights | None,
     saved: Arrays,
+    dependence: Dependence | None = None,
 ) -> ShrunkScatter:
     """Return the shrunk matrix of the kept `sample` that a saved file holds."""
     axes, after = saved["axes"], saved["eigenvalues_after"]
@@ -207,7 +235,11 @@ def restore_shrunk(
     distances = saved["held_out_distances"] if sample.rows.in_memory else None
     held_out = distances, Spread(*saved["held_out_law"].tolist())
     parts = estimator, sample, _LazyEstimate(shrunk), settings, shrunk, weights
-    return ShrunkScatter(*parts, saved_held_out=held_out)
+    return ShrunkScatter(*parts, _among_kept(dependence, weights), saved_held_out=held_out)
+
+
+def _among_kept(dependence: Dependence | None, weights: RowWeights | None) -> Dependence | None:
+    return dependence if dependence is None or weights is None else dependence.take(weights.kept)
 
 
 def _check_rows(sample: Sample) -> None:
