@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
-from benchmarks.calibration import components, dependent, hypotheses, laws
+from benchmarks.calibration import components, dependent, distributions, hypotheses
 from tests.definitions import skewed
 
 N = 240
@@ -29,7 +29,7 @@ def clustered(x, groups=FIRM, **options):
     ],
 )
 def test_the_sample_covariance_matches_a_regression_of_the_products(cov_type, cov_kwds):
-    x = laws.autoregression(skewed(N, 3), 0.6)
+    x = distributions.autoregression(skewed(N, 3), 0.6)
     centred, (i, j) = x - x.mean(axis=0), np.tril_indices(3)
     expected = [
         sm.OLS(products * N / (N - 1), np.ones(N)).fit(cov_type=cov_type, cov_kwds=cov_kwds).bse[0]
@@ -92,7 +92,7 @@ def test_no_test_permutes_single_rows():
 
 
 def test_the_summary_notices_dependence_but_not_sorting():
-    x = laws.autoregression(skewed(400, 3), 0.8)
+    x = distributions.autoregression(skewed(400, 3), 0.8)
     text = " ".join(str(gcov.GiniCov(x).fit().summary()).split())
     assert "cov_type='HAC'" in text
     assert "cov_type='cluster'" in text

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ginicov as gcov
-from benchmarks.calibration import components, elements, hypotheses, laws
+from benchmarks.calibration import components, distributions, elements, hypotheses
 
 
 def test_rare_events_that_never_coincide_are_no_discovery():
@@ -30,7 +30,9 @@ def test_independent_sparse_columns(law):
 
 @pytest.mark.parametrize("law", ["normal", "10% ones", "lognormal"])
 def test_p_values_intervals_and_wald_tests_agree(law):
-    res = gcov.GiniCov(laws.draw(law, 60, elements.SCATTER, np.random.default_rng(0))).fit()
+    res = gcov.GiniCov(
+        distributions.draw(law, 60, elements.SCATTER, np.random.default_rng(0))
+    ).fit()
     between, p = res.pvalues.notna(), res.pvalues.dropna()
     for of in ("cov", "corr", "shape"):
         for alpha in (0.5, 0.05, 0.001):

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import ginicov as gcov
-from benchmarks.calibration import laws
+from benchmarks.calibration import distributions
 from benchmarks.gross_outliers import verdicts
 from ginicov._cli import main
 from ginicov._cli.arguments import ESTIMATORS
@@ -222,7 +222,7 @@ def test_wide_data_are_shrunk_for_the_search(no_figures):
 
 
 def untidy():
-    frame = pd.DataFrame(laws.autoregression(sample(300, 3), 0.8), columns=list("abc"))
+    frame = pd.DataFrame(distributions.autoregression(sample(300, 3), 0.8), columns=list("abc"))
     frame.loc[::7, "a"] = np.nan
     frame.loc[3::29, "b"] = -999
     return frame.assign(w=np.arange(300) % 2 + 1.0)
