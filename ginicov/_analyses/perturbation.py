@@ -97,7 +97,7 @@ class Perturbation:
         if self.pca.standardize:
             return t, t
         found = fitted.uncertainty.elements("cov")
-        down, up = found.take(found.diagonal).stretch(alpha).mean(axis=0)
+        down, up = found.take(found.diagonal).arms(alpha).mean(axis=0)
         return max(down, t), max(up, t)
 
 

@@ -1,7 +1,8 @@
-"""The test that groups have the same shape.
+"""The test that groups have the same shape. It is unpublished.
 
-In coordinates where the pooled shape is I, the gap holds sqrt(n_g) (W_g - W) for each group, where
-W is the mean of the groups' shapes W_g with weights n_g. See `statistic_of` for its two forms.
+Take coordinates in which the groups' mean shape is I. The statistic is the sum over the groups of
+n_g |W_g - W|^2, where W is the mean of their shapes W_g with weights n_g. It has the score form
+and the Wald form that `score_test` describes.
 """
 
 from collections.abc import Iterator
@@ -52,18 +53,20 @@ def equal_shape(
     if not all(map(has_scores, groups)):
         return asymptotic_only(null, df, partial(_wald_test, groups, sizes, df, null), settings)
 
-    def statistic_of() -> ScoreStatistic:
-        gap, blocks = _score_terms(groups, sizes, dependence is not None)
+    def statistic() -> ScoreStatistic:
+        total, blocks = _score_terms(groups, sizes, dependence is not None)
         if places is None or dependence is None:
-            return ScoreStatistic(gap, Chunk.join(reduce(gather, ([block] for block in blocks))))
-        return ScoreStatistic(gap, Chunk.join(list(blocks)).take(np.concatenate(places).argsort()))
+            return ScoreStatistic(total, Chunk.join(reduce(gather, ([block] for block in blocks))))
+        return ScoreStatistic(
+            total, Chunk.join(list(blocks)).take(np.concatenate(places).argsort())
+        )
 
     size = sizes.min() if dependence is None else dependence.df + 1
-    return scored(statistic_of, dependence, null, df, size, settings)
+    return scored(statistic, dependence, null, df, size, settings)
 
 
 def _score_terms(groups: list[Fit], sizes: Array, ordered: bool) -> tuple[Array, Iterator[Chunk]]:
-    """Return the gap, and its terms in blocks, group by group."""
+    """Return the score, and its terms in blocks, group by group."""
     whitener, project = _pool(groups, sizes)[0], trace_free(groups[0].d)
     roots, parts, slopes = np.sqrt(sizes / sizes.sum()), [], []
     with groups[0].settings.runner("Testing") as runner:
@@ -76,7 +79,7 @@ def _score_terms(groups: list[Fit], sizes: Array, ordered: bool) -> tuple[Array,
         basis = None
     else:
         basis = np.linalg.qr(np.vstack(np.array(slopes) * roots[:, None, None]))[0]
-    width = len(parts[0].gap)
+    width = len(parts[0].total)
 
     def placed(k: int, x: Array) -> Array:
         whole = np.zeros((len(x), len(groups), width))
@@ -92,13 +95,15 @@ def _score_terms(groups: list[Fit], sizes: Array, ordered: bool) -> tuple[Array,
                 block = terms.take(slice(start, start + step))
                 yield block._replace(x=placed(k, block.x))
 
-    return np.sum([placed(k, part.gap[None])[0] for k, part in enumerate(parts)], axis=0), blocks()
+    return np.sum(
+        [placed(k, part.total[None])[0] for k, part in enumerate(parts)], axis=0
+    ), blocks()
 
 
 def _wald_test(groups: list[Fit], sizes: Array, df: int, null: str) -> TestResult:
     """Test the estimates, which are independent of each other."""
     (whitener, shapes), project = _pool(groups, sizes), trace_free(groups[0].d)
-    covariances, freedoms = [], []
+    covariances, dfs = [], []
     for group in groups:
         root = whitener.T @ group.scatter.roots[0]
         unit = np.abs(root).max()
@@ -108,15 +113,15 @@ def _wald_test(groups: list[Fit], sizes: Array, df: int, null: str) -> TestResul
             return project(pack(scaled.T @ changes @ scaled))
 
         covariances.append(group.uncertainty.sampling.covariance(linear))
-        freedoms.append(group.uncertainty.sampling.joint_df(linear))
+        dfs.append(group.uncertainty.sampling.joint_df(linear))
     share, flat = sizes / sizes.sum(), project(pack(shapes))
     length = share @ ((flat - share @ flat) ** 2).sum(axis=1)
     inner = np.diag(share) - np.outer(share, share)
     flat = np.array(covariances).reshape(len(groups), -1)
     products = inner**2 * (flat @ flat.T)
     traces = inner.diagonal() * np.einsum("gii->g", covariances)
-    freedom = traces.sum() ** 2 / (traces**2 / freedoms).sum()  # Welch's
-    return matched_test(length, traces.sum(), products.sum(), freedom, df, null)
+    variance_df = traces.sum() ** 2 / (traces**2 / dfs).sum()  # Welch's
+    return matched_test(length, traces.sum(), products.sum(), variance_df, df, null)
 
 
 def _pool(groups: list[Fit], weights: Array) -> tuple[Array, Array]:

@@ -1,11 +1,16 @@
-"""The test that blocks of columns are independent.
+"""The studentised permutation test that blocks of columns are independent, and its limit form.
 
 Each block is whitened on its own, and M is one pass of a symmetrized equation in those
 coordinates. Its off-diagonal blocks M_ab then have mean zero, whatever the blocks' distributions.
 With v_ab the sandwich variance of an element of M_ab, taken about zero, the permutation test's
 statistic is the sum of |M_ab|^2 / v_ab. Studentising keeps it near its level when the blocks are
 only uncorrelated, as under a multivariate t distribution. That sum has no usable limit at skewed
-columns, so without permutations the M_ab go to the general form in `statistic_of`.
+columns, so without permutations the M_ab go to the general test in `score_test`.
+
+References
+----------
+DiCiccio and Romano (2017), Robust permutation tests for correlation and regression coefficients,
+JASA 112, 1211-1220, studentise Pearson's correlation in the same way.
 """
 
 import numpy as np
@@ -101,13 +106,13 @@ def _score_test(
     def between(packed: Array) -> Array:
         return packed.take(statistic.entries, axis=1)
 
-    def statistic_of() -> ScoreStatistic:
+    def score() -> ScoreStatistic:
         with fitted.settings.runner("Testing") as runner:
             metric, power = _block_metric(fitted, positions, runner), fitted.equation.power
             scores = null_scores(sample, power, metric.centre, np.asarray(metric.transform), runner)
             return projected(*scores, between, dependence is not None, runner)
 
-    return scored(statistic_of, dependence, null, statistic.df, 0, fitted.settings).asymptotic()
+    return scored(score, dependence, null, statistic.df, 0, fitted.settings).asymptotic()
 
 
 def _wald_test(

@@ -1,8 +1,11 @@
-"""Keep the error in a fitted null hypothesis out of a score statistic.
+"""The effective score: a score statistic made insensitive to the estimated nuisance parameters.
 
-If the null matrix is off by a free change F, one pass of the equation is off by J F, with J as in
-`inverse`. At an elliptical distribution J F is a multiple of F. At others it is not, and it is J F
-that a projection must drop. Packed matrices here keep their lengths, so that J is symmetric.
+A hypothesis such as equal correlations leaves some parameters free, and they must be estimated. If
+the null matrix is off by such a free change F, one pass of the equation is off by J F, where J is
+the Jacobian. For elliptical data J F is a multiple of F, and a projection that drops F drops it
+too. For other data the projection must be turned, so that it drops J F. Hemerik, Goeman and Finos
+(2020), cited in `sign_flips`, treat nuisance parameters in the same way. Packed matrices here keep
+their lengths, so that J is symmetric.
 """
 
 import numpy as np

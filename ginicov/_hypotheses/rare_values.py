@@ -1,8 +1,9 @@
-"""A guard for tests of zero correlation, at columns that are seldom large.
+"""An unpublished correction to the tests of zero correlation, for columns that are seldom large.
 
 If rare events happen never to coincide, their correlation is slightly negative and its estimated
-variance is nearly zero. That variance is about its value at independence times the overlap
-E[a b] / (E[a] E[b]), where a and b are the blocks' squared lengths.
+variance is nearly zero, so the statistic is far too large. The estimated variance is about its
+value at independence times the overlap E[a b] / (E[a] E[b]), where a and b are the squared lengths
+of the two blocks. Multiplying the statistic by the overlap undoes that.
 """
 
 from collections.abc import Sequence

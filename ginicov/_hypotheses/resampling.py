@@ -1,4 +1,8 @@
-"""Choose between a test's two forms, and run the resampling one."""
+"""Choose between a test's asymptotic and Monte Carlo p-values, and find the second.
+
+It is (1 + hits) / (1 + resamples), as in Phipson and Smyth (2010), Permutation p-values should
+never be zero, Statistical Applications in Genetics and Molecular Biology 9.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +23,7 @@ _EXACT_UP_TO = 2000
 
 @dataclass(frozen=True)
 class Resampler:
-    """A statistic, and the means to draw it under the null hypothesis."""
+    """A statistic, and a function that draws it under the null hypothesis."""
 
     observed: float
     draw: Callable[[np.random.Generator, int], Array]  # so many statistics

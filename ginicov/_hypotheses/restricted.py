@@ -1,8 +1,9 @@
-"""The matrix nearest to an estimate that meets some restrictions, and a test in its metric.
+"""The restricted estimate, and Satorra and Bentler's test with its variances taken there.
 
 Variances taken at the estimate are smallest in just the directions in which it has erred most, so
-a test of many restrictions must take them at a matrix where the restrictions hold. Nearness is by
-the normal likelihood, which here only chooses that matrix.
+a test of many restrictions must take them at a matrix where the restrictions hold. That matrix is
+the nearest by the normal likelihood, and is found by Fisher scoring. Normality is not assumed: the
+likelihood only chooses the matrix.
 """
 
 from typing import NamedTuple
@@ -75,7 +76,7 @@ class Restricted:
         entries = at[np.ix_(i, i)] * at[np.ix_(j, j)] + at[np.ix_(i, j)] * at[np.ix_(j, i)]
         return slope @ entries @ slope.T
 
-    def gaps(self, at: Array) -> tuple[Array, Array]:
+    def residuals(self, at: Array) -> tuple[Array, Array]:
         """Return R t - q at the estimate, to the first order from `at`, and the derivative."""
         values, slope = self.linearised(at)
         return values + slope @ (self.start - at)[self.first, self.second], slope
@@ -84,10 +85,10 @@ class Restricted:
         """Return the matrix, or that at which the steps towards it stop being positive definite."""
         at = self.start
         for _ in range(_STEPS):
-            gaps, slope = self.gaps(at)
+            residuals, slope = self.residuals(at)
             whitener = square_root(self.covariance(at, slope))[1]
             pull = np.zeros_like(at)
-            np.add.at(pull, (self.first, self.second), gaps @ whitener @ whitener.T @ slope)
+            np.add.at(pull, (self.first, self.second), residuals @ whitener @ whitener.T @ slope)
             step = self.start - at @ (pull + pull.T) @ at - at
             white = square_root(at)[1]
             if white.shape[1] < len(at):
@@ -106,17 +107,17 @@ class Restricted:
     def test(self, uncertainty: Uncertainty) -> TestResult:
         """Return Satorra and Bentler's test, with the rows' influences carried to that matrix."""
         at = self.nearest()
-        gaps, slope = self.gaps(at)
+        residuals, slope = self.residuals(at)
         whitener = square_root(self.covariance(at, slope))[1]
         turn = np.eye(len(at)) if at is self.start else _power(at, 0.5) @ _power(self.start, -0.5)
         turn, entries = turn / self.sd, places(self.used[self.first], self.used[self.second])
-        weights = (slope * uncertainty.elements("cov").take(entries).understatement()).T @ whitener
+        weights = (slope * uncertainty.elements("cov").take(entries).null_inflation()).T @ whitener
 
         def linear(changes: Array) -> Array:
             moved = turn @ changes[:, self.used[:, None], self.used] @ turn.T
             return moved[:, self.first, self.second] @ weights
 
-        return quadratic_test(uncertainty.sampling, gaps @ whitener, linear, self.null)
+        return quadratic_test(uncertainty.sampling, residuals @ whitener, linear, self.null)
 
 
 def places(rows: Positions, columns: Positions) -> Positions:

@@ -62,9 +62,9 @@ def chi_squared_like(pvalue: float, df: int, null: str, beyond: float) -> TestRe
     return TestResult(float(statistic), float(pvalue), df, "asymptotic", null)
 
 
-def hotelling_test(statistic: float, df: int, freedom: float, null: str) -> TestResult:
-    """Refer a Wald statistic to Hotelling's distribution, for a covariance on `freedom` degrees."""
-    denominator = max(freedom - df + 1, 1.0)
+def hotelling_test(statistic: float, df: int, variance_df: float, null: str) -> TestResult:
+    """Refer a Wald statistic to Hotelling's T^2, for a covariance on `variance_df` degrees."""
+    denominator = max(variance_df - df + 1, 1.0)
     ratio = statistic / df * denominator / (denominator + df - 1)
     pvalue = float(special.fdtrc(df, denominator, ratio))
     return TestResult(float(statistic), pvalue, df, "asymptotic", null, df_denom=float(denominator))

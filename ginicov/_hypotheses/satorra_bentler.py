@@ -1,7 +1,14 @@
-"""A test of many smooth restrictions that inverts no estimated covariance matrix.
+"""Satorra and Bentler's mean-and-variance adjusted test of many smooth restrictions.
 
-After Satorra and Bentler. The gaps g are weighted by a working covariance that has little noise,
-and |g|^2 / tr V is referred to the F distribution with its mean and variance under the estimated V.
+The residuals g of the restrictions are weighted by a working covariance that has little noise,
+not by the inverse of their estimated covariance V. Then |g|^2 / tr V is referred to the
+distribution with the right mean and variance. Satorra and Bentler use a chi-squared distribution;
+here it is an F, which also allows for the noise in V.
+
+References
+----------
+Satorra and Bentler (1994), Corrections to test statistics and standard errors in covariance
+structure analysis, in von Eye and Clogg (eds), Latent Variables Analysis, 399-419.
 """
 
 import numpy as np
@@ -17,31 +24,38 @@ _MANY = 50_000
 
 
 def quadratic_test(
-    sampling: SamplingCovariance, gaps: Array, linear: Linear, null: str, *, df: int | None = None
+    sampling: SamplingCovariance,
+    residuals: Array,
+    linear: Linear,
+    null: str,
+    *,
+    df: int | None = None,
 ) -> TestResult:
-    """Test that a vector of `gaps`, whose derivative is `linear`, has mean zero.
+    """Test that a vector of `residuals`, whose derivative is `linear`, has mean zero.
 
-    The gaps are on a common scale, as in whitened coordinates, and may be very many. `df` counts
+    They are on a common scale, as in whitened coordinates, and may be very many. `df` counts
     those that are free.
     """
     trace, square = sampling.traces(linear)
-    freedom = sampling.df if sampling.df > _MANY else sampling.joint_df(linear)
-    return matched_test(float(gaps @ gaps), trace, square, freedom, df or len(gaps), null)
+    variance_df = sampling.df if sampling.df > _MANY else sampling.joint_df(linear)
+    return matched_test(
+        float(residuals @ residuals), trace, square, variance_df, df or len(residuals), null
+    )
 
 
 def quadratic_test_of_sums(
-    gaps: Array,
+    residuals: Array,
     sums: Array,
     coefficients: Array,
-    freedom: float,
+    variance_df: float,
     null: str,
     *,
     df: int | None = None,
     counts: Array | None = None,
 ) -> TestResult:
-    """The same for gaps on a common scale whose covariance is sum c t t' over the `sums` t.
+    """Test residuals on a common scale, whose covariance is sum c t t' over the `sums` t.
 
-    That has `freedom` degrees of freedom, or fewer if the sums are unequal and each stands for
+    That has `variance_df` degrees of freedom, or fewer if the sums are unequal and each stands for
     `counts` independent rows.
     """
     lengths = coefficients * np.einsum("ij,ij->i", sums, sums)
@@ -50,19 +64,21 @@ def quadratic_test_of_sums(
     else:
         square = (((sums.T * coefficients) @ sums) ** 2).sum()
     if counts is not None:
-        freedom = wishart_df(lengths.sum(), square, (lengths**2 / counts).sum(), freedom)
-    return matched_test(float(gaps @ gaps), lengths.sum(), square, freedom, df or len(gaps), null)
+        variance_df = wishart_df(lengths.sum(), square, (lengths**2 / counts).sum(), variance_df)
+    return matched_test(
+        float(residuals @ residuals), lengths.sum(), square, variance_df, df or len(residuals), null
+    )
 
 
 def matched_test(
-    length: float, trace: float, square: float, freedom: float, df: int, null: str
+    length: float, trace: float, square: float, variance_df: float, df: int, null: str
 ) -> TestResult:
-    """Test |g|^2, given tr V and tr V^2 for a V on `freedom` degrees of freedom."""
+    """Test |g|^2, given tr V and tr V^2 for a V on `variance_df` degrees of freedom."""
     if not trace > 0:
         raise NotAvailable("The restrictions have no sampling error, so they cannot be tested.")
     # The noise in V raises tr V^2. This ratio of Wishart moments estimates (tr V)^2 / tr V^2.
     seen = trace**2 / square
-    spread = ((freedom + 1) * seen - 2) / max(freedom - seen, 1e-9)
-    spread = min(max(spread, 1.0), df)
-    pvalue = float(special.fdtrc(spread, spread * freedom, length / trace))
+    matched_df = ((variance_df + 1) * seen - 2) / max(variance_df - seen, 1e-9)
+    matched_df = min(max(matched_df, 1.0), df)
+    pvalue = float(special.fdtrc(matched_df, matched_df * variance_df, length / trace))
     return chi_squared_like(pvalue, df, null, df * length / trace)

@@ -1,12 +1,14 @@
-"""The general form of the tests: how far a matrix departs from a hypothesis, at any distribution.
+"""The general test of a hypothesis on the shape: a score test, or its Wald form.
 
 A hypothesis gives coordinates in which the nearest matrix that it allows is I, and a projection
 that drops the changes which it leaves free. The statistic is the squared length of what remains.
+No covariance matrix is inverted, and no distribution is assumed for the rows.
 
 The score form projects one pass of the estimating equation in those coordinates. That is a sum of
-rows' terms with mean zero, so their signs can be flipped. Wald's form projects the estimate itself
-and needs only its variation. It serves where the rows' weights or cells came from the data, and
-in large samples, where the two agree and it saves a pass.
+the rows' terms, each with mean zero under the hypothesis, so `sign_flips` gives its p-value.
+Wald's form projects the estimate itself, and `satorra_bentler` gives its p-value. It serves where
+the fit has estimated row weights or imputed cells, and in large samples, where the two forms agree
+and it saves a pass. The use of both on a pairwise scatter matrix is unpublished.
 """
 
 from collections.abc import Callable
@@ -35,17 +37,23 @@ from ginicov._variance.scores import Scores
 # Takes k packed matrices to k vectors. It is linear, and zero at a matrix that the null allows.
 Projection: TypeAlias = Callable[[Array], Array]
 
+# An incomplete design's correction to the variance is a noisy estimate. It cannot truly remove over
+# half, which it does if the terms of different pairs are uncorrelated.
+_LEAST_KEPT = 0.5
+# A variance on fewer cosines is so noisy that the test has almost no power.
+_LEAST_COSINES = 8
+
 _SYMMETRIZED: dict[int, type[Estimator]] = {0: Covariance, 1: Gini, 2: Duembgen}
 
 
 class ScoreStatistic(NamedTuple):
-    """A gap, and the rows' terms that add up to it.
+    """The projected score, and the rows' terms that add up to it.
 
     For independent rows a term's mass is its count. For dependent rows the terms are in the
     table's order, and have the rows' masses.
     """
 
-    gap: Array
+    total: Array
     terms: Chunk
 
 
@@ -61,7 +69,7 @@ class Null:
     def hypothesis(self, fitted: Fit) -> Hypothesis:
         """Return the test in the form that suits the fit."""
 
-        def statistic_of() -> ScoreStatistic:
+        def statistic() -> ScoreStatistic:
             with fitted.settings.runner("Testing") as runner:
                 scores, level = fit_scores(fitted, self.whitener, runner)
                 project = self._for_scores(scores, runner)
@@ -74,7 +82,7 @@ class Null:
         if not has_scores(fitted):
             return asymptotic_only(self.words, self.df, wald, fitted.settings)
         size = fitted.uncertainty.df + 1
-        found = scored(statistic_of, fitted.dependence, self.words, self.df, size, fitted.settings)
+        found = scored(statistic, fitted.dependence, self.words, self.df, size, fitted.settings)
         found = replace(found, can_resample=found.can_resample and fitted.sample.rows.in_memory)
         return replace(found, asymptotic=wald) if fitted.affine and large(size, self.df) else found
 
@@ -94,12 +102,12 @@ class Null:
         def linear(changes: Array) -> Array:
             return self.project(pack(whitener.T @ changes @ whitener))
 
-        gap = self.project(pack(root @ root.T)[None])[0]
-        return quadratic_test(sampling, gap, linear, self.words, df=self.df)
+        total = self.project(pack(root @ root.T)[None])[0]
+        return quadratic_test(sampling, total, linear, self.words, df=self.df)
 
 
 def has_scores(fitted: Fit) -> bool:
-    """Tell whether the estimate is a function of given rows with given weights."""
+    """Tell whether the score form applies: no weight or cell was estimated from the data."""
     return not (fitted.recipe.sets_aside or fitted.recipe.n_imputations)
 
 
@@ -112,7 +120,7 @@ def symmetrized_kind(fitted: Fit) -> type[Estimator]:
 
 
 def symmetrized(fitted: Fit) -> Fit:
-    """Return its fit to the same data."""
+    """Return the fit of the `symmetrized_kind` of estimator to the same data."""
     fitted.uncertainty.check()
     return fitted.companion(symmetrized_kind(fitted))
 
@@ -154,28 +162,33 @@ def fit_scores(fitted: Fit, whitener: Array, runner: Runner) -> tuple[Scores, fl
 def projected(
     scores: Scores, level: float, project: Projection, ordered: bool, runner: Runner
 ) -> ScoreStatistic:
-    """Project the scores over their scale. They are not centred: the null hypothesis does that."""
-    gap, mass = project(scores.terms.average[None])[0] / level, scores.terms.mass
+    """Project the scores, divided by their scale `level`.
+
+    The terms are not centred at their mean, because that is zero under the null hypothesis.
+    """
+    total, mass = project(scores.terms.average[None])[0] / level, scores.terms.mass
     if ordered:
         parts = scores.reduce(lambda psi, _, rows: [] if rows is None else [project(psi)], runner)
         values, masses = np.concatenate(parts), scores.rows.whole("cov_type").masses()
         values = values if scores.pairs is None else scores.pairs.in_row_order(values)
-        return ScoreStatistic(gap, Chunk((values / level + gap) * (masses / mass)[:, None], masses))
+        return ScoreStatistic(
+            total, Chunk((values / level + total) * (masses / mass)[:, None], masses)
+        )
 
     def visit(psi: Array, coefficients: Array, rows: Chunk | None) -> tuple[list[Chunk], float]:
         values = project(psi)
         if rows is None:  # an incomplete design counts each pair's own square twice
             return [], coefficients @ np.einsum("ij,ij->i", values, values) / level**2
         values *= (np.sqrt(coefficients / rows.counts()) / level)[:, None]
-        values += np.outer(rows.weights() / mass, gap)
+        values += np.outer(rows.weights() / mass, total)
         return [Chunk(values, rows.counts())], 0.0
 
     blocks, excess = scores.reduce(visit, runner, lambda a, b: (gather(a[0], b[0]), a[1] + b[1]))
     terms = Chunk.join(blocks)
     if excess:
         total = terms.masses() @ np.einsum("ij,ij->i", terms.x, terms.x)
-        terms = terms._replace(x=terms.x * np.sqrt(max(1 + excess / total, 0.5)))
-    return ScoreStatistic(gap, terms)
+        terms = terms._replace(x=terms.x * np.sqrt(max(1 + excess / total, _LEAST_KEPT)))
+    return ScoreStatistic(total, terms)
 
 
 def scored(
@@ -186,14 +199,14 @@ def scored(
     size: float,
     settings: Settings,
 ) -> Hypothesis:
-    """Return the test of a departure, by the signs of its rows or clusters, or by its sums."""
+    """Return the test of a score: by sign flips of rows or clusters, or else by its variance."""
     if dependence is not None and not dependence.has_units:
         return asymptotic_only(null, df, lambda: _by_sums(find(), dependence, null, df), settings)
 
     def units() -> ScoreStatistic:
-        gap, terms = find()
+        total, terms = find()
         return ScoreStatistic(
-            gap, terms if dependence is None else Chunk(dependence.sums(terms.x)[0])
+            total, terms if dependence is None else Chunk(dependence.sums(terms.x)[0])
         )
 
     return Hypothesis(
@@ -206,21 +219,26 @@ def scored(
     )
 
 
-def _by_sums(
-    statistic_of: ScoreStatistic, dependence: Dependence, null: str, df: int
-) -> TestResult:
+def _by_sums(statistic: ScoreStatistic, dependence: Dependence, null: str, df: int) -> TestResult:
     """Test with the variance of a time series or of two-way clusters."""
-    gap, terms = statistic_of
+    total, terms = statistic
     shares = terms.masses() / terms.masses().sum()
     sums, coefficients = dependence.sums(terms.x - np.outer(shares, terms.x.sum(axis=0)))
-    freedom = dependence.df
+    variance_df = dependence.df
     if isinstance(dependence, TimeOrder) and dependence.maxlags is None:
-        # The variance's bias grows as the square of the count of cosines. The harm that a bias
-        # does grows as the root of df, and the harm of few cosines falls.
-        freedom = min(freedom, max(round(freedom * (2 / df) ** 0.25), 8))
-        sums, coefficients = sums[: int(freedom)], coefficients[: int(freedom)]
-        coefficients = coefficients * dependence.df / freedom
-    return quadratic_test_of_sums(gap, sums, coefficients, freedom, null, df=df)
+        variance_df = count = cosines_for(dependence.df, df)
+        sums, coefficients = sums[:count], coefficients[:count] * dependence.df / count
+    return quadratic_test_of_sums(total, sums, coefficients, variance_df, null, df=df)
+
+
+def cosines_for(usual: float, restrictions: int) -> int:
+    """Return how many of the `usual` number of cosines a test of several restrictions uses.
+
+    The bias of a variance on k cosines grows as k^2, and the error that a given bias causes in
+    the level grows as the root of the number of restrictions q. So k falls as q^(-1/4), which
+    keeps that error at its size for two restrictions.
+    """
+    return int(min(usual, max(round(usual * (2 / restrictions) ** 0.25), _LEAST_COSINES)))
 
 
 def asymptotic_only(
@@ -230,8 +248,8 @@ def asymptotic_only(
 
     def refuse() -> Resampler:
         raise NotAvailable(
-            "Resampling needs independent rows or one-way clusters, whose weights and cells did "
-            "not come from the data. Use method='asymptotic'."
+            "Resampling needs independent rows or one-way clusters, and a fit that sets no rows "
+            "aside and imputes no cells. Use method='asymptotic'."
         )
 
     return Hypothesis(null, df, np.inf, test, refuse, settings, can_resample=False)

@@ -1,4 +1,7 @@
-"""Tests that the shape is spherical, a given matrix, or equicorrelated."""
+"""The hypotheses that the shape is spherical, a given matrix, or equicorrelated.
+
+Each gives its coordinates and its projection to the general test in `score_test`.
+"""
 
 import numpy as np
 

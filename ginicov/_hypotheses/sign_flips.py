@@ -1,8 +1,14 @@
-"""The sign-flip test of a sum g of independent terms whose mean is zero under the null hypothesis.
+"""The sign-flip test of a sum g of independent terms, whose mean is zero under the hypothesis.
 
-Give each term a random sign. With G the terms' inner products, |g|^2 then has the mean tr G, and
-its higher cumulants come from G without its diagonal. So nothing is inverted, a few large terms
-do no harm, and the terms may have any covariance.
+The statistic |g|^2 is compared with its values when each term gets a random sign. Those can be
+drawn, or approximated by the chi-squared distribution with the same first three cumulants. With G
+the matrix of the terms' inner products, the mean is tr G, and the higher cumulants come from G
+without its diagonal. Nothing is inverted, and the terms may have any covariance.
+
+References
+----------
+Hemerik, Goeman and Finos (2020), Robust testing in generalized linear models by sign-flipping score
+contributions, JRSS B 82, 841-864.
 """
 
 import numpy as np
@@ -32,8 +38,8 @@ def gather(first: list[Chunk], second: list[Chunk]) -> list[Chunk]:
     return [Chunk(x[:half].copy(), np.ones(half))]
 
 
-def sign_flip_test(gap: Array, terms: Chunk, df: int, null: str) -> TestResult:
-    """Refer |gap|^2 to the chi-squared distribution that has its first three cumulants."""
+def sign_flip_test(total: Array, terms: Chunk, df: int, null: str) -> TestResult:
+    """Refer |total|^2 to the chi-squared distribution that has its first three cumulants."""
     counts, lengths = terms.masses(), np.einsum("ij,ij->i", terms.x, terms.x)
     mean = counts @ lengths
     if not mean > 0:
@@ -42,20 +48,20 @@ def sign_flip_test(gap: Array, terms: Chunk, df: int, null: str) -> TestResult:
     # The inner products of the rows and of the columns have the same traces of powers.
     if len(x) <= x.shape[1]:
         gram = x @ x.T
-        reach = np.einsum("ij,ij->i", gram, gram)
+        row_squares = np.einsum("ij,ij->i", gram, gram)
     else:
         gram = x.T @ x
-        reach = np.einsum("ij,ij->i", x @ gram, x)
-    variance = max(2 * (reach.sum() - counts @ lengths**2), 1e-12)
-    third = 8 * (np.vdot(gram @ gram.T, gram) - 3 * lengths @ reach + 2 * counts @ lengths**3)
-    spread = min(8 * variance**3 / max(third, 1e-3 * variance**1.5) ** 2, df)
-    ratio = gap @ gap / mean
-    matched = spread + (ratio - 1) * np.sqrt(2 * spread / variance)
-    return chi_squared_like(special.chdtrc(spread, max(matched, 0)), df, null, df * ratio)
+        row_squares = np.einsum("ij,ij->i", x @ gram, x)
+    variance = max(2 * (row_squares.sum() - counts @ lengths**2), 1e-12)
+    third = 8 * (np.vdot(gram @ gram.T, gram) - 3 * lengths @ row_squares + 2 * counts @ lengths**3)
+    matched_df = min(8 * variance**3 / max(third, 1e-3 * variance**1.5) ** 2, df)
+    ratio = total @ total / mean
+    matched = matched_df + (ratio - 1) * np.sqrt(2 * matched_df / variance)
+    return chi_squared_like(special.chdtrc(matched_df, max(matched, 0)), df, null, df * ratio)
 
 
-def sign_flip_resampler(gap: Array, terms: Chunk, df: int, null: str) -> Resampler:
-    """Return the means to draw from the distribution itself."""
+def sign_flip_resampler(total: Array, terms: Chunk, df: int, null: str) -> Resampler:
+    """Return the sampler of the statistic under random signs."""
     x = terms.repeated().x
     x = x / (unit := np.linalg.norm(x) or 1.0)
     gram = x @ x.T if len(x) < x.shape[1] else None
@@ -66,5 +72,5 @@ def sign_flip_resampler(gap: Array, terms: Chunk, df: int, null: str) -> Resampl
             return np.square(signs @ x).sum(axis=1)
         return np.einsum("ki,ki->k", signs @ gram, signs)
 
-    statistic = sign_flip_test(gap, terms, df, null).statistic
-    return Resampler(float(gap @ gap / unit**2), draw, len(x), statistic)
+    statistic = sign_flip_test(total, terms, df, null).statistic
+    return Resampler(float(total @ total / unit**2), draw, len(x), statistic)

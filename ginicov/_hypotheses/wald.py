@@ -1,8 +1,9 @@
-"""Tests of linear restrictions on elements of the covariance, correlation and shape.
+"""Wald tests of linear restrictions on elements of the covariance, correlation and shape.
 
 A restriction on one element is rejected exactly when its value is outside the element's interval.
 Wald's statistic inverts an estimated covariance matrix, whose noise a small sample cannot bear, so
-several restrictions get it only when they are few for the sample.
+several restrictions get it only when they are few for the sample. Otherwise they get the test in
+`restricted`.
 """
 
 from dataclasses import replace
@@ -38,20 +39,20 @@ def wald_test(fitted: Fit, restrictions: Restrictions) -> TestResult:
         return sum((vectors[of] * (kinds == of) for of in used), np.zeros(()))
 
     derivatives = {of: derivative(cov, of) for of in used}
-    widened = matrix * pick({of: found[of].understatement() for of in used})
+    widened = matrix * pick({of: found[of].null_inflation() for of in used})
 
     def linear(changes: Array) -> Array:
         return pick({of: derivatives[of](changes)[:, rows, columns] for of in used}) @ widened.T
 
     sampling = fitted.uncertainty.sampling
-    gaps = matrix @ pick({of: target(cov, of)[rows, columns] for of in used}) - constants
+    residuals = matrix @ pick({of: target(cov, of)[rows, columns] for of in used}) - constants
     # What the restrictions' errors would be if their terms did not cancel.
     sizes = np.abs(matrix) @ pick({of: found[of].units for of in used})
     if ((errors := sampling.std_errors(linear)) <= 1e-12 * sizes).any():
         raise ValueError(_NO_ERROR)
     if not (restricted := Restricted(cov, restrictions)).are_independent():
         raise ValueError("The restrictions repeat or contradict one another. Drop some of them.")
-    result = _wald(sampling, gaps / errors, lambda changes: linear(changes) / errors, null)
+    result = _wald(sampling, residuals / errors, lambda changes: linear(changes) / errors, null)
     # A chi-squared distribution is an F distribution with infinite degrees of freedom.
     return result or replace(restricted.test(fitted.uncertainty), df_denom=np.inf)
 
@@ -63,18 +64,18 @@ def _single(element: Elements, value: Array, null: str) -> TestResult:
 
 
 def _wald(
-    sampling: SamplingCovariance, gaps: Array, linear: Linear, null: str
+    sampling: SamplingCovariance, residuals: Array, linear: Linear, null: str
 ) -> TestResult | None:
     """Return g' V^-1 g on Hotelling's distribution, or None if V is too noisy for that."""
-    df = len(gaps)
+    df = len(residuals)
     least = _ENOUGH * df * (df > 1)
     if sampling.df < least:
         return None
     whitener = square_root(sampling.covariance(linear))[1]
     if whitener.shape[1] < df:
         return None
-    statistic = ((gaps @ whitener) ** 2).sum()
+    statistic = ((residuals @ whitener) ** 2).sum()
     if sampling.df >= _MANY * df:
         return chi_squared_test(statistic, df, null)
-    freedom = sampling.joint_df(lambda changes: linear(changes) @ whitener)
-    return hotelling_test(statistic, df, freedom, null) if freedom >= least else None
+    variance_df = sampling.joint_df(lambda changes: linear(changes) @ whitener)
+    return hotelling_test(statistic, df, variance_df, null) if variance_df >= least else None

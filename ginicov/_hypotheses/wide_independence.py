@@ -1,4 +1,4 @@
-"""A permutation test of independence that inverts no matrix, for a shrunk fit.
+"""A permutation test of independence that inverts no matrix, for a shrunk fit. It is unpublished.
 
 Columns become standardised ranks, or standardised values for the sample covariance. With K_a the
 inner products of the rows within block a, the squared correlations between blocks add up to the

@@ -1,4 +1,7 @@
-"""The variation of an estimate that has no influence function here."""
+"""The nonparametric bootstrap of the rows, for an estimate that has no influence function here.
+
+See Efron and Tibshirani (1993), An Introduction to the Bootstrap.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,15 @@
-"""Rows that depend on each other: in clusters, or in time order.
+"""Cluster-robust and HAC variances, for rows that depend on each other.
 
 An estimate's error is about the sum of its rows' terms. Each kind of dependence turns those into
 sums t with coefficients c, such that the variance is sum c t t'.
+
+References
+----------
+Cameron, Gelbach and Miller (2011), Robust inference with multiway clustering, JBES 29, 238-249.
+Lazarus, Lewis, Stock and Watson (2018), HAR inference: recommendations for practice, JBES 36,
+541-559. It has the equal-weighted cosine estimator, and the rule of 0.4 n^(2/3) cosines.
+Newey and West (1987), A simple, positive semi-definite, heteroskedasticity and autocorrelation
+consistent covariance matrix, Econometrica 55, 703-708.
 """
 
 from abc import ABC, abstractmethod
@@ -61,7 +69,7 @@ def row_sums(
 class Clusters(Dependence):
     """Rows are independent unless they share a cluster, in one of one or two ways."""
 
-    codes: Positions  # ways x n, each way numbered from 0 without gaps
+    codes: Positions  # ways x n, each way numbered 0, 1, 2 and so on
     correction: bool = True  # multiply by G / (G - 1) for G clusters
 
     kind = "cluster"
@@ -114,7 +122,7 @@ class TimeOrder(Dependence):
     That is from Lazarus, Lewis, Stock and Watson (2018). With `maxlags` it is Newey and West's.
     """
 
-    times: Positions  # each row's increasing place in the series; a dropped row leaves a gap
+    times: Positions  # each row's increasing place in the series; a dropped row's is skipped
     maxlags: int | None = None
     correction: bool = False  # multiply Newey and West's variance by n / (n - 1)
 
@@ -132,7 +140,7 @@ class TimeOrder(Dependence):
     def sums(self, terms: Array) -> tuple[Array, Array]:
         n, places = len(terms), self.times - self.times[0]
         if self.maxlags is None:
-            # The rows close up. Over a long gap the cosines would be far from orthogonal, and
+            # The rows close up. Over a long break the cosines would be far from orthogonal, and
             # they are too slow to tell whether two rows are next to each other or a few apart.
             count = int(self.df)
             sums = fft.dct(terms, axis=0, norm="ortho")[1 : count + 1]

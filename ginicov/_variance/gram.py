@@ -1,4 +1,4 @@
-"""A sum of outer products, in little more memory than its own."""
+"""Accumulate a weighted sum of outer products, in little more memory than the result takes."""
 
 import numpy as np
 from scipy.linalg.blas import dsyrk

@@ -1,4 +1,8 @@
-"""The variation that follows from each row's influence, held in memory."""
+"""The sandwich estimate from each row's influence, held in memory.
+
+`sandwich` need not keep the influences. Clustered and HAC variances do need them, row by row, to
+form the sums that `dependence` describes.
+"""
 
 import operator
 from collections.abc import Callable
@@ -86,7 +90,7 @@ class Influences(SamplingCovariance):
 
     @cached_property
     def elliptical(self) -> EllipticalCovariance:
-        """The variation of the same size that has the form of an elliptical distribution's."""
+        """The sampling covariance of the same size that elliptical data would have."""
         factor, whitener = square_root(self.cov)
         d = len(self.cov)
 
@@ -102,7 +106,7 @@ class Influences(SamplingCovariance):
         )
 
     def under(self, dependence: Dependence | None) -> "Influences":
-        """Return the variation for rows that depend on each other."""
+        """Return the sampling covariance for rows that depend on each other."""
         return Influences(
             self.cov,
             self.settings,

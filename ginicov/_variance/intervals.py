@@ -1,7 +1,10 @@
-"""Confidence intervals and p-values for single elements.
+"""Confidence intervals and p-values for single elements, by the delta method with corrections.
 
-Correlations are treated on Fisher's z and variances on the log scale. A covariance takes its sign,
-and so its p-value, from its correlation. An interval leaves out 0 exactly when p < alpha.
+Correlations are treated on Fisher's z and variances on the log scale. An interval's two arms, from
+the estimate down and up to its limits, differ in length: they are corrected for skewness as in
+Wilson's score interval for a proportion. Near zero the interval follows the score test of
+`small_sample`, so that it leaves out 0 exactly when p < alpha. A covariance takes its sign, and so
+its p-value, from its correlation. These corrections are unpublished.
 """
 
 from dataclasses import dataclass, replace
@@ -13,32 +16,53 @@ from scipy import special
 from ginicov._linalg import pack, scales, triangle
 from ginicov._typing import Array, Mask, Target
 from ginicov._variance.sampling import target
-from ginicov._variance.small_sample import Errors, SmallSample, free_errors, free_values, same_tail
+from ginicov._variance.small_sample import (
+    Errors,
+    SmallSample,
+    fisher_z,
+    same_tail,
+    unbounded_errors,
+)
 
 _MOST_EXPONENT = 100.0
+# Within this many standard errors of zero, a test uses the variance at zero in full. Beyond, the
+# data reject zero at about 5%, and that variance's share falls as 1 / t^2.
+NEAR_ZERO = 2.0
+# A covariance is a correlation times a scale. Their errors multiply, which widens the interval even
+# where the correlation is near 0. With g the upper arm of the log variances, the limit moves out by
+# the factor exp(g^2 / 5), and at most by that of the scale itself. The 5 was chosen by simulation.
+PRODUCT_OF_ERRORS = 1 / 5
+
+
+def wilson_arm(tilt: Array) -> Array:
+    """Return the root u of u^2 = 1 + 2 tilt u: an arm's length, over its uncorrected length.
+
+    That is Wilson's equation, in which the variance grows linearly away from the estimate.
+    """
+    return tilt + np.hypot(1, tilt)
 
 
 @dataclass(frozen=True)
-class _Free:
-    """The margins of a lower triangle, with its values and standard errors on their free scales."""
+class _Unbounded:
+    """Elements on Fisher's z or the log scale, with their standard errors and corrections."""
 
     z: Array
     errors: Array
     small_sample: SmallSample
     df: float
 
-    def take(self, which: Any) -> "_Free":
+    def take(self, which: Any) -> "_Unbounded":
         small_sample = SmallSample._make(part[which] for part in self.small_sample)
-        return _Free(self.z[which], self.errors[which], small_sample, self.df)
+        return _Unbounded(self.z[which], self.errors[which], small_sample, self.df)
 
-    def reach(self, t: Array, side: Array | int) -> Array:
-        """Return how far the interval at the quantile t reaches down (-1) or up (1).
+    def arm(self, t: Array, side: Array | int) -> Array:
+        """Return the length of the lower (-1) or upper (1) arm of the interval at the quantile t.
 
-        The variance grows linearly on the side of the skewness, as in Wilson's interval.
+        The arm on the side of the skewness is lengthened. The other one is never shortened.
         """
         own = same_tail(t, self.df, self.small_sample.df)
-        lean = np.maximum(side * self.small_sample.skew * own / 2, 0)
-        return own * self.small_sample.errors * (lean + np.hypot(1, lean))
+        tilt = np.maximum(side * self.small_sample.skew * own / 2, 0)
+        return own * self.small_sample.errors * wilson_arm(tilt)
 
     def limits(self, t: Array) -> tuple[Array, Array]:
         """Return the limits of |z|, the first of which is negative unless zero is rejected."""
@@ -48,16 +72,19 @@ class _Free:
             self.small_sample.null_errors,
         )
         size, critical = np.minimum(size, 20), t * null
-        # Far from zero the interval is the estimate's own. Nearer, the test of zero takes over.
+        # `part` is near 0 far from zero, where the arm is the estimate's own, and is 1 where the
+        # test of zero just rejects, where the arm must be `size`. The powers only interpolate
+        # between those ends, and keep the limit monotone in t and on its side of zero.
         part = np.where(critical < size, critical, 1) / np.where(critical < size, size, 1)
-        near = np.minimum(self.reach(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
+        near = np.minimum(self.arm(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
         slope = np.maximum(-sign * self.small_sample.null_skew, 0) * t * critical
         beyond = np.maximum(critical**2 - size**2, 0)
         half = size - slope / 2
-        # Past zero by u, (size + u)^2 = critical^2 + slope u; but u must grow from 0.
+        # If zero is not rejected, the limit lies past it by u, where
+        # (size + u)^2 = critical^2 + slope u; u must start from 0.
         half = np.maximum(half, -np.sqrt(beyond) * t)
         past = np.sqrt(half**2 + beyond) - half
-        return np.where(part < 1, size - near, -past), size + self.reach(t, sign)
+        return np.where(part < 1, size - near, -past), size + self.arm(t, sign)
 
 
 @dataclass(frozen=True)
@@ -70,8 +97,8 @@ class Elements:
     diagonal: Mask
     units: Array  # the root of the product of the two diagonal elements
     d: int
-    own: _Free
-    columns: tuple[_Free, _Free]  # of the two variances
+    own: _Unbounded
+    columns: tuple[_Unbounded, _Unbounded]  # of the two variances
 
     @property
     def df(self) -> float:
@@ -110,18 +137,19 @@ class Elements:
         t = np.sign(self.values - values) * np.exp(high)
         return np.where((values == 0) & ~self.diagonal, self.t_values(), t)
 
-    def stretch(self, alpha: float) -> Array:
-        """Return how many standard errors the intervals reach down and up, on their free scales."""
+    def arms(self, alpha: float) -> Array:
+        """Return the lower and upper arms' lengths in standard errors, on the unbounded scale."""
         t = np.asarray(-special.stdtrit(self.df, alpha / 2))
-        return np.stack([_stretch(self.own, t, side) for side in (-1, 1)], axis=1)
+        return np.stack([_arm_in_errors(self.own, t, side) for side in (-1, 1)], axis=1)
 
-    def understatement(self) -> Array:
+    def null_inflation(self) -> Array:
         """Return the factors by which `errors` are too small for a test at or near zero."""
         own = self.own
         excess = (
             own.small_sample.null_errors / np.where(own.errors > 0, own.errors, np.inf)
         ) ** 2 - 1
-        nearness = 4 / np.where(self.diagonal, np.inf, np.maximum(self.t_values() ** 2, 4))
+        squares = np.where(self.diagonal, np.inf, np.maximum(self.t_values() ** 2, NEAR_ZERO**2))
+        nearness = NEAR_ZERO**2 / np.maximum(squares, 1e-300)
         return np.sqrt(1 + np.maximum(excess, 0) * nearness)
 
     def _limits(self, t: Array) -> Array:
@@ -137,30 +165,30 @@ class Elements:
         if self.of == "corr" or (self.of == "shape" and self.d == 1):
             return self.values
         if self.of == "cov":
-            return self.values * _exp(side * self.own.reach(t, side))
+            return self.values * _exp(side * self.own.arm(t, side))
         # An element of the shape is between 0 and d, and its scale is the log of its odds.
         share = np.clip(self.values / self.d, 1e-300, 1 - 1e-16)
         error = self.errors / (self.d * share * (1 - share))
-        # Of two columns, one's share is also the other's, so it may lean either way.
+        # Of two columns, one's share is also the other's, so it may be skewed either way.
         ways = (side, -side) if self.d == 2 else (side,)
-        reach = error * np.max([_stretch(self.own, t, way) for way in ways], axis=0)
-        return self.d * special.expit(special.logit(share) + side * reach)
+        arm = error * np.max([_arm_in_errors(self.own, t, way) for way in ways], axis=0)
+        return self.d * special.expit(special.logit(share) + side * arm)
 
     def _scaled(self, limit: Array, t: Array, side: int) -> Array:
         """Turn a limit of |correlation| into one of a covariance, whose scale is uncertain too."""
         r = np.abs(self.values) / self.units
-        # The standard error has a part from the correlation, and a rest, which is relative.
+        # Part of the standard error is the correlation's. The rest is the relative error of the
+        # scale, and is negative where the two errors offset each other.
         direct = self.own.errors * (1 - np.minimum(r, 1) ** 2)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratio = self.errors / self.units / direct
             rest = np.where(r > 1e-9, (self.errors / self.units - direct) / r, 0)
             slowed = np.where((rest < 0) & (limit > 0), r * (limit / r) ** ratio, limit)
-        stretch = sum(_stretch(column, t, side) for column in self.columns) / 2
-        factor = np.where(limit > 0, side * np.maximum(rest, 0) * stretch, 0)
-        # Where the correlation is near zero the scale's error still counts, in the second order.
+        arms = sum(_arm_in_errors(column, t, side) for column in self.columns) / 2
+        factor = np.where(limit > 0, side * np.maximum(rest, 0) * arms, 0)
         if self.of == "cov":
-            growth = sum(column.reach(t, 1) for column in self.columns) / 2
-            outward = np.minimum(growth**2 / 5, growth / 2)
+            growth = sum(column.arm(t, 1) for column in self.columns) / 2
+            outward = np.minimum(PRODUCT_OF_ERRORS * growth**2, growth / 2)
             factor = np.where((limit > 0) & (side < 0), factor, np.maximum(factor, outward))
         scaled = slowed * self.units * _exp(factor)
         return scaled if self.of == "cov" else scaled.clip(-self.d / 2, self.d / 2)
@@ -170,10 +198,10 @@ def _exp(exponent: Array) -> Array:
     return np.exp(np.clip(exponent, -_MOST_EXPONENT, _MOST_EXPONENT))
 
 
-def _stretch(free: _Free, t: Array, side: int) -> Array:
-    """Return the reach in standard errors."""
-    errors = free.small_sample.errors
-    return np.where(errors > 0, free.reach(t, side) / np.where(errors > 0, errors, 1), t)
+def _arm_in_errors(unbounded: _Unbounded, t: Array, side: int) -> Array:
+    """Return the length of an arm, as a number of standard errors."""
+    errors = unbounded.small_sample.errors
+    return np.where(errors > 0, unbounded.arm(t, side) / np.where(errors > 0, errors, 1), t)
 
 
 def typical_quantile(small_sample: SmallSample, alpha: float) -> float:
@@ -186,9 +214,11 @@ def elements(
 ) -> Elements:
     """Return the lower triangle of the covariance, correlation or shape matrix."""
     matrix = target(cov, of)
-    free = _Free(free_values(cov), free_errors(cov, errors), small_sample, df)
+    unbounded = _Unbounded(fisher_z(cov), unbounded_errors(cov, errors), small_sample, df)
     rows, columns = triangle(len(matrix))
     places, roots = np.flatnonzero(rows == columns), scales(matrix)
-    variances = free.take(places[rows]), free.take(places[columns])
+    variances = unbounded.take(places[rows]), unbounded.take(places[columns])
     values, units = pack(matrix), roots[rows] * roots[columns]
-    return Elements(of, values, pack(errors(of)), rows == columns, units, len(cov), free, variances)
+    return Elements(
+        of, values, pack(errors(of)), rows == columns, units, len(cov), unbounded, variances
+    )

@@ -1,4 +1,4 @@
-"""How an affine M-estimate responds to a row: the sandwich's bread.
+"""The inverse Jacobian of an affine M-estimator's equations: the sandwich's bread.
 
 In whitened coordinates the estimate is I + E and the location is delta. A row z = r u has the
 score (psi, u, b): its terms in the equations for the scatter, the spatial median and the median
@@ -8,6 +8,8 @@ distance. With M = I and the power p, the derivatives of the first two are
     A(E, delta) = ave (I - u u') delta / r - (1/2) ave (u'E u) u
 
 where w = d r^(2-p) / ave r^(2-p). In J, a pairwise equation has differences for z and no delta.
+The density at the median distance is estimated with the bandwidth of Hall and Sheather (1988), On
+the distribution of the Studentized quantile, JRSS B 50, 381-391.
 """
 
 from dataclasses import dataclass
@@ -92,7 +94,7 @@ class InverseJacobian:
 
 
 def elliptical_inverse(equation: Equation, scores: Scores, runner: Runner) -> InverseJacobian:
-    """Return the response at an elliptical distribution."""
+    """Return the inverse Jacobian at an elliptical distribution."""
     rows, terms, scale = scores.rows, scores.terms, None
     if equation.power == 2:
         r = radii(rows, terms.metric, runner)
@@ -101,7 +103,7 @@ def elliptical_inverse(equation: Equation, scores: Scores, runner: Runner) -> In
 
 
 def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner: Runner) -> Array:
-    """Return the response's matrix with J and A estimated. `known` says the location is."""
+    """Return the inverse Jacobian with J and A estimated. `known` refers to the location."""
     (_, power, pairwise), metric, d = plain.equation, plain.metric, scores.rows.d
     identity = pack(np.eye(d))
     q, doubled = len(identity), 2 - identity

@@ -1,5 +1,6 @@
-"""Standard errors of all d^2 elements, without forming any row's d x d influence.
+"""A low-rank shortcut to the sandwich standard errors of all d^2 elements, for many columns.
 
+It forms no row's d x d influence, and is unpublished.
 With w_ij = 1 / |D_ij|^power, a pairwise equation's term for row i is
 
     sum_j a_j w_ij (x_i - x_j)(x_i - x_j)' = x_i y_i' + y_i x_i' + sum_j a_j w_ij x_j x_j'.

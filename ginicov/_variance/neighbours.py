@@ -1,9 +1,11 @@
-"""Whether neighbouring rows have like influences, which standard errors must allow for.
+"""A test of autocorrelation in the rows' influences, which the plain sandwich assumes away.
 
-A row's influence on the shape is about u u' - I / d for its whitened direction u, and that on the
-scale rises with its distance. Each gives products of neighbours whose mean is 0 if the rows are
-independent. Rows that are only sorted are also like those further on, and rows in time
-order or in clusters are not.
+A row's influence on the shape is about u u' - I / d, where u is its whitened direction. Its
+influence on the scale rises with its distance. For each of the two, the products of neighbouring
+rows have mean 0 if the rows are independent, and their sum is standardised to a z-score.
+
+Sorting a table also makes neighbours alike, and does no harm. But sorted rows are then like those
+much further on too, so the likeness must fade with the lag before it is reported.
 """
 
 import numpy as np

@@ -1,9 +1,11 @@
-"""The moments of the columns' products, which tell how far a correlation is from normal.
+"""The third and fourth moments of each element's estimate, for the corrections in `small_sample`.
 
-An estimator with the power p sees a row's cell x as about a = x / (x^2 + s)^(p/4), where s is the
-squared size of the rest of the row. So its correlations behave like Pearson's of the columns a,
-whose influence on Fisher's z is psi = (a b - r (a^2 + b^2) / 2) / (1 - r^2). Only ratios are
-taken from this stand-in: the size of a standard error comes from the estimator itself.
+The true influences would take another pass over the pairs, so this uses a cheap stand-in. An
+estimator with the power p sees a row's cell x as about a = x / (x^2 + s)^(p/4), where s is the
+squared size of the rest of the row. Its correlations therefore behave like Pearson's of the columns
+a, whose influence on Fisher's z is psi = (a b - r (a^2 + b^2) / 2) / (1 - r^2). Only ratios and
+skewnesses come from the stand-in. The size of a standard error comes from the estimator itself.
+This method is unpublished.
 """
 
 from dataclasses import dataclass, replace
@@ -15,8 +17,13 @@ from ginicov._engine import Chunk, Rows, Runner
 from ginicov._linalg import pack, scales, triangle
 from ginicov._typing import Array
 
-# How far below that of independent columns the variance of a product is expected to be, squared.
-_PRIOR_SHORTFALL = 0.02
+# The variance of a product a b is 1 for independent columns, and its estimated excess over 1 is
+# noisy. So the excess is shrunk as a normal mean with a normal prior is: by prior / (prior +
+# noise). This is the prior variance of a negative excess, (1/7)^2. It was chosen by simulation, and
+# is small because a shortfall usually means that two rare values have not yet happened to coincide.
+SHORTFALL_PRIOR = 0.02
+# The variance of a product is never taken to be less, so that no t statistic is infinite.
+_LEAST_VARIANCE = 0.05
 
 
 class ProductMoments(NamedTuple):
@@ -79,15 +86,17 @@ def product_moments(
 
     # With weights, the k-th cumulant of a mean is w_k times that of a row.
     i, j = triangle(rows.d)
-    r, skews, lean = pack(corr), third[i] * third[j], w3 / w2**2
+    r, skews, cumulant_ratio = pack(corr), third[i] * third[j], w3 / w2**2
     # A square is partly a linear function of its cell: wholly so in a 0/1 column. That part of
     # the mean of a^2 b^2 only follows r, and is taken out. The rest is real, or it is noise.
     own = np.maximum(fourth - 1 - third**2, 0)
     rest = own[i] * own[j]
-    excess = squares / w2 - 1 - lean * skews * r - np.sqrt(rest) * r**2
-    doubt = (w4 * rest + max(w4 - w3**2 / w2, 0) * skews**2) / w2**2
-    prior = np.where(excess < 0, _PRIOR_SHORTFALL, 1 / (1e-9 + np.abs(skews)))
-    null = np.maximum(1 + excess / (1 + doubt / prior), 0.05)
+    excess = squares / w2 - 1 - cumulant_ratio * skews * r - np.sqrt(rest) * r**2
+    # The sampling variance of the excess, for independent columns.
+    excess_noise = (w4 * rest + max(w4 - w3**2 / w2, 0) * skews**2) / w2**2
+    # A positive excess is believed, unless a chance meeting of two skewed columns can explain it.
+    prior = np.where(excess < 0, SHORTFALL_PRIOR, 1 / (1e-9 + np.abs(skews)))
+    null = np.maximum(1 + excess / (1 + excess_noise / prior), _LEAST_VARIANCE)
 
     v = np.maximum(v, 1e-30 * w2)
     skew = k3 / v**1.5

@@ -1,8 +1,8 @@
-"""The sampling variation of a scatter matrix, and the delta method on it.
+"""The sampling covariance of a scatter matrix, and the delta method on it.
 
 Every kind is a set of changes dS of the matrix with coefficients c, such that the variance of
-any linear function f of the estimate is sum c f(dS) f(dS)'. The changes are rows' influences,
-bootstrap deviations, or a basis.
+any linear function f of the estimate is sum c f(dS) f(dS)'. The changes may be the rows'
+influences, the bootstrap's deviations, or a basis. The d^2 x d^2 matrix is never formed.
 """
 
 import math
@@ -57,7 +57,7 @@ def derivative(cov: Array, of: Target) -> Linear:
 
 
 class SamplingCovariance(ABC):
-    """The sampling variation of `cov`, estimated on at most `df` degrees of freedom."""
+    """The sampling covariance of `cov`, estimated on at most `df` degrees of freedom."""
 
     def __init__(self, cov: Array, settings: Settings, df: float = math.inf) -> None:
         self.cov, self.settings, self.df = cov, settings, df
@@ -102,7 +102,7 @@ class SamplingCovariance(ABC):
 
     @property
     def has_units(self) -> bool:
-        """Whether `units` can be called. Cosines, imputations and resamples are no such units."""
+        """Whether the changes belong to independent rows or clusters, which `units` visits."""
         return False
 
     def units(
@@ -129,7 +129,7 @@ class SamplingCovariance(ABC):
         return 1 / np.maximum((fourth - 1 / (self.df + 1)) / 2, 1 / self.df)
 
     def design_df(self, linear: Linear) -> Array | float:
-        """Return the same without the loss that single rows' long tails cause."""
+        """Return the degrees of freedom that the design leaves, whatever the rows' tails."""
         return self.df
 
     def joint_df(self, linear: Linear) -> float:
@@ -181,8 +181,11 @@ class StoredChanges(SamplingCovariance):
 
 
 class EllipticalCovariance(SamplingCovariance):
-    """The Kronecker form. In whitened coordinates an off-diagonal element has variance
-    `shape_variance`, which is tau / n, and the trace over d has variance `scale_variance`."""
+    """The sampling covariance for elliptical data, which two numbers determine.
+
+    In whitened coordinates an off-diagonal element has the variance `shape_variance`, which is
+    tau / n, and the trace over d has the variance `scale_variance`.
+    """
 
     def __init__(
         self,

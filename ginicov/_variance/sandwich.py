@@ -1,4 +1,9 @@
-"""The variation of an estimate that has an influence function."""
+"""The sandwich (Huber-White) estimate of the sampling covariance, for independent rows.
+
+A row's influence on the matrix is its score from `scores`, times the inverse Jacobian from
+`jacobian`. The sampling covariance is the sum of the influences' outer products. For the influence
+functions, see Dang, Sang and Weatherall, Gini covariance matrix and its affine equivariant version.
+"""
 
 import operator
 from collections.abc import Callable
@@ -177,7 +182,7 @@ class Sandwich(SamplingCovariance):
 
     @cached_property
     def elliptical(self) -> EllipticalCovariance:
-        """The variation under the assumption of an elliptical distribution."""
+        """The sampling covariance under the assumption of an elliptical distribution."""
         inverse, d = self._plain.inverse, self.sample.rows.d
         assert inverse is not None
         assert self.fit.factor is not None
@@ -215,7 +220,7 @@ class Sandwich(SamplingCovariance):
         return self._by_row[1]
 
     def under(self, dependence: Dependence | None) -> Influences:
-        """Return the variation for rows that depend on each other."""
+        """Return the sampling covariance for rows that depend on each other."""
         rows, (values, correction) = self.sample.rows.whole("influence()"), self._by_row
         return Influences(
             self.cov, self.settings, values, rows, dependence, correction, self._expand

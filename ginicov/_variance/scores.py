@@ -1,8 +1,9 @@
-"""Each row's term psi in an estimating equation, from which the variances follow.
+"""Each row's score psi: its term in the estimating equation. This is the sandwich's filling.
 
-For a pairwise equation psi_i = 2 (H_i - M), where H_i averages the pair term over row i's
-partners and M averages it over all pairs. For an equation in single rows, psi_i is the row's
-term less M. Matrices are kept as their lower triangles.
+A pairwise equation is a U-statistic, and the scores are its projection on single rows:
+psi_i = 2 (H_i - M), where H_i averages the pair term over row i's partners and M averages it over
+all pairs. For an equation in single rows, psi_i is the row's term less M. Symmetric matrices are
+"packed": kept as their lower triangles.
 """
 
 import functools

@@ -1,4 +1,8 @@
-"""How heavy the tails look."""
+"""Hill's estimator of the tail index, which tells whether the moments behind a sandwich exist.
+
+See Hill (1975), A simple general approach to inference about the tail of a distribution, Annals of
+Statistics 3, 1163-1174.
+"""
 
 import math
 
