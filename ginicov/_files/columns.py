@@ -21,7 +21,7 @@ from ginicov._typing import Array
 # Only a name can tell 45,000 days from 45,000 euros.
 _DATE_NAME = re.compile(
     r"(?<![^\W\d_])(dates?|datum|datetime|timestamp|dato|data|fecha|tarih|tanggal|дата|dob)"
-    r"(?![^\W\d_])|(datum|birthdate)\b|日期|日付|날짜",
+    r"(?![^\W\d_])|(datum|birthdate)\b|^(month|week|quarter|period)$|日期|日付|날짜",
     re.IGNORECASE,
 )
 # A spreadsheet's days since 1900, dates such as 20240131, and seconds or milliseconds since 1970.
@@ -104,11 +104,12 @@ def settle(body: Body, options: FileOptions, notes: list[str]) -> Contents:
     words = [column for name, column in _written(body).items() if name not in numbers]
     skip: set[int] = set()
     if not options.keep_totals:
-        first = next((name for name in body.names if name != body.counter), body.names[0])
-        labels = _written(body).get(first, Written([""]))
-        misfits = Misfits(labels, is_text=first not in numbers and first not in problems)
+        misfits = _misfits(body, numbers, problems)
         skip = summary_rows(numbers, words, body.place, notes, misfits.skipped)
-        misfits.note(skip, body.place, notes)
+        blank = {
+            row for row in misfits.doubted if np.isnan([x[row] for x in numbers.values()]).all()
+        }
+        misfits.note(skip | blank, body.place, notes)
         skip.update(misfits.skipped)
     if skip and problems:
         # The word for "total" may have stood in a column of years.
@@ -155,6 +156,15 @@ def settle(body: Body, options: FileOptions, notes: list[str]) -> Contents:
 
 def _written(body: Body) -> dict[str, Written]:
     return {name: column for name, column in body.columns.items() if isinstance(column, Written)}
+
+
+def _misfits(body: Body, numbers: Collection[str], problems: Collection[str]) -> Misfits:
+    """Judge the first column of text, or a leading column of years that holds a word."""
+    written = {name: column for name, column in _written(body).items() if name != body.counter}
+    for position, (name, column) in enumerate(written.items()):
+        if name not in numbers and (position == 0 or name not in problems):
+            return Misfits(column, is_text=name not in problems)
+    return Misfits(Written([""]), is_text=False)
 
 
 def _is_unique(column: Written, skip: Collection[int]) -> bool:

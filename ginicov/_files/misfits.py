@@ -30,9 +30,6 @@ class _Type(Enum):
     WORD = auto()
 
 
-_WITH_DIGITS = (_Type.DATE, _Type.NUMBERED)
-
-
 def _type(cell: Cell) -> _Type:
     text = as_text(cell)
     if text in MISSING_NUMBER:
@@ -45,7 +42,7 @@ def _type(cell: Cell) -> _Type:
 
 
 class Misfits:
-    """The rows to skip, and those to doubt, by the labels in a table's first column.
+    """The rows to skip, and those to doubt, by the column that labels a table's rows.
 
     A word among dates and a caption such as ``Code:`` label no observation, so their rows are
     skipped. A word among numbered labels, as ``Control`` above ``S1``, may well label one.
@@ -72,7 +69,9 @@ class Misfits:
             own = _type(cells[k])
             if own is _Type.CAPTION or (own is _Type.WORD and usual is _Type.DATE):
                 self.skipped[rows[k]] = cells[k]
-            elif is_text and k in top and usual in _WITH_DIGITS and own not in _WITH_DIGITS:
+            elif (
+                is_text and k in top and usual in (_Type.DATE, _Type.NUMBERED) and own != _Type.DATE
+            ):
                 self.doubted[rows[k]] = cells[k]
 
     def note(self, explained: set[int], place: Callable[[int], str], notes: list[str]) -> None:

@@ -52,6 +52,8 @@ def test_a_word_among_dates_labels_no_observation(read, kind, above, below, name
 def test_a_row_of_codes_in_other_tables(read, monkeypatch):
     text = table(LABELS["ISO"], "Code:,5,2,1\n")
     assert_array_equal(values(read(as_xlsx(text))), X)
+    reverse = "".join(",".join(line.split(",")[::-1]) + "\n" for line in text.splitlines())
+    assert_array_equal(values(read(reverse)), X)
     assert len(read(text, keep_totals=True).frame) == 25
     assert_array_equal(values(read(table(SAMPLES, "Points possible:,100,10,50\n"))), X)
     total = "Total," + ",".join(f"{value:.1f}" for value in X.sum(axis=0)) + "\n"
@@ -65,7 +67,12 @@ def test_a_row_of_codes_in_other_tables(read, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("labels", "row"), [(SAMPLES, "Control,99,6,40\n"), (LABELS["ISO"], ",5,2,1\n")]
+    ("labels", "row"),
+    [
+        (SAMPLES, "Control,99,6,40\n"),
+        (LABELS["ISO"], ",5,2,1\n"),
+        (LABELS["ISO"], "Code 1,5,2,1\n"),
+    ],
 )
 def test_a_label_that_may_be_an_observation_is_kept_with_a_note(read, labels, row):
     contents = read(table(labels, row))
@@ -101,6 +108,10 @@ def test_other_odd_labels_get_no_note(read, labels):
 def test_a_legend_above_the_table(read, preamble, saved_as):
     contents = read(saved_as(preamble + "\n" * (saved_as is as_xlsx) + CLEAN))
     assert_clean(contents, "above the table")
+
+
+def test_serial_numbers_of_months_get_a_warning(read):
+    assert "month" in read(table(range(43831, 44551, 30)).replace("when", "month")).cautions
 
 
 def test_a_legend_above_one_series(read):
