@@ -186,8 +186,8 @@ def projected(
     blocks, excess = scores.reduce(visit, runner, lambda a, b: (gather(a[0], b[0]), a[1] + b[1]))
     terms = Chunk.join(blocks)
     if excess:
-        total = terms.masses() @ np.einsum("ij,ij->i", terms.x, terms.x)
-        terms = terms._replace(x=terms.x * np.sqrt(max(1 + excess / total, _LEAST_KEPT)))
+        variance = terms.masses() @ np.einsum("ij,ij->i", terms.x, terms.x)
+        terms = terms._replace(x=terms.x * np.sqrt(max(1 + excess / variance, _LEAST_KEPT)))
     return ScoreStatistic(total, terms)
 
 
