@@ -10,6 +10,7 @@ import pandas as pd
 from ginicov._data.convert import is_pandas
 from ginicov._data.evaluate import Inputs, Names, Product, input_positions
 from ginicov._data.factors import Evaluator, Learnt
+from ginicov._data.inverse import Inverse, find_inverse
 from ginicov._data.labels import column_positions, name_list, quoted
 from ginicov._data.selection import Source
 from ginicov._data.syntax import is_plain, label_of
@@ -111,6 +112,15 @@ class FittedFormula:
     def stateful(self) -> bool:
         """Whether anything was learnt from the data."""
         return any(side.stateful for side in self.all_sides)
+
+    def inverse(self, label: Hashable) -> Inverse | None:
+        """Return the way from a variable back to the column that it reads, if there is one."""
+        side = next(side for side in self.sides if label in side.variables)
+        code, *others = side.variables[label]
+        learnt = side.learnt[code]
+        if others or learnt.levels is not None:  # a product of factors, or a dummy
+            return None
+        return find_inverse(code, self.columns, self.names, learnt.transforms)
 
     def encode(self, data: Any, columns: pd.Index, missing: str) -> Table:
         """Compute `columns` and any covariates for new rows.

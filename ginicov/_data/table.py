@@ -20,6 +20,7 @@ from ginicov._data.convert import (
     is_pandas,
 )
 from ginicov._data.grouping import Grouping
+from ginicov._data.inverse import Inverse
 from ginicov._data.labels import column_positions, counted, is_label, name_list
 from ginicov._data.lineup import line_up
 from ginicov._data.selection import Selection, Source, check_missing_option
@@ -46,6 +47,9 @@ class TableFormula(Protocol):
 
     def encode(self, data: Any, columns: pd.Index, missing: str) -> "Table":
         """Compute `columns`, and any covariates, for new rows."""
+
+    def inverse(self, label: Hashable) -> Inverse | None:
+        """Return the way from a variable back to the column that it reads, if there is one."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -236,18 +240,19 @@ class Table:
             return pd.DataFrame({value: grouping.labels[grouping.codes]}).set_axis(self.index)
         return line_up(value, argument, self._rows, self.labelled, self._frame).set_axis(self.index)
 
-    def encode(self, data: Any, columns: Any = None) -> "Table":
+    def encode(self, data: Any, columns: Any = None, *, incomplete: bool = False) -> "Table":
         """Return new rows in this table's columns, or in those of them that `columns` names.
 
         Frames are matched by name and arrays by position. Incomplete rows are treated as the
-        table's own were, except that they raise no error.
+        table's own were, except that they raise no error. With `incomplete`, every row that has an
+        observed cell is kept.
         """
         everything = list(range(self.values.shape[1]))
         chosen = (
             everything if columns is None else column_positions(columns, self.columns, "columns")
         )
         labels = self.columns[chosen]
-        missing = "impute" if self.keeps_gaps else "drop"
+        missing = "impute" if incomplete or self.keeps_gaps else "drop"
         if self._formula is not None:
             return self._with_groups(self._formula.encode(data, labels, missing), data)
         frame = match_columns(data, list(labels), list(self.columns))
@@ -260,6 +265,11 @@ class Table:
             return new
         grouping = self.grouping.of_new_rows(data, new.kept)
         return replace(new, _rows=replace(new._rows, grouping=grouping))
+
+    def inverses(self) -> list[Inverse]:
+        """Return each variable's way back to the user's column, or else to the variable itself."""
+        formula = self._formula
+        return [(formula and formula.inverse(label)) or Inverse(label) for label in self.columns]
 
     def encode_covariates(self, data: Any) -> "Table":
         """Return the covariates of new rows, which need not have the responses."""

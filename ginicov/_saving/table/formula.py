@@ -3,17 +3,19 @@
 import copy
 import importlib
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from ginicov._data.evaluate import Names, input_positions
 from ginicov._data.factors import Learnt
 from ginicov._data.fitted_formula import FittedFormula, Side
+from ginicov._data.inverse import Inverse
 from ginicov._data.labels import name_list, quoted
 from ginicov._data.ladder import needs_no_trust
 from ginicov._data.syntax import alias, aliases_in, split_aliases
@@ -47,6 +49,15 @@ class SavedFormula:
         if self.refusal is not None:
             raise ValueError(self.refusal)
         return self.fitted.encode(data, columns, missing)
+
+    def inverse(self, label: Hashable) -> Inverse | None:
+        """Return the way from a variable back to the column that it reads, if there is one."""
+        # A function of the user's own is unknown here, even if it is called log.
+        absent = {
+            name: np if record.get("module") == "numpy" else None
+            for name, record in self.stored["names"].items()
+        }
+        return replace(self.fitted, names=Names(absent | self.fitted.names)).inverse(label)
 
 
 def store_formula(formula: TableFormula, columns: pd.Index) -> Json:
