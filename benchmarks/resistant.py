@@ -26,6 +26,7 @@ from benchmarks.common import (
     target_row,
 )
 from benchmarks.peers import has_r, in_r
+from ginicov._exceptions import held_warnings
 from ginicov._typing import Array
 
 KINDS = {"tight": 0.1, "spread": 1.0}
@@ -33,7 +34,8 @@ KINDS = {"tight": 0.1, "spread": 1.0}
 
 def resistant(x: Array, **options: Any) -> gcov.ScatterResults:
     """Fit with resistant weights."""
-    return gcov.GiniCov(x, resistant=True).fit(workers=1, tol=1e-4, **options)
+    with held_warnings():  # that over a quarter of the rows were set aside
+        return gcov.GiniCov(x, resistant=True).fit(workers=1, tol=1e-4, **options)
 
 
 def _min_cov_det(x: Array) -> MinCovDet:

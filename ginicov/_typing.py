@@ -12,5 +12,6 @@ Positions: TypeAlias = NDArray[np.intp]
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 Amount: TypeAlias = Literal["auto"] | float  # of shrinkage
 Missing: TypeAlias = Literal["drop", "raise", "impute"]
+Resistant: TypeAlias = bool | Literal["gross", "core"]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Target: TypeAlias = Literal["cov", "corr", "shape"]

@@ -139,6 +139,6 @@ def _exact_fit(sample: Sample, inside: Mask) -> SingularDataError:
     what = f"share one value of {names}" if one else f"lie on a hyperplane in {names}"
     return SingularDataError(
         f"Over half of the rows {what}, so the minimum covariance determinant is zero. Drop "
-        f"{'that column' if one else 'one of those columns'}, or use GiniCov with resistant=True, "
-        "which allows tied columns."
+        f"{'that column' if one else 'one of those columns'}, or use GiniCov with "
+        "resistant='gross', which allows tied columns."
     )

@@ -34,6 +34,7 @@ class RowWeights:
     values: Array | None
     support: Mask | None = field(default=None, kw_only=True)  # the MCD's raw subset
     saved_totals: Array | None = field(default=None, kw_only=True)
+    caution: str = field(default="", kw_only=True)  # a warning for the user who asked for the fit
 
     @cached_property
     def kept(self) -> Positions:

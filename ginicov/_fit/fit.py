@@ -14,16 +14,16 @@ from ginicov._estimators import Estimator
 from ginicov._estimators.mcd import MCD
 from ginicov._estimators.scatter import Scatter, estimate_scatter, warn_unconverged
 from ginicov._estimators.weights import RowWeights
-from ginicov._exceptions import auxiliary_fit
+from ginicov._exceptions import DataWarning, auxiliary_fit, warn
 from ginicov._fit.cutoffs import HeldOut
 from ginicov._solve import Equation, Sample
 from ginicov._treatments import subset
 from ginicov._treatments.imputation.step import MeanScatter, mean_weights
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._treatments.imputation.variance import AcrossImputations
+from ginicov._treatments.resistant import CORE, Resistance
 from ginicov._treatments.resistant.step import CoreWeights
 from ginicov._treatments.shrinkage import step as shrinkage
-from ginicov._treatments.shrinkage import warn_of_columns
 from ginicov._typing import Amount, Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 from ginicov._variance.neighbours import neighbours_are_alike
@@ -49,7 +49,7 @@ class Recipe:
     estimator: Estimator
     settings: Settings = field(default_factory=Settings)
     n_imputations: int | None = None
-    resistant: bool = False
+    resistant: Resistance | None = None
     shrinkage: Amount | None = None
     dependence: Dependence | None = None
     elliptical: bool = False  # whether the standard errors may assume an elliptical distribution
@@ -58,7 +58,10 @@ class Recipe:
     @property
     def name(self) -> str:
         """The estimator and what was done to it, as it reads within a sentence."""
-        done, name = ["resistant"] * self.resistant + ["shrunk"] * self.shrinks, self.estimator.name
+        done, name = (
+            ["resistant"] * bool(self.resistant) + ["shrunk"] * self.shrinks,
+            self.estimator.name,
+        )
         return f"{', '.join(done)} {name.removeprefix('affine equivariant ')}" if done else name
 
     @property
@@ -69,7 +72,7 @@ class Recipe:
     @property
     def sets_aside(self) -> bool:
         """Whether the fit gives outlying rows no weight."""
-        return self.resistant or isinstance(self.estimator, MCD)
+        return self.resistant is not None or isinstance(self.estimator, MCD)
 
     def on_rows(self, positions: Positions) -> "Recipe":
         """Return the recipe for the rows at some positions, which must not decrease."""
@@ -93,7 +96,11 @@ class Recipe:
         tables = Tables.of(sample)
         each = self.for_each_table(tables)
         if like is None:
-            steps = self.settings, self.sets_aside, self.shrinks
+            steps = (
+                self.settings,
+                self.resistant or (CORE if self.sets_aside else None),
+                self.shrinks,
+            )
             draws = tables.draw(self.estimator, self.n_imputations, *steps)
             fits = [each.fit(tables.completed(values, m)) for m, values in enumerate(draws)]
         else:
@@ -104,14 +111,16 @@ class Recipe:
     def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
         estimator, settings, weights = self.estimator, self.settings, None
         if self.resistant:
-            weights = self._weigh(sample) if like is None else like.weights
+            weights = self._weigh(sample, self.resistant) if like is None else like.weights
         scatter: Scatter
         if isinstance(estimator, MCD):
             scatter, weights = subset.search_subset(estimator, sample, settings)
         elif self.shrinkage is not None:
-            scatter = shrinkage.shrunk_scatter(estimator, sample, settings, self.shrinkage, weights)
+            scatter = shrunk = shrinkage.shrunk_scatter(
+                estimator, sample, settings, self.shrinkage, weights, self.dependence
+            )
             if like is None:
-                warn_of_columns(scatter.sample)
+                shrunk.warn()
         elif weights is None:
             scatter = estimate_scatter(estimator, sample, settings)
         else:
@@ -121,10 +130,12 @@ class Recipe:
             warn_unconverged(self.name, sample.options)
         return Fit(self, sample, scatter, weights)
 
-    def _weigh(self, sample: Sample) -> RowWeights:
+    def _weigh(self, sample: Sample, resistance: Resistance) -> RowWeights:
         if self.shrinks:
-            return shrinkage.TrimmedWeights.find(sample, self.estimator.reference, self.settings)
-        return CoreWeights.find(sample, self.estimator.reference)
+            return shrinkage.TrimmedWeights.find(
+                sample, self.estimator.reference, resistance, self.settings, self.dependence
+            )
+        return CoreWeights.find(sample, self.estimator.reference, resistance)
 
 
 class Description(NamedTuple):
@@ -290,6 +301,12 @@ class Fit:
             return False
         with self.settings.runner("Checking"):
             return neighbours_are_alike(self.completed[0].sample.rows.whole(""))
+
+    def warn_of_weights(self) -> None:
+        """Give the row weights' caution. Only a fit that the user has asked for does that."""
+        weights = self.completed[0].weights
+        if weights is not None and weights.caution:
+            warn(weights.caution, DataWarning)
 
     # Other fits to the same data
 

@@ -14,7 +14,7 @@ from ginicov._estimators import (
     Tyler,
 )
 from ginicov._models.model import ScatterModel
-from ginicov._typing import Amount, Missing
+from ginicov._typing import Amount, Missing, Resistant
 
 
 class GiniCov(ScatterModel):
@@ -27,7 +27,7 @@ class GiniCov(ScatterModel):
 
     where :math:`c = E|X_1 - X_2|` at the spherical reference distribution. It is 98 to 99%
     efficient at the normal distribution and resists heavy tails, but one gross outlier can still
-    break it; ``resistant=True`` is for that case.
+    break it; ``resistant="gross"`` is for that case.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ class GiniCov(ScatterModel):
         weights: Any = None,
         freq_weights: Any = None,
         missing: Missing = "drop",
-        resistant: bool = False,
+        resistant: Resistant = False,
         shrinkage: Amount | None = None,
     ) -> None:
         self._affine = as_flag(affine, "affine")

@@ -14,7 +14,7 @@ from ginicov._linalg import polar
 from ginicov._models.estimators import GiniCov
 from ginicov._models.grouped import grouped_cov, is_groupby
 from ginicov._solve import Options, centres, plain_metric
-from ginicov._typing import Amount, Array, Missing
+from ginicov._typing import Amount, Array, Missing, Resistant
 
 Dropping: TypeAlias = Literal["raise", "drop"]
 
@@ -26,7 +26,7 @@ def gini_cov(
     missing: Missing = "raise",
     weights: Any = None,
     freq_weights: Any = None,
-    resistant: bool = False,
+    resistant: Resistant = False,
     shrinkage: Amount | None = None,
 ) -> pd.DataFrame | Array:
     """Return the Gini covariance matrix: ``GiniCov(x, affine=affine).fit().cov``.

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ginicov._arguments import as_flag
 from ginicov._data import split_groups
 from ginicov._engine import Settings
 from ginicov._engine.rows import is_dask
@@ -18,7 +17,8 @@ from ginicov._hypotheses.result import TestResult
 from ginicov._models.dependence import read_dependence
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.model import ScatterModel
-from ginicov._typing import Missing, Seed
+from ginicov._treatments.resistant import as_resistance
+from ginicov._typing import Missing, Resistant, Seed
 
 _MODELS = DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 
@@ -34,7 +34,7 @@ def test_equal_shape(
     weights: Any = None,
     freq_weights: Any = None,
     missing: Missing = "drop",
-    resistant: bool = False,
+    resistant: Resistant = False,
     cov_type: str = "robust",
     cov_kwds: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -81,14 +81,12 @@ def test_equal_shape(
         raise ValueError("groups must have at least 2 different values.")
 
     kind, dependence = read_dependence(cov_type, cov_kwds, table, "test_equal_shape")
-    resistant, places = (
-        as_flag(resistant, "resistant"),
-        [np.flatnonzero(codes == k) for k in range(len(labels))],
-    )
-    if dependence is not None and (resistant or missing == "impute"):
+    resistance = as_resistance(resistant)
+    places = [np.flatnonzero(codes == k) for k in range(len(labels))]
+    if dependence is not None and (resistance or missing == "impute"):
         raise ValueError(
             f"With cov_type={kind!r} the groups depend on each other, which test_equal_shape "
-            "cannot allow for together with resistant=True or missing='impute'. Leave one out."
+            "cannot allow for together with resistant or missing='impute'. Leave one out."
         )
 
     def fit(code: int) -> Fit:

@@ -21,7 +21,7 @@ class MCDCov(ScatterModel):
     `row_weights`.
 
     It has no standard errors or tests, and is less efficient than
-    ``GiniCov(data, resistant=True)``, which has them.
+    ``GiniCov(data, resistant="gross")``, which has them.
 
     Parameters
     ----------

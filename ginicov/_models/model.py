@@ -22,7 +22,7 @@ from ginicov._models.options import read_steps
 from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
-from ginicov._typing import Amount, Missing, Seed
+from ginicov._typing import Amount, Missing, Resistant, Seed
 
 Model = TypeVar("Model", bound="ScatterModel")
 
@@ -47,9 +47,13 @@ class ScatterModel(ABC):
     missing : {"drop", "raise", "impute"}
         What to do with rows that have a missing value. Dropped rows are counted. "impute" keeps
         them by multiple imputation, which assumes that the cells are missing at random.
-    resistant : bool
-        Give gross outliers, and groups of them, a weight of zero; see `row_weights` in the
-        results. The estimator must be affine equivariant.
+    resistant : bool or {"gross", "core"}
+        Give outliers, and clusters of them, a weight of zero; see `row_weights` in the results.
+        "gross" is the usual choice: it sets aside only the rows that are too far for the data's
+        own tail, such as slipped decimal points and codes for missing values. "core", or True,
+        keeps the tightest core that looks like the reference distribution. It finds nearer
+        outliers, but also discards the valid tail of skewed or heavy-tailed data. The estimator
+        must be affine equivariant.
     shrinkage : "auto" or float, optional
         For as many columns as rows, or more. "auto" corrects each eigenvalue by
         cross-validation, and a number from 0 to 1 shrinks linearly to the diagonal. A shrunk
@@ -67,7 +71,7 @@ class ScatterModel(ABC):
         weights: Any = None,
         freq_weights: Any = None,
         missing: Missing = "drop",
-        resistant: bool = False,
+        resistant: Resistant = False,
         shrinkage: Amount | None = None,
     ) -> None:
         self._estimator = self._choose(as_distribution(reference))
@@ -211,7 +215,9 @@ class ScatterModel(ABC):
             n_imputations,
         )
         named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
-        return self._results(recipe.fit(self._sample(options)), cov_type, named)
+        fitted = recipe.fit(self._sample(options))
+        fitted.warn_of_weights()
+        return self._results(fitted, cov_type, named)
 
     def _prepare(
         self,

@@ -2,9 +2,9 @@
 
 from numbers import Real
 
-from ginicov._arguments import as_flag
 from ginicov._estimators import Estimator
 from ginicov._fit.fit import Recipe
+from ginicov._treatments.resistant import as_resistance
 from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Amount
 
@@ -13,21 +13,21 @@ def read_steps(
     estimator: Estimator, resistant: object, shrinkage: object, missing: str, on_dask: bool
 ) -> Recipe:
     """Check the constructor's options. Imputation is settled later, by the data and `fit`."""
-    resistant = as_flag(resistant, "resistant")
-    if resistant and not estimator.affine:
+    resistance = as_resistance(resistant)
+    if resistance and not estimator.affine:
         raise ValueError(
-            f"resistant=True needs an affine equivariant estimator, which the {estimator.name} "
+            f"{resistance} needs an affine equivariant estimator, which the {estimator.name} "
             "is not. Use GiniCov with affine=True."
         )
     amount = None if shrinkage is None else _amount(estimator, shrinkage)
     asked = {
-        "resistant=True": resistant,
+        str(resistance): resistance is not None,
         "shrinkage": shrinkage is not None,
         "missing='impute'": missing == "impute",
     }
     if on_dask and (option := next(filter(asked.get, asked), None)):
         raise TypeError(f"{option} needs the data in memory. Call .compute() on them first.")
-    return Recipe(estimator, resistant=resistant, shrinkage=amount)
+    return Recipe(estimator, resistant=resistance, shrinkage=amount)
 
 
 def _amount(estimator: Estimator, shrinkage: object) -> Amount:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ginicov._typing import Arrays
 from ginicov._version import __version__
 
-FORMAT = 1
+FORMAT = 2  # the latest that this release reads and writes
 _DOCUMENT, _SUMS = "ginicov.json", "SHA256SUMS"
 _KINDS = "biuf"
 # Members are written uncompressed. A tool that zips them again gains less than this.
@@ -26,9 +26,11 @@ _MOST_GROWTH, _ALWAYS_ALLOWED = 100, 2**24
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError
 
 
-def write_archive(stream: BinaryIO, document: dict[str, Any], arrays: Arrays) -> None:
-    """Write the members. The same fit gives the same bytes."""
-    head = {"format": FORMAT, "written_by": f"ginicov {__version__}"}
+def write_archive(
+    stream: BinaryIO, document: dict[str, Any], arrays: Arrays, number: int = 1
+) -> None:
+    """Write the members, in the format of that `number`. The same fit gives the same bytes."""
+    head = {"format": number, "written_by": f"ginicov {__version__}"}
     sums = []
     with zipfile.ZipFile(stream, "w") as archive:
 

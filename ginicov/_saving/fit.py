@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ginicov._estimators.mcd import MCD
 from ginicov._estimators.scatter import Scatter, restore_scatter
 from ginicov._estimators.weights import RowWeights
 from ginicov._fit.fit import Fit, Recipe
@@ -44,7 +43,7 @@ def restore_fit(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
     if recipe.shrinkage is None:
         scatter = restore_scatter(*parts, saved)
     else:
-        scatter = restore_shrunk(*parts, recipe.shrinkage, weights, saved)
+        scatter = restore_shrunk(*parts, recipe.shrinkage, weights, saved, recipe.dependence)
     return Fit(recipe, given, scatter, weights)
 
 
@@ -53,9 +52,11 @@ def _restore_weights(recipe: Recipe, given: Sample, saved: Arrays) -> RowWeights
         return None
     if given.rows.in_memory and "row_weights" not in saved:
         raise KeyError("row_weights")
-    if isinstance(recipe.estimator, MCD):
+    if recipe.resistant is None:
         return restore_subset(given, saved)
-    return (TrimmedWeights if recipe.shrinks else CoreWeights).restore(given, saved)
+    if recipe.shrinks:
+        return TrimmedWeights.restore(given, saved)
+    return CoreWeights.restore(given, saved, recipe.resistant)
 
 
 def _restore_imputed(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ginicov._arguments import as_flag
 from ginicov._distributions import EllipticalLaw, Kotz, Normal, StudentT
 from ginicov._exceptions import InferenceWarning, warn
+from ginicov._fit.fit import Recipe
 from ginicov._output.subject import Subject
 from ginicov._output.writing import destination, write
 from ginicov._saving.archive import write_archive
@@ -16,6 +17,7 @@ from ginicov._saving.fit import fit_arrays
 from ginicov._saving.members import in_folder, without_rows
 from ginicov._saving.recorded import record
 from ginicov._saving.table.table import store_table
+from ginicov._treatments.resistant import GROSS
 from ginicov._variance.dependence import Clusters, TimeOrder
 
 DISTRIBUTIONS = {"normal": Normal, "t": StudentT, "kotz": Kotz}
@@ -32,7 +34,7 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
         "options": {
             **call.options,
             "missing": call.missing,
-            **({"resistant": True} if recipe.resistant else {}),
+            **({"resistant": recipe.resistant.argument} if recipe.resistant else {}),
             **({} if recipe.shrinkage is None else {"shrinkage": recipe.shrinkage}),
         },
         "reference": _reference(fitted.reference),
@@ -66,7 +68,12 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
         if (refusal := document["figures"]["refusal"]) and not fitted.uncertainty.refusal:
             warn(f"The fit is saved without standard errors. {refusal}", InferenceWarning)
     arrays |= in_folder(estimate, "estimate")
-    write(target, lambda stream: write_archive(stream, document, arrays))
+    write(target, lambda stream: write_archive(stream, document, arrays, _format(recipe)))
+
+
+def _format(recipe: Recipe) -> int:
+    """Return the earliest format that can hold the fit, so that earlier releases can open it."""
+    return 2 if recipe.resistant == GROSS else 1
 
 
 def _reference(reference: EllipticalLaw) -> dict[str, Any]:

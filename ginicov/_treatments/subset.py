@@ -10,7 +10,7 @@ from ginicov._typing import Arrays
 NO_ERRORS = (
     "The minimum covariance determinant has no standard errors, influence function or tests: its "
     "subset jumps about from sample to sample, so neither its limit nor a bootstrap describes it "
-    "at ordinary sizes. Use GiniCov with resistant=True."
+    "at ordinary sizes. Use GiniCov with resistant='gross'."
 )
 
 

@@ -69,7 +69,7 @@ def test_ties_and_a_hyperplane():
 def test_it_has_no_standard_errors_and_says_so():
     res = gcov.MCDCov(skewed(50, 3)).fit()
     for call in (res.std_errors, res.conf_int, res.test_independence, res.test_sphericity):
-        with pytest.raises(ValueError, match="Use GiniCov with resistant=True"):
+        with pytest.raises(ValueError, match="Use GiniCov with resistant='gross'"):
             call()
     assert "Standard errors are left out" in str(res.summary())
     with pytest.raises(ValueError, match="support_fraction must"):

@@ -13,6 +13,8 @@ from benchmarks import resistant as simulated
 from ginicov._treatments.resistant.settler import Settler
 from tests.definitions import AFFINE_M, affine_gini, assert_close, skewed
 
+pytestmark = pytest.mark.filterwarnings("ignore:resistant=True set aside")
+
 
 def with_cluster(n=120, d=3, share=0.25, seed=0, kind="tight"):
     return simulated.contaminated(seed, 1, n, d, share, 3, kind)[0]

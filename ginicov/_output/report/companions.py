@@ -7,6 +7,7 @@ from ginicov._exceptions import NotAvailable, auxiliary_fit, held_warnings
 from ginicov._fit.fit import Fit, Recipe
 from ginicov._output.subject import Subject
 from ginicov._solve import Options
+from ginicov._treatments.resistant import CORE
 
 # With fewer rows for each column, or more columns, a companion is shrunk.
 _ROWS_A_COLUMN, _MOST_COLUMNS = 2, 150
@@ -30,7 +31,7 @@ def gini_fit(subject: Subject, resistant: bool) -> Fit:
     # An incomplete design would write out the repeats of frequency weights.
     partners = max(_PAIRS // totals.nobs, 32) if totals.nobs == totals.stored else None
     sample = replace(sample, options=Options(1e-4, 200, partners or "auto", sample.options.seed))
-    steps = imputations and _IMPUTATIONS, resistant, shrinkage
+    steps = imputations and _IMPUTATIONS, CORE if resistant else None, shrinkage
     with held_warnings(), auxiliary_fit():  # the user has not asked for this fit
         found = Recipe(Gini(fitted.reference), fitted.settings, *steps).fit(sample)
     if not found.scatter.estimate.converged:

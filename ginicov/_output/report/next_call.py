@@ -77,7 +77,9 @@ def _python(
     usual = {"affine": True, "symmetrized": False, "scale": "mad", "reweight": True}
     options: dict[str, Any] = {} if changed else dict(call.options)
     options = {key: value for key, value in options.items() if value != usual.get(key)}
-    if resistant or subject.fitted.recipe.resistant:
+    if fitted.recipe.resistant:
+        options["resistant"] = fitted.recipe.resistant.argument
+    elif resistant:
         options["resistant"] = True
     if advice.shrinkage or subject.fitted.recipe.shrinkage is not None:
         options["shrinkage"] = "auto" if advice.shrinkage else subject.fitted.recipe.shrinkage

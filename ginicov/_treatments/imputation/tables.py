@@ -13,7 +13,7 @@ from ginicov._exceptions import NoEstimate, NotAvailable
 from ginicov._solve import Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.imputation import Imputer, check_pairs
-from ginicov._treatments.resistant import resistant_weights
+from ginicov._treatments.resistant import Resistance
 from ginicov._treatments.shrinkage import trimming_weights
 from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Array, Positions
@@ -95,7 +95,12 @@ class Tables:
         return (~np.isnan(self.sample.rows.whole("").x)).sum(axis=0)
 
     def draw(
-        self, estimator: Estimator, count: int, settings: Settings, resistant: bool, shrunk: bool
+        self,
+        estimator: Estimator,
+        count: int,
+        settings: Settings,
+        resistant: Resistance | None,
+        shrunk: bool,
     ) -> Array:
         """Return `count` draws of the gaps."""
         sample, d = self.sample, self.sample.rows.d
@@ -109,15 +114,22 @@ class Tables:
             if full_rank:
                 self._check_rank(imputer, runner)
             if resistant:
-                weigh = partial(self._weigh, estimator, shrunk, runner)
+                weigh = partial(self._weigh, estimator, resistant, shrunk, runner)
                 imputer = imputer.steered_by(weigh, sample.options.seed, runner)
             return imputer.draw(count, [sample.options.seed, 0], runner)
 
-    def _weigh(self, estimator: Estimator, shrunk: bool, runner: Runner, values: Array) -> Array:
+    def _weigh(
+        self,
+        estimator: Estimator,
+        resistance: Resistance,
+        shrunk: bool,
+        runner: Runner,
+        values: Array,
+    ) -> Array:
         sample = self.completed(values, 0)
         if shrunk:
-            return trimming_weights(estimator.reference, sample, runner)[0]
-        return resistant_weights(sample, estimator.reference).weights
+            return trimming_weights(estimator.reference, resistance, sample, runner)[0]
+        return resistance.weigh(sample, estimator.reference).weights
 
     def _check_rank(self, imputer: Imputer, runner: Runner) -> None:
         """Refuse collinear columns, which the noise in the imputed cells would hide."""

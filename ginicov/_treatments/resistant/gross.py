@@ -6,6 +6,7 @@ a cluster that lies beyond an empty region is not. Growing a clean subset is the
 search; fitting the cutoff along the way is particular to ginicov.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ginicov._typing import Array
 # 30% together with a few lone outliers.
 MOST_SET_ASIDE = 0.35
 MOST_AFTER_RESTART = 0.25
+_CENSORED = 0.02  # the share of the largest distances that `fit_tail` censors
 _START_DF = 2  # of the M-estimate for the restart: a longer tail than any that is fitted
 _START_STEPS = 30  # the M-estimate only has to rank the rows
 
@@ -63,7 +65,13 @@ def _fitted_inverse_df(rows: Settler, weights: Array) -> float:
     if log_det == -np.inf:
         return 0.0
     distances = rows.cloud.leverages() * moments[0, 0] - 1
-    tail = fit_tail(distances, rows.z.shape[1], rows.mass * weights, by_median=True)
+    kept, outside = rows.mass * weights, rows.mass * (1 - weights)
+    # Without the rows just beyond them, the kept rows' tail would look cut short, and the growth
+    # would stall. So those fill the top places, whose distances `fit_tail` censors.
+    places = min(math.floor(_CENSORED * rows.mass.sum() + 1e-9), _CENSORED * kept.sum())
+    if places:
+        kept = kept + outside * places / max(outside.sum(), places)
+    tail = fit_tail(distances, rows.z.shape[1], kept, by_median=True)
     return round(1 / tail.df, 2)
 
 

@@ -10,8 +10,9 @@ from ginicov._estimators import Estimator
 from ginicov._estimators.scatter import Scatter
 from ginicov._estimators.weights import RowWeights, ScoreCorrection
 from ginicov._solve import Sample
+from ginicov._treatments.resistant.resistance import Resistance
 from ginicov._treatments.resistant.variance import weight_correction
-from ginicov._treatments.resistant.weights import Weighting, resistant_weights
+from ginicov._treatments.resistant.weights import Weighting
 from ginicov._treatments.resistant.window import consistency
 from ginicov._typing import Arrays
 
@@ -21,27 +22,30 @@ SAVED = {"tied": "bool d", "window": "float64", "window_follows": "bool", "n_gro
 
 @dataclass(frozen=True, eq=False)
 class CoreWeights(RowWeights):
-    """Weights that keep the tightest core of the rows, with what their `search` found."""
+    """The weights of a resistant fit of either kind, with what their `search` found."""
 
     search: Weighting
+    resistance: Resistance
 
     @classmethod
-    def find(cls, given: Sample, reference: EllipticalLaw) -> "CoreWeights":
-        """Search for the core."""
-        search = resistant_weights(given, reference)
-        return cls(given, search.weights, search)
+    def find(cls, given: Sample, reference: EllipticalLaw, resistance: Resistance) -> "CoreWeights":
+        """Search for the outlying rows."""
+        search = resistance.weigh(given, reference)
+        return cls(given, search.weights, search, resistance, caution=search.caution)
 
     @classmethod
-    def restore(cls, given: Sample, saved: Arrays) -> "CoreWeights":
+    def restore(cls, given: Sample, saved: Arrays, resistance: Resistance) -> "CoreWeights":
         """Return the weights that a saved file holds."""
         values = saved.get("row_weights")
         state = float(saved["window"]), bool(saved["window_follows"]), int(saved["n_groups"])
         search = Weighting(np.empty(0) if values is None else values, saved["tied"], *state)
-        return cls(given, values, search, saved_totals=saved["kept_totals"])
+        return cls(given, values, search, resistance, saved_totals=saved["kept_totals"])
 
     def consistency(self, estimator: Estimator) -> float:
         d = int(np.count_nonzero(~self.search.tied))
-        return consistency(estimator.reference, d, estimator.equation) if d else 1.0
+        if not d or not self.resistance.trims_tail:
+            return 1.0
+        return consistency(estimator.reference, d, estimator.equation)
 
     def correction(self, scatter: Scatter) -> ScoreCorrection | None:
         given, kept = self.given.rows.whole("Standard errors"), self.sample.rows

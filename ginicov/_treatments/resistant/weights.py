@@ -20,6 +20,7 @@ from ginicov._treatments.resistant.gross import MOST_AFTER_RESTART
 from ginicov._treatments.resistant.rule import Rule
 from ginicov._typing import Array, Mask
 
+_MANY_SET_ASIDE = 0.25  # a core that leaves out a larger share of the rows gets a warning
 _LEAST_FOR_A_TAIL = 20  # values; from fewer, a column's tail is not fitted
 
 
@@ -48,7 +49,15 @@ def resistant_weights(sample: Sample, reference: EllipticalLaw) -> Weighting:
         found, singular = _weighting(sample, partial(weigh_core, reference))
     if singular:
         raise _exact_fit(sample, found.weights)
-    return found
+    share = np.average(found.weights < 0.5, weights=sample.rows.whole("").counts())
+    if share <= _MANY_SET_ASIDE:
+        return found
+    return found._replace(
+        caution=f"resistant=True set aside {share:.0%} of the rows. It keeps only the tightest "
+        "core, so unless that many rows are mistakes, the fit describes only a part of the data. "
+        "resistant='gross' keeps a long tail and sets aside only gross errors. For skewed columns "
+        "take logs, and if the rows come from several populations, pass groups."
+    )
 
 
 def gross_weights(sample: Sample) -> Weighting:
@@ -74,7 +83,7 @@ def gross_weights(sample: Sample) -> Weighting:
 
 def _weighting(sample: Sample, weigh: Weigher) -> tuple[Weighting, bool]:
     """Return the weights, and whether the kept rows lie on a hyperplane."""
-    rows = sample.rows.whole("resistant=True")
+    rows = sample.rows.whole("A resistant fit")
     tied = ties.tied_columns(rows)
     while True:
         found, singular = _given_ties(sample, weigh, tied)

@@ -18,8 +18,7 @@ START, END = 0.99, 0.9999
 # The middle distance sets the scale, but may take only this much off that of the moments. Without
 # a limit, skewed or tied rows would be peeled away layer by layer.
 LEAST_SCALE = 0.8
-# For "gross", the probabilities under the fitted tail at which the weight starts and ends its fall.
-TAIL_START, TAIL_END = 0.002, 0.0005
+TAIL_START = 0.002  # for "gross", the fitted tail's probability at which the weight starts to fall
 _INVERSE_DF = 2 * np.linspace(0, 1, 33) ** 2  # the values of 1 / (k - 1 - d) that a table holds
 
 
@@ -61,12 +60,11 @@ def tail_window(inverse_df: float, d: int) -> Window:
     """Return the window for a t distribution with 1 / `inverse_df` degrees of freedom.
 
     In a small subset even a normal row's D has the longer tail of d F(d, k - 1 - d), which is then
-    used instead. The window is as wide as that of `window` at the normal distribution, or reaches
-    the tail probability `TAIL_END` if that is further.
+    used instead. The window is as wide as that of `window` at the normal distribution.
     """
     inverse = np.maximum(_INVERSE_DF, max(inverse_df, 1e-6))[:, None]
-    median, start, end = d * special.fdtri(d, 1 / inverse, [0.5, 1 - TAIL_START, 1 - TAIL_END]).T
-    end = np.maximum(end, start * special.chdtri(d, 1 - END) / special.chdtri(d, 1 - START))
+    median, start = d * special.fdtri(d, 1 / inverse, [0.5, 1 - TAIL_START]).T
+    end = start * special.chdtri(d, 1 - END) / special.chdtri(d, 1 - START)
     return Window(np.vstack([_INVERSE_DF, np.log([median, start, end])]), 0.0)
 
 

@@ -15,6 +15,7 @@ from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NoEstimate
 from ginicov._kernels import Metric
 from ginicov._solve import Estimate, Sample
+from ginicov._treatments.resistant import Resistance
 from ginicov._treatments.resistant.window import consistency
 from ginicov._treatments.shrinkage.cautions import warn_of_columns, warn_of_rows
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk, shrink
@@ -57,13 +58,14 @@ class TrimmedWeights(RowWeights):
         cls,
         given: Sample,
         reference: EllipticalLaw,
+        resistance: Resistance,
         settings: Settings,
         dependence: Dependence | None = None,
     ) -> "TrimmedWeights":
         """Search for the outlying rows."""
         _check_rows(given)
         with settings.runner("Searching") as runner:
-            return cls(given, *trimming_weights(reference, given, runner, dependence))
+            return cls(given, *trimming_weights(reference, resistance, given, runner, dependence))
 
     @classmethod
     def restore(cls, given: Sample, saved: Arrays) -> "TrimmedWeights":

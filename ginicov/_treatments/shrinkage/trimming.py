@@ -17,7 +17,7 @@ from ginicov._estimators.subsets import with_rows
 from ginicov._exceptions import SingularDataError
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Sample, weighted_quantile
-from ginicov._treatments.resistant import resistant_weights, row_weights
+from ginicov._treatments.resistant import Resistance, row_weights
 from ginicov._treatments.shrinkage.eigenvalues import shrink
 from ginicov._treatments.shrinkage.folds import Distinct
 from ginicov._treatments.shrinkage.held_out import held_out_distances
@@ -32,13 +32,21 @@ _MOST_ROUNDS = 10
 
 
 def trimming_weights(
-    reference: EllipticalLaw, sample: Sample, runner: Runner, dependence: Dependence | None = None
+    reference: EllipticalLaw,
+    resistance: Resistance,
+    sample: Sample,
+    runner: Runner,
+    dependence: Dependence | None = None,
 ) -> tuple[Array, int]:
-    """Return each row's weight, and how many columns the affine equivariant search took, if any."""
+    """Return each row's weight, and the number of columns in which a tail was trimmed, if any.
+
+    With few rows for each column, the two kinds of resistant fit are the same: the cutoff comes
+    from the held-out rows' own tail.
+    """
     if sample.rows.totals.effective >= _ROWS_A_COLUMN * sample.rows.d:
         with suppress(SingularDataError):  # shrinkage allows collinear columns
-            found = resistant_weights(sample, reference)
-            return found.weights, int(np.count_nonzero(~found.tied))
+            found = resistance.weigh(sample, reference)
+            return found.weights, int(np.count_nonzero(~found.tied)) * resistance.trims_tail
     return _grown(reference, sample, runner, dependence), 0
 
 
@@ -46,7 +54,7 @@ def _grown(
     reference: EllipticalLaw, sample: Sample, runner: Runner, dependence: Dependence | None
 ) -> Array:
     """Return 1 for each row to keep, and 0 for each to set aside."""
-    rows = sample.rows.whole("resistant=True")
+    rows = sample.rows.whole("A resistant fit")
     distinct = Distinct.of(rows)
     y = (distinct.x - distinct.x[0]) / np.where(distinct.scale > 0, distinct.scale, 1)
     far = _outlyingness(y, distinct, sample.options.seed)[distinct.position]

@@ -1,0 +1,125 @@
+"""resistant="gross". benchmarks/gross.py and benchmarks/real_tables run the full studies."""
+
+import json
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ginicov as gcov
+from benchmarks.resistant import contaminated
+from tests.definitions import AFFINE_M, affine_gini, assert_close, skewed
+
+
+def gross(x, **options):
+    return gcov.GiniCov(x, resistant="gross", **options).fit(workers=1)
+
+
+def mistyped(n=300, seed=0):
+    """Return lognormal rows, of which the first ten have a cell a hundred times too large."""
+    rng = np.random.default_rng(seed)
+    x = np.exp(2 + 0.4 * (rng.normal(size=(n, 3)) + rng.normal(size=(n, 1))))
+    x[np.arange(10), np.arange(10) % 3] *= 100
+    return x
+
+
+def test_it_is_the_gini_matrix_of_the_weighted_rows_and_keeps_the_tail():
+    x = mistyped()
+    res = gross(x)
+    w = res.row_weights.to_numpy()
+    assert w[:10].max() == 0
+    assert res.n_set_aside <= 12 < 30 < gcov.GiniCov(x, resistant=True).fit().n_set_aside
+    assert_close(res.cov, affine_gini(x[w > 0], w[w > 0]), 1e-7)
+
+
+@pytest.mark.parametrize("model", AFFINE_M)
+def test_with_no_outlier_it_is_the_plain_fit(model):
+    x = np.random.default_rng(0).uniform(size=(60, 3))
+    assert_array_equal(model(x, resistant="gross").fit().cov, model(x).fit().cov)
+
+
+def test_the_argument():
+    x = mistyped(60)[10:]
+    core, true = (gcov.GiniCov(x, resistant=value).fit() for value in ("core", True))
+    assert_array_equal(core.cov, true.cov)
+    with pytest.raises(ValueError, match="'gross' or 'core', not 'yes'"):
+        gcov.GiniCov(x, resistant="yes")
+    with pytest.raises(TypeError, match="'gross' or 'core', not 1"):
+        gcov.GiniCov(x, resistant=1)
+    with pytest.raises(ValueError, match="resistant='gross' needs an affine"):
+        gcov.GiniCov(x, resistant="gross", affine=False)
+
+
+@pytest.mark.parametrize("kind", ["tight", "spread"])
+@pytest.mark.parametrize(("n", "share"), [(200, 0.05), (200, 0.3), (3000, 0.3)])
+def test_a_far_cluster_stays_out(n, share, kind):
+    (x,), bad = contaminated("gross", 1, n, 5, share, 3, kind), round(share * n)
+    w = gross(x).row_weights
+    assert w[:bad].max() == 0
+    assert w[bad:].mean() > 0.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_affine_equivariance_and_frequencies(seed):
+    x, matrix = mistyped(120, seed), skewed(3, 3, seed) * [1e-6, 1, 1e6]
+    assert_allclose(gross(x @ matrix + matrix[0]).row_weights, gross(x).row_weights, atol=1e-6)
+    freq = np.tile([1, 2, 3], 40)
+    assert_close(gross(x, freq_weights=freq).cov, gross(x.repeat(freq, axis=0)).cov, 1e-6)
+
+
+def test_a_second_population_is_kept_with_a_warning():
+    (x,) = contaminated("two", 1, 300, 3, 0.42, 5)
+    x[-5:, 0] = 1e4 + np.arange(5)
+    with pytest.warns(gcov.DataWarning, match="not form one population.*groups"):
+        res = gross(x)
+    assert_array_equal(res.row_weights < 0.5, np.arange(300) >= 295)
+
+
+def test_rows_on_a_hyperplane_are_not_refused():
+    x = mistyped()
+    x[:, 2] = x[:, 0] + x[:, 1]
+    x[20, 2] += 1
+    with pytest.warns(gcov.DataWarning, match="collinear in 'x0', 'x1' and 'x2'.*by itself"):
+        res = gross(x)
+    assert res.row_weights[[0, 1, 3, 4]].max() == 0
+    x[0, 2], x[20, 2] = 0, x[20, 2] - 1  # now only an outlier is off the hyperplane
+    with pytest.warns(gcov.DataWarning, match="No row was set aside"):
+        assert_array_equal(gross(x).cov, gcov.GiniCov(x).fit().cov)
+
+
+@pytest.mark.parametrize("options", [{"missing": "impute"}, {"shrinkage": "auto"}])
+def test_with_imputation_or_shrinkage(options):
+    x = mistyped()
+    clean = gcov.GiniCov(x[10:]).fit().corr
+    if "missing" in options:
+        x[10::7, 0] = np.nan
+    res = gcov.GiniCov(x, resistant="gross", **options).fit(n_imputations=3)
+    assert res.row_weights[:10].max() == 0
+    assert res.n_set_aside <= 13
+    assert_allclose(res.corr, clean, atol=0.06)
+
+
+@pytest.mark.parametrize("data", [True, False])
+def test_saving(tmp_path, data):
+    res, path = gross(x := mistyped()), tmp_path / "fit.zip"
+    res.save(path, data=data)
+    loaded = gcov.load(path)
+    assert_array_equal(loaded.cov, res.cov)
+    assert_allclose(loaded.std_errors("corr"), res.std_errors("corr"))
+    assert loaded.n_set_aside == res.n_set_aside
+    assert_array_equal(loaded.is_outlier(data=x), res.is_outlier(data=x))
+    assert json.loads(zipfile.ZipFile(path).read("ginicov.json"))["format"] == 2
+    gcov.GiniCov(x, resistant="core").fit().save(path)
+    assert json.loads(zipfile.ZipFile(path).read("ginicov.json"))["format"] == 1
+
+
+def test_windows_groups_and_functions_take_it():
+    frame = pd.DataFrame(mistyped(200), columns=list("abc"))
+    first = gross(frame[:100])
+    rolled = gcov.RollingGiniCov(frame[:101], 100, resistant="gross").fit()
+    assert_allclose(rolled.corr.loc[99], first.corr, atol=1e-6)
+    assert_allclose(gcov.gini_corr(frame[:100], resistant="gross"), first.corr, atol=1e-6)
+    halves = np.arange(200) // 100
+    assert gcov.test_equal_shape(frame, halves, resistant="gross").pvalue > 0.05
