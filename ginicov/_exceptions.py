@@ -2,11 +2,13 @@
 
 import inspect
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
+# What must happen before a warning is printed: a progress bar has to leave its line.
+before_warning: ContextVar[Callable[[], None]] = ContextVar("before", default=lambda: None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -74,4 +76,5 @@ def warn(message: str, category: type[Warning]) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("ginicov.", "functools")):
         level, frame = level + 1, frame.f_back
+    before_warning.get()()
     warnings.warn(message, category, stacklevel=level)

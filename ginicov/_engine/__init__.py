@@ -8,6 +8,7 @@ from ginicov._engine.grouped import GroupedRows
 from ginicov._engine.groups import Groups
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
+from ginicov._engine.progress import public_call, public_calls
 from ginicov._engine.rows import Rows, RowSums
 from ginicov._engine.runner import SERIAL, Runner, Settings
 from ginicov._engine.simd import instruction_set
@@ -29,5 +30,7 @@ __all__ = [
     "check_request",
     "instruction_set",
     "one_blas_thread",
+    "public_call",
+    "public_calls",
     "sum_each",
 ]

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from ginicov._engine.progress import for_this_call
+
 Result = TypeVar("Result")
 
 MOST_THREADS = 256
@@ -23,8 +25,8 @@ if hasattr(os, "register_at_fork"):  # threads do not survive a fork
 
 
 def submit(function: Callable[[], Result]) -> Future[Result]:
-    """Call `function` in a thread of the pool."""
-    pool = _pool
+    """Call `function` in a thread of the pool, as a part of the user's current call."""
+    pool, function = _pool, for_this_call(function)
     try:
         return pool.submit(function)
     except BaseException as error:

@@ -1,24 +1,22 @@
 """Run blocks of work on a shared thread pool, and combine them in a fixed order."""
 
 import operator
-import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from ginicov._arguments import as_count
 from ginicov._engine.blas import one_blas_thread
 from ginicov._engine.cpus import default_workers
 from ginicov._engine.pool import MOST_THREADS, submit
+from ginicov._engine.progress import Step, current
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_QUIET_SECONDS = 3.0  # before progress=None shows a bar
 
 
 @dataclass(frozen=True)
@@ -40,27 +38,35 @@ class Settings:
 
 
 class Runner:
-    """Maps a function over blocks. Neither the blocks nor their order depends on `workers`."""
+    """One step of a call, which maps functions over blocks of work.
+
+    Neither the blocks nor the order in which their results are combined depends on `workers`. The
+    step reports to the progress bar of the user's call, unless its own `progress` is False.
+    """
 
     def __init__(self, settings: Settings, label: str) -> None:
         self.settings = settings
-        self.workers = min(settings.workers or default_workers(), MOST_THREADS)
-        self._progress = settings.progress
-        self._label = label
-        self._start = time.monotonic()
-        self._bar: Any = None
-        self._cancelled = False
+        self._step = Step(label)
+        self._ended = False
         self._blas_limit = ExitStack()
+
+    @cached_property
+    def workers(self) -> int:
+        """The number of threads that share the blocks."""
+        return min(self.settings.workers or default_workers(), MOST_THREADS)
 
     def __enter__(self) -> "Runner":
         self._blas_limit.enter_context(one_blas_thread())
+        call = current.call
+        if call is not None and call.visible and self.settings.progress is not False:
+            call.steps.append(self._step)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._cancelled = True
+        self._ended = True
         self._blas_limit.close()
-        if self._bar is not None:
-            self._bar.close()
+        if (call := current.call) is not None and self._step in call.steps:
+            call.steps.remove(self._step)
 
     def reduce(
         self,
@@ -69,7 +75,8 @@ class Runner:
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         """Return the results of `function` on the items, combined from first to last."""
-        if self.workers == 1 or len(items) == 1:
+        self.advance(0, len(items))
+        if len(items) == 1 or self.workers == 1:
             total = function(items[0])
             for done in range(1, len(items)):
                 self.advance(done, len(items))
@@ -88,28 +95,20 @@ class Runner:
         return future.result()
 
     def advance(self, done: int, total: int) -> None:
-        """Show that `done` of the current step's `total` blocks are finished."""
-        if self._cancelled:
-            raise CancelledError
-        if self._bar is None:
-            if self._progress is None and time.monotonic() - self._start > _QUIET_SECONDS:
-                self._progress = _is_watched()
-            if not self._progress:
-                return
-            from tqdm.auto import tqdm
+        """Report that `done` of `total` blocks are finished, and stop work that nobody awaits.
 
-            self._bar = tqdm(total=total, desc=self._label, unit="block", leave=False)
-        if total != self._bar.total or done < self._bar.n:
-            self._bar.reset(total)
-        self._bar.update(done - self._bar.n)
+        After Ctrl-C, this is what ends the blocks that other threads have begun.
+        """
+        call = current.call
+        if self._ended or (call is not None and call.abandoned):
+            raise CancelledError
+        self._step.done, self._step.total = done, total
+        if call is not None and call.steps:
+            call.advanced()
 
 
 # For work inside a block, which must start no threads of its own.
 SERIAL = Runner(Settings(1, False), "")
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class _SharedWork(Generic[Item, Result]):

@@ -163,22 +163,6 @@ def test_a_containers_quota(tmp_path, group, root, system, files, expected):
     assert cpus.cpu_quota(str(tmp_path / "no such process")) is None
 
 
-def test_progress(capsys, monkeypatch):
-    def shown(**options):
-        gcov.GiniCov(skewed(900, 2)).fit(**options)
-        return "Fitting" in capsys.readouterr().err
-
-    assert shown(progress=True)
-    monkeypatch.setattr(runner, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(runner, "_is_watched", lambda: False)
-    assert not shown()
-    monkeypatch.setattr(runner, "_is_watched", lambda: True)
-    assert shown()
-    assert not shown(progress=False)
-    monkeypatch.setattr(runner, "_QUIET_SECONDS", 1000)
-    assert not shown()
-
-
 def test_an_unknown_instruction_set_is_an_error(monkeypatch):
     monkeypatch.setenv("GINICOV_SIMD", "mmx")
     with pytest.raises(ValueError, match=r"GINICOV_SIMD is 'mmx'.*portable"):
