@@ -100,8 +100,12 @@ def unpack(triangles: NDArray[Any]) -> NDArray[Any]:
 
 def outer_triangles(z: Array) -> Array:
     """Return the lower triangle of z z' for each row z."""
-    rows, columns = triangle(z.shape[1])
-    return z[:, rows] * z[:, columns]
+    columns, at = np.ascontiguousarray(z.T), 0
+    products = np.empty((len(columns) * (len(columns) + 1) // 2, len(z)), z.dtype)
+    for count, column in enumerate(columns, 1):  # several times faster than indexing by `triangle`
+        np.multiply(columns[:count], column, out=products[at : at + count])
+        at += count
+    return products.T
 
 
 def row_lengths(z: Array) -> Array:

@@ -32,6 +32,9 @@ class Chunk(NamedTuple):
     def take(self, which: Any) -> "Chunk":
         """Return the rows in a slice, or at an array of positions."""
         if isinstance(which, slice):
+            x, mass, weight = self
+            if mass is None and weight is None:  # the common case, and a hot one
+                return Chunk(x[which])
             return Chunk._make(None if part is None else part[which] for part in self)
         return Chunk._make(None if part is None else part.take(which, axis=0) for part in self)
 

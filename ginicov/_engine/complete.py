@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ginicov._engine import fourth
 from ginicov._engine.blocks import block_rows, is_one_block, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.cyclic import CyclicPairs
@@ -90,6 +91,12 @@ class AllPairs(Pairs):
         sample = CyclicPairs(rows, order, max(min(-(-SAMPLED // n), n // 2), 1))
         share = self.count / sample.count
         return sample.listed(metric, lambda a, b, _: visit(a, b, share), runner, combine)
+
+    def fourth_moments(self, metric: Metric, power: int, runner: Runner) -> Array:
+        # Up to this size, the exact sum costs less than a sample of the pairs does.
+        if self.totals.nobs <= 100 * self.rows.x.shape[1]:
+            return fourth.over_all_pairs(metric, power, self.rows, runner)
+        return super().fourth_moments(metric, power, runner)
 
 
 class SortedPairs(AllPairs):

@@ -22,12 +22,30 @@ class CyclicPairs(Pairs):
         self, rows: Chunk, order: Positions, partners: int, sampled: int = SAMPLED
     ) -> None:
         m = self.partners = partners
-        self.n, self.order, self.sampled = len(order), order, sampled
-        # The last m rows, all rows, then the first m: every block is then a slice.
-        self.circle = rows.take(np.concatenate([order[-m:], order, order[:m]]))
+        self.n, self.sampled = len(order), sampled
+        # The circle is the last m rows, all rows, then the first m, so every block is a slice.
+        self._unarranged: Array | None = rows.x
+        self._places = np.concatenate([order[-m:], order, order[:m]])
+        self.order = self._places[m:-m]
+        weights = (None if part is None else part.take(self._places) for part in rows[1:])
+        self._circle = Chunk(np.empty((self.n + 2 * m, rows.x.shape[1])), *weights)
         self.mass = self.count = self.n * m
-        if self.circle.mass is not None:
-            self.mass = (self.circle.mass[m:-m] * self._partner_mass(slice(0, self.n))).sum() / 2
+        if self._circle.mass is not None:
+            self.mass = (self._circle.mass[m:-m] * self._partner_mass(slice(0, self.n))).sum() / 2
+
+    def arrange(self, runner: Runner) -> None:
+        """Copy the rows into the circle, once. That is slow enough for threads to share."""
+        if (x := self._unarranged) is None:
+            return
+
+        def block(part: slice) -> int:
+            # With the default mode, NumPy would copy through a buffer.
+            x.take(self._places[part], axis=0, out=self._circle.x[part], mode="clip")
+            return 0
+
+        size = max(2**19 // x.shape[1], 1)
+        runner.reduce(block, split(len(self._places), size, size))
+        self._unarranged = None
 
     def in_row_order(self, values: Array) -> Array:
         result = np.empty((self.order.max() + 1, values.shape[1]))
@@ -36,7 +54,7 @@ class CyclicPairs(Pairs):
 
     def _rows(self, part: slice, before: int = 0, after: int = 0) -> Chunk:
         m = self.partners
-        return self.circle.take(slice(m + part.start - before, m + part.stop + after))
+        return self._circle.take(slice(m + part.start - before, m + part.stop + after))
 
     def _partner_mass(self, part: slice) -> Array:
         m = self.partners
@@ -46,6 +64,7 @@ class CyclicPairs(Pairs):
 
     def total(self, term: Term, runner: Runner) -> Array:
         m = self.partners
+        self.arrange(runner)
 
         def block(run: slice) -> Array:
             parts = range(run.start, run.stop, size)
@@ -66,6 +85,7 @@ class CyclicPairs(Pairs):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         m = self.partners
+        self.arrange(runner)
 
         def block(part: slice) -> Result:
             rows = self._rows(part)
@@ -82,12 +102,13 @@ class CyclicPairs(Pairs):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         m = self.partners
+        self.arrange(runner)
         # Whole lags, which use every row equally; of very many rows, a part of the first.
         count = min(min(m, -(-self.sampled // self.n)) * self.n, 5 * self.sampled)
         share = self.count / count
 
         def block(part: slice) -> Result:
             lag, left = np.divmod(np.arange(part.start, part.stop), self.n)
-            return visit(self.circle.take(m + left), self.circle.take(m + left + lag + 1), share)
+            return visit(self._circle.take(m + left), self._circle.take(m + left + lag + 1), share)
 
         return runner.reduce(block, listed_blocks(len(metric.centre), count), combine)

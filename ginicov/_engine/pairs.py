@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from ginicov._engine import fourth
 from ginicov._engine.chunk import Chunk, Totals
 from ginicov._engine.runner import Result, Runner
 from ginicov._engine.simd import LEVELS, instruction_set
@@ -113,6 +114,14 @@ class Pairs(ABC):
     ) -> Result:
         """Visit a sample of those pairs that an incomplete design chose, as `listed` does."""
         return self.listed(metric, visit, runner, combine)
+
+    def fourth_moments(self, metric: Metric, power: int, runner: Runner) -> Array:
+        """Estimate the sum of |D|^(2 - power) v v', for the lower triangle v of D D' / |D|^2."""
+
+        def visit(left: Chunk, right: Chunk, share: float) -> Array:
+            return share * fourth.over_listed(metric, power, left, right)
+
+        return self.listed(metric, visit, runner)
 
     def in_row_order(self, values: Array) -> Array:
         """Put values from the order in which `by_row` visits into that of the sample."""
