@@ -16,6 +16,7 @@ from ginicov._data.lineup import snapshot
 from ginicov._data.selection import Source
 from ginicov._data.syntax import aliases_in, label_of, scan
 from ginicov._data.table import Table
+from ginicov._engine import progress
 from ginicov._typing import Array
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ def caller_context(depth: int = 1) -> Mapping[str, Any]:
     ``from_formula`` passes 1 to see the names of its own caller.
     """
     frame = sys._getframe(depth + 1)
+    while frame.f_globals is vars(progress) and frame.f_back:  # the wrapper of a public call
+        frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 

@@ -22,7 +22,7 @@ _NEAR = math.pi / 1000
 _TINY, _HUGE = 1e-30, 1e30  # the squared lengths whose fourth powers are safe
 
 
-def over_rows(metric: Metric, power: int, rows: Chunk) -> Array:
+def fourth_moments_of_rows(metric: Metric, power: int, rows: Chunk) -> Array:
     """Return the sum over some rows."""
     r, u = polar(metric(rows.x))
     v = outer_triangles(u * np.sqrt(np.sqrt(rows.masses() * r ** (2 - power)))[:, None])
@@ -32,7 +32,9 @@ def over_rows(metric: Metric, power: int, rows: Chunk) -> Array:
 def over_listed(metric: Metric, power: int, left: Chunk, right: Chunk) -> Array:
     """Return the sum over the differences between each right row and its left row."""
     origin = Metric(np.zeros(left.x.shape[1]), metric.transform)
-    return over_rows(origin, power, Chunk(right.x - left.x, left.masses() * right.masses()))
+    return fourth_moments_of_rows(
+        origin, power, Chunk(right.x - left.x, left.masses() * right.masses())
+    )
 
 
 def over_all_pairs(metric: Metric, power: int, rows: Chunk, runner: Runner) -> Array:

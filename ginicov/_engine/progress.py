@@ -191,8 +191,7 @@ def public_calls(cls: Class) -> Class:
     """Give the constructor and each public method and property of a class one progress bar.
 
     An object remembers the `progress` of the call that made it, so all that follows from
-    ``fit(progress=False)`` is silent. Class methods are left alone, because `from_formula` looks
-    up names in its caller's frame.
+    ``fit(progress=False)`` is silent.
     """
 
     def remembered(arguments: tuple[Any, ...]) -> bool | None:
@@ -203,6 +202,8 @@ def public_calls(cls: Class) -> Class:
             continue
         if inspect.isfunction(member):
             setattr(cls, name, _with_call(member, remembered))
+        elif isinstance(member, classmethod):
+            setattr(cls, name, classmethod(public_call(member.__func__)))
         elif isinstance(member, functools.cached_property):
             member.func = _with_call(member.func, remembered)
         elif isinstance(member, property) and member.fget is not None:

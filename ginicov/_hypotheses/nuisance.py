@@ -10,9 +10,8 @@ their lengths, so that J is symmetric.
 
 import numpy as np
 
-from ginicov._engine import Chunk, Runner
-from ginicov._kernels import Metric
-from ginicov._linalg import outer_triangles, pack, polar
+from ginicov._engine import Runner
+from ginicov._linalg import pack
 from ginicov._typing import Array
 from ginicov._variance.jacobian import ESTIMATED_UP_TO
 from ginicov._variance.scores import Scores
@@ -30,15 +29,8 @@ def shape_slope(scores: Scores, runner: Runner) -> Array | None:
     d, (metric, power) = scores.rows.d, (scores.terms.metric, scores.terms.power)
     if scores.pairs is None or d > ESTIMATED_UP_TO:
         return None
-    differences, factors = Metric(np.zeros(d), metric.transform), lengths_kept(d)
-
-    def visit(left: Chunk, right: Chunk, _: float) -> Array:
-        r, u = polar(differences(right.x - left.x))
-        v = outer_triangles(u)
-        v *= np.sqrt(left.masses() * right.masses() * r ** (2 - power))[:, None]
-        return v.T @ v
-
-    fourth = scores.pairs.listed(metric, visit, runner) * np.outer(factors, factors)
+    factors = lengths_kept(d)
+    fourth = scores.pairs.fourth_moments(metric, power, runner) * np.outer(factors, factors)
     identity = pack(np.eye(d))
     free = np.eye(len(identity)) - np.outer(identity, identity) / d
     values, vectors = np.linalg.eigh(free @ fourth @ free * (d / (fourth.trace() or 1.0)))

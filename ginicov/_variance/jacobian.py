@@ -12,12 +12,14 @@ The density at the median distance is estimated with the bandwidth of Hall and S
 the distribution of the Studentized quantile, JRSS B 50, 381-391.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ginicov._engine import Chunk, Runner
+from ginicov._engine.fourth import fourth_moments_of_rows
 from ginicov._kernels import Metric
 from ginicov._linalg import outer_triangles, pack, polar
 from ginicov._solve import Equation, radii, weighted_quantile
@@ -108,15 +110,9 @@ def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner
     identity = pack(np.eye(d))
     q, doubled = len(identity), 2 - identity
     if scores.pairs is None:
-        fourth = scores.rows.reduce(partial(_fourth_moments, metric, power), runner)
+        fourth = scores.rows.reduce(partial(fourth_moments_of_rows, metric, power), runner)
     else:
-        differences = Metric(np.zeros(d), metric.transform)
-
-        def visit(left: Chunk, right: Chunk, share: float) -> Array:
-            pairs = Chunk(right.x - left.x, left.masses() * right.masses())
-            return _fourth_moments(differences, power, pairs)
-
-        fourth = scores.pairs.listed(metric, visit, runner)
+        fourth = scores.pairs.fourth_moments(metric, power, runner)
     weight = d / (identity @ fourth @ identity)
 
     # J on multiples of I is known exactly, which removes the noisiest part of a sample of pairs.
@@ -129,8 +125,8 @@ def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner
     moving = not known and (power == 2 or (power == 1 and not pairwise))
     sums = scores.rows.sums(metric, 3, runner, ON_LOCATION) if moving and d > 1 else None
     if sums is None or sums.least == 0:  # a location on a row stays there under small changes
-        inverse = np.linalg.pinv(system[:q, :q], rcond=1e-12)
-        inverse = np.pad(inverse, (0, d))
+        inverse = np.zeros_like(system)
+        inverse[:q, :q] = _inverse(system[:q, :q])
     else:
         mass = scores.rows.totals.mass
         third = scores.rows.reduce(partial(_third_moments, metric, power), runner)
@@ -140,7 +136,7 @@ def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner
             first = third[1] @ identity
             sides = pack(np.eye(d)[:, :, None] * first + np.eye(d)[:, None, :] * first[:, None])
             system[:q, q:] = weight * (sides - power * third[1]).T
-        inverse = np.linalg.pinv(system, rcond=1e-12)
+        inverse = _inverse(system)
 
     matrix = np.vstack([inverse[:q].T, np.zeros(q)])
     if (scale := plain.scale) is not None:
@@ -149,12 +145,13 @@ def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner
     return matrix
 
 
-def _fourth_moments(metric: Metric, power: int, rows: Chunk) -> Array:
-    """Return the sum of a r^(2 - power) v v', where v is the packed u u'."""
-    r, u = polar(metric(rows.x))
-    v = outer_triangles(u)
-    v *= np.sqrt(rows.masses() * r ** (2 - power))[:, None]
-    return v.T @ v
+def _inverse(system: Array) -> Array:
+    """Return the inverse, or the much slower pseudo-inverse if the matrix is nearly singular."""
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(system)
+        if len(system) ** 2 * np.abs(system).max() * np.abs(inverse).max() < 1e12:
+            return inverse
+    return np.linalg.pinv(system, rcond=1e-12)
 
 
 def _third_moments(metric: Metric, power: int, rows: Chunk) -> Array:
