@@ -7,12 +7,14 @@ import pandas as pd
 from ginicov._data import Table, caller_context, column_positions, two_block_table
 from ginicov._data.convert import array_values, as_frame, default_columns
 from ginicov._data.labels import is_label
+from ginicov._engine import public_calls
 from ginicov._engine.rows import is_dask
 from ginicov._models.estimators import GiniCov
 from ginicov._results.cca import CCAResults
 from ginicov._results.selectors import block_positions
 
 
+@public_calls
 class GiniCCA:
     """Canonical correlation analysis on the affine equivariant Gini matrix of two blocks.
 

@@ -6,13 +6,14 @@ from typing import Any, Literal
 from ginicov._analyses.gini_correlation import GiniRanks
 from ginicov._data import caller_context, formula_table, make_table
 from ginicov._distributions import Normal
-from ginicov._engine import Chunk, MemoryRows
+from ginicov._engine import Chunk, MemoryRows, public_calls
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Covariance
 from ginicov._models.dependence import read_cov_type
 from ginicov._results.gini_correlation import GiniCorrelationResults
 
 
+@public_calls
 class GiniCorrelation:
     r"""The Gini covariances and correlations of Schechtman and Yitzhaki.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import Table, caller_context
-from ginicov._engine import check_request
+from ginicov._engine import check_request, public_call
 from ginicov._engine.chunk import Totals
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.mcd import MCDCov
@@ -40,6 +40,7 @@ _MODELS: dict[str, type[ScatterModel]] = {
 _COV_TYPES = "robust", "elliptical", "cluster", "HAC"
 
 
+@public_call
 def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResults:
     """Open a fit that `ScatterResults.save` wrote, in this release or an earlier one.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ginicov._engine import public_calls
 from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject, component_labels
 from ginicov._typing import Array
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class Analysis(ABC):
     """An analysis of a fitted scatter matrix, with `count` components."""
 

@@ -14,6 +14,7 @@ from ginicov._analyses.cca import (
     correlation_tests,
 )
 from ginicov._arguments import as_fraction
+from ginicov._engine import public_calls
 from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class CCAResults(Analysis):
     r"""Canonical correlations, from `ScatterResults.cca` or `GiniCCA`.
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ginicov._analyses.factor.model import Factors
 from ginicov._analyses.factor.number import goodness_of_fit
+from ginicov._engine import public_calls
 from ginicov._hypotheses.result import TestResult
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class FactorResults(Analysis):
     r"""Common factors, from `ScatterResults.factor`.
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ginicov._analyses.gini_correlation import GiniRanks
 from ginicov._arguments import as_fraction
 from ginicov._data import Table, column_positions
+from ginicov._engine import public_calls
 from ginicov._hypotheses.result import TestResult
 from ginicov._typing import Array
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class GiniCorrelationResults:
     """The Gini covariances and correlations, from `GiniCorrelation.fit`.
 

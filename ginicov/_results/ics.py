@@ -6,6 +6,7 @@ import pandas as pd
 
 from ginicov._analyses.base import check_affine
 from ginicov._analyses.ics import coordinates
+from ginicov._engine import public_calls
 from ginicov._estimators import Covariance, Gini
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class ICSResults(Analysis):
     r"""Invariant coordinates, from `ScatterResults.ics`.
 

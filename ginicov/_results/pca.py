@@ -12,6 +12,7 @@ from ginicov._analyses.perturbation import Perturbation
 from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
+from ginicov._engine import public_calls
 from ginicov._hypotheses.resampling import Method
 from ginicov._outliers.outlier_map import outlier_map
 from ginicov._output.subject import Subject
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ginicov._output.tables import Summary
 
 
+@public_calls
 class PCAResults(Analysis):
     r"""Principal components, from `ScatterResults.pca`.
 

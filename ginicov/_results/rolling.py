@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ginicov._arguments import as_fraction
 from ginicov._data import column_positions
+from ginicov._engine import public_calls
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.batch import Batch
 from ginicov._fit.fit import Fit
@@ -33,6 +34,7 @@ def stacked(matrices: Array, index: pd.Index, columns: pd.Index) -> pd.DataFrame
     return pd.DataFrame(rows, pd.MultiIndex.from_arrays(levels), columns.copy(), copy=False)
 
 
+@public_calls
 class RollingResults:
     """The results of `RollingGiniCov.fit`. A window without a result has NaN."""
 

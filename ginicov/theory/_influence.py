@@ -11,6 +11,7 @@ from ginicov._distributions import (
     mean_radius,
     radius_moment,
 )
+from ginicov._engine import public_call
 from ginicov._typing import Array
 from ginicov.theory._cases import SHAPE_ONLY, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
@@ -41,6 +42,7 @@ def _beta_function(estimator: str, dist: EllipticalLaw, d: int, r: Array, alpha:
     return np.ones_like(r)
 
 
+@public_call
 def influence_function(
     estimator: str, dist: DistributionLike, d: int, r: ArrayLike
 ) -> tuple[Array, Array] | tuple[float, float]:

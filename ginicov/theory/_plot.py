@@ -7,6 +7,7 @@ import numpy as np
 
 from ginicov._arguments import as_floats, as_options
 from ginicov._distributions import DistributionLike, as_distribution, radius_quantile
+from ginicov._engine import public_call
 from ginicov._output.plots import colours
 from ginicov.theory._influence import influence_function
 
@@ -24,6 +25,7 @@ _STYLES = {
 }
 
 
+@public_call
 def plot_influence(
     dist: DistributionLike = "normal",
     d: int = 2,

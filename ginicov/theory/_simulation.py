@@ -8,7 +8,7 @@ import pandas as pd
 
 from ginicov._arguments import as_count, as_flag, as_options, as_seed
 from ginicov._distributions import DistributionLike, EllipticalLaw, Normal, as_distribution
-from ginicov._engine import SERIAL, Chunk, MemoryRows, Settings
+from ginicov._engine import SERIAL, Chunk, MemoryRows, Settings, public_call
 from ginicov._estimators import Estimator, ModifiedRank, Zonoid
 from ginicov._exceptions import ConvergenceWarning, warn
 from ginicov._linalg import unit_trace
@@ -25,6 +25,7 @@ _OTHERS: dict[str, Callable[[EllipticalLaw], Estimator]] = {
 _OPTIONS = Options(tol=1e-5)  # far below any sampling error
 
 
+@public_call
 def simulate_efficiency(
     estimator: str | Iterable[str],
     dist: DistributionLike,

@@ -17,6 +17,7 @@ from ginicov._distributions import (
     mean_radius,
     radius_moment,
 )
+from ginicov._engine import public_call
 from ginicov._typing import Array
 from ginicov.theory._cases import GROWTH, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
@@ -63,6 +64,7 @@ def _components(estimator: str, dist: EllipticalLaw, d: int) -> tuple[float, flo
     return d / (d + 2) * (4 * ratio - 3), 4 * (ratio - 1)
 
 
+@public_call
 def asymptotic_variance(estimator: str, dist: DistributionLike, d: int) -> tuple[float, float]:
     r"""Return the limits of n times the variance of an estimator's elements, for spherical data.
 
@@ -109,6 +111,7 @@ def asymptotic_variance(estimator: str, dist: DistributionLike, d: int) -> tuple
     return (math.nan, scale) if d == 1 else (tau, 2 * (d - 1) / d * tau + scale)
 
 
+@public_call
 def efficiency(estimator: str, dist: DistributionLike, d: int) -> float:
     r"""Return an estimator's asymptotic efficiency for the shape, against the sample covariance.
 
@@ -153,6 +156,7 @@ def efficiency(estimator: str, dist: DistributionLike, d: int) -> float:
     return _components("cov", dist, d)[part] / variance
 
 
+@public_call
 def efficiency_table(
     *,
     d: int | Iterable[int] = (2, 3, 4, 5),
