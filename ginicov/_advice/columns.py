@@ -93,8 +93,11 @@ def read_index(frame: pd.DataFrame) -> list[Column]:
 
 
 def count_values(numbers: Array) -> int:
-    """Return the number of distinct values, apart from NaN."""
-    return len(pd.unique(numbers[~np.isnan(numbers)]))
+    """Return the number of distinct values apart from NaN, or 8 if there are more than that."""
+    for some in (numbers[:_INSPECTED_CELLS], numbers):  # the first few usually settle it
+        if (count := len(pd.unique(some[~np.isnan(some)]))) > FEW_VALUES:
+            return FEW_VALUES + 1
+    return count
 
 
 def _read(label: Hashable, cells: pd.Series, calendar: dict[str, int]) -> Column:
@@ -195,7 +198,7 @@ def _counts_blocks(increasing: Array) -> bool:
 
 def _are_codes(values: Array) -> bool:
     """Tell whether whole numbers start at 1 and skip few, or each fills one block of rows."""
-    count, blocks = count_values(values), np.count_nonzero(np.diff(values)) + 1
+    count, blocks = len(pd.unique(values)), np.count_nonzero(np.diff(values)) + 1
     in_blocks = count == blocks and (count <= len(values) / 2 or (np.diff(values) > 0).all())
     return bool(in_blocks or (values.min() == 1 and count >= 0.8 * values.max()))
 

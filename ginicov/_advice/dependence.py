@@ -21,7 +21,7 @@ from ginicov._typing import Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 _DESIGN_EFFECT = 1.5  # standard errors are then a fifth larger
-_SHUFFLES = 49  # so that independent rows pass with a probability of at most 2%
+_SHUFFLES = 99  # so that independent rows pass with a probability of at most 1%
 _MOST_ROWS, _MOST_COLUMNS = 4000, 8
 _FEWEST_TIMES = 20
 _FEWEST_UNITS = 8  # in a panel. Any other label needs more values than a grouping may have.
@@ -53,7 +53,7 @@ def find_dependence(
 ) -> DependentRows | None:
     """Return the clusters or the time order that standard errors should allow for.
 
-    The design effect must be at least 1.5, and larger than in each of 49 shuffles of the rows.
+    The design effect must be at least 1.5, and larger than in each of 99 shuffles of the rows.
     Of repeated identifiers and time order, the one with the largest effect is chosen. Dates that
     many rows share are tried as clusters last.
     """
@@ -75,7 +75,10 @@ def find_trends(
     since the table may only have been sorted by one of them.
     """
     dates, order = next(_time_orders(columns), (None, None))
-    series = [values[~np.isnan(values)] for values in within(x, groups)[_ordered(order)].T]
+    # Every k-th value of a random walk is a random walk too.
+    rows = np.arange(len(x))[_ordered(order)][:: -(-len(x) // _MOST_ROWS)]
+    x = within(x[rows], None if groups is None else groups[rows])
+    series = [values[~np.isnan(values)] for values in x.T]
     measured = {j: values for j, values in enumerate(series) if count_values(values) > FEW_VALUES}
     found = [j for j, values in measured.items() if _wanders(values, dates is not None)]
     if dates is None and (len(found) < 2 or any(map(_is_monotone, series))):

@@ -3,16 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc, fdtrc, fdtri
 
-from ginicov._advice.arrays import sample_rows
+from ginicov._advice.arrays import sample_rows, within
+from ginicov._advice.columns import FEW_VALUES, count_values
 from ginicov._advice.fits import quick_scatter, set_aside
 from ginicov._advice.redundancy import find_collinear
-from ginicov._linalg import correlation, scales
-from ginicov._typing import Array, Positions
+from ginicov._linalg import correlation, scales, square_root
+from ginicov._typing import Array, Mask, Positions
 
 _CHANGE, _RATIO = 0.1, 1.2  # what matters in a correlation, and in a standard deviation
 # More rows than both of these are likelier to be a second population than mistakes.
 _MOST_SHARE, _MOST_ROWS = 0.1, 5
+# Rows that a t distribution with these degrees of freedom gives this often are only a long tail.
+_LONG_TAIL, _LEVEL = 4, 0.02
 
 
 class GrossErrors(NamedTuple):
@@ -40,7 +44,9 @@ def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors 
     """Return the rows that are too far out for the data's own tail, if they matter.
 
     They matter if setting them aside changes a correlation by 0.1, or a standard deviation by a
-    factor of 1.2. Only complete rows are examined, and only a sample of a long table's.
+    factor of 1.2. A sample from a long-tailed distribution often has a row or two like that, so
+    they must also be too far out, or too many, for a t distribution with 4 degrees of freedom.
+    Only complete rows are examined, and only a sample of a long table's.
     """
     usable = ~np.isnan(x).any(axis=1) & (True if groups is None else groups >= 0)
     rows = np.flatnonzero(usable)[sample_rows(np.count_nonzero(usable))]
@@ -54,8 +60,10 @@ def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors 
     kept = ~set_aside(x, groups)
     if not len(aside := rows[~kept]):
         return None
-    before = quick_scatter(x, groups)
     after = quick_scatter(x[kept], None if groups is None else groups[kept])
+    if not _exceed_a_long_tail(x, groups, after, kept):
+        return None
+    before = quick_scatter(x, groups)
     first, second = correlation(before), correlation(after)
     i, j = sorted(np.unravel_index(np.abs(first - second).argmax(), first.shape))
     if abs(first[i, j] - second[i, j]) >= _CHANGE:
@@ -66,3 +74,22 @@ def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors 
     if first[k] >= _RATIO * second[k]:
         return GrossErrors(aside, len(rows), (int(free[k]),), float(first[k]), float(second[k]))
     return None
+
+
+def _exceed_a_long_tail(x: Array, groups: Positions | None, cov: Array, kept: Mask) -> bool:
+    """Test whether the rows that are not kept are too far out for a multivariate t distribution.
+
+    If the k-th farthest of them has the tail probability p, the chance of k or more such rows
+    among n is binomial. The k-th test gets the share 1 / (k (k + 1)) of the level, and those
+    shares add up to at most 1.
+    """
+    # A rare value of a rating or an indicator is no evidence of a mistake.
+    measured = np.array([count_values(values) > FEW_VALUES for values in x.T])
+    used = measured if measured.any() else ~measured
+    deviations = within(x[:, used], np.zeros(len(x), np.intp) if groups is None else groups)
+    whitener = square_root(cov[np.ix_(used, used)])[1]
+    distances, d = np.square(deviations @ whitener).sum(axis=1), whitener.shape[1]
+    scale = np.median(distances[distances > 0]) / fdtri(d, _LONG_TAIL, 0.5)
+    tails = np.sort(fdtrc(d, _LONG_TAIL, distances[~kept] / scale))
+    k = np.arange(1, len(tails) + 1)
+    return bool((bdtrc(k - 1, len(x), tails) < _LEVEL / (k * (k + 1))).any())

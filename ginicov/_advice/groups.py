@@ -77,10 +77,10 @@ def find_grouping(x: Array, columns: Sequence[Column]) -> Grouping | None:
 def _candidates(columns: Sequence[Column]) -> Iterator[tuple[Column, Positions]]:
     """Yield the labels and few-valued numbers that could name groups, with their codes."""
     scales = {
-        position: frozenset(values)
+        position: frozenset(pd.Series(column.numbers).dropna().unique())
         for position, column in enumerate(columns)
         if column.kind is Kind.NUMBER and column.numbers is not None
-        if len(values := pd.Series(column.numbers).dropna().unique()) <= FEW_VALUES
+        if count_values(column.numbers) <= FEW_VALUES
     }
     shared = Counter(scales.values())
     for position, column in enumerate(columns):
@@ -89,7 +89,11 @@ def _candidates(columns: Sequence[Column]) -> Iterator[tuple[Column, Positions]]
         is_code = len(scale) == 2 or (0 < len(scale) <= _MOST_CODES and shared[scale] < 3)
         if column.kind is Kind.LABEL or is_code:
             codes = column.codes()
-            if codes.max() < MOST_GROUPS and np.mean(codes < 0) <= _MOST_UNLABELLED:
+            sizes = np.bincount(codes[codes >= 0])
+            # Numbers whose rarest value hardly occurs are more likely a count than a code.
+            is_count = is_code and sizes.min() < _LEAST_SIZE
+            is_labelled = np.mean(codes < 0) <= _MOST_UNLABELLED
+            if len(sizes) <= MOST_GROUPS and is_labelled and not is_count:
                 yield column, codes
 
 

@@ -29,6 +29,9 @@ def find_collinear(x: Array, keep: Collection[int] = ()) -> list[Redundant]:
     That column is the total of the others if there is one, and otherwise the later one. A column
     in `keep` is returned only if no other would break the relation.
     """
+    # A relation among all the rows holds in any sample of them, which is quicker to examine.
+    if len(sample := sample_rows(len(x))) < len(x) and not find_collinear(x[sample]):
+        return []
     found: list[Redundant] = []
     left = sorted(range(x.shape[1]), key=lambda j: j not in keep)
     while left and (relations := redundant_columns(x[:, left]) or _near_relation(x[:, left])):
