@@ -120,6 +120,6 @@ def test_windows_groups_and_functions_take_it():
     first = gross(frame[:100])
     rolled = gcov.RollingGiniCov(frame[:101], 100, resistant="gross").fit()
     assert_allclose(rolled.corr.loc[99], first.corr, atol=1e-6)
-    assert_allclose(gcov.gini_corr(frame[:100], resistant="gross"), first.corr, atol=1e-6)
+    assert_allclose(gcov.gini_cov(frame[:100], resistant="gross"), first.cov, rtol=1e-6)
     halves = np.arange(200) // 100
     assert gcov.test_equal_shape(frame, halves, resistant="gross").pvalue > 0.05
