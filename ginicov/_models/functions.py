@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data import Table, as_location, make_table
-from ginicov._engine import Chunk, Design, MemoryRows, Settings, Term
+from ginicov._engine import Chunk, Design, MemoryRows, Settings, Term, public_call
 from ginicov._engine.rows import is_dask
 from ginicov._exceptions import ConvergenceWarning, warn
 from ginicov._kernels import RANKS
@@ -19,6 +19,7 @@ from ginicov._typing import Amount, Array, Missing, Resistant
 Dropping: TypeAlias = Literal["raise", "drop"]
 
 
+@public_call
 def gini_cov(
     x: Any,
     affine: bool = True,
@@ -59,6 +60,7 @@ def gini_cov(
     return cov if model._table.labelled else cov.to_numpy(copy=True)
 
 
+@public_call
 def gini_mean_difference(x: Any, *, missing: Dropping = "raise") -> float:
     """Return the mean Euclidean distance between two different rows.
 
@@ -74,6 +76,7 @@ def gini_mean_difference(x: Any, *, missing: Dropping = "raise") -> float:
     return float(np.trace(GiniCov(rows, affine=False, missing=missing).fit(pairs="all").cov))
 
 
+@public_call
 def spatial_sign(
     x: Any, location: Any = None, *, missing: Dropping = "raise"
 ) -> pd.DataFrame | pd.Series | Array:
@@ -99,6 +102,7 @@ def spatial_sign(
     return _like(x, table, polar(table.values - centre)[1])
 
 
+@public_call
 def spatial_rank(x: Any, *, missing: Dropping = "raise") -> pd.DataFrame | pd.Series | Array:
     r"""Return each row's spatial rank, :math:`\frac{1}{n} \sum_j (x_i - x_j) / |x_i - x_j|`.
 
@@ -118,6 +122,7 @@ def spatial_rank(x: Any, *, missing: Dropping = "raise") -> pd.DataFrame | pd.Se
     return _like(x, table, np.concatenate(blocks) / len(table.values))
 
 
+@public_call
 def spatial_median(x: Any, *, missing: Dropping = "raise") -> pd.Series | Array:
     """Return the point with the least sum of Euclidean distances to the rows.
 

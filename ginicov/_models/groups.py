@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ginicov._data import split_groups
-from ginicov._engine import Settings
+from ginicov._engine import Settings, public_call
 from ginicov._engine.rows import is_dask
 from ginicov._exceptions import SingularDataError
 from ginicov._fit.fit import Fit
@@ -23,6 +23,7 @@ from ginicov._typing import Missing, Resistant, Seed
 _MODELS = DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 
 
+@public_call
 def test_equal_shape(
     data: Any,
     groups: Any,
