@@ -9,7 +9,7 @@ from ginicov._arguments import as_count
 from ginicov._data import name_list
 from ginicov._distributions import DistributionLike
 from ginicov._models.estimators import GiniCov
-from ginicov._typing import Amount, Array, Missing
+from ginicov._typing import Amount, Array, Missing, Resistant
 
 try:
     from skfolio.moments import BaseCovariance
@@ -20,14 +20,14 @@ except ImportError as error:
 
 from sklearn.utils.validation import validate_data
 
-from ginicov.sklearn._fitting import TakesGaps, run_options
+from ginicov.sklearn._fitting import TakesMissing, run_options
 
 __all__ = ["GiniCovariance"]
 
 _WARM_UP = 10  # returns; the variance of a newly listed asset cannot be told from fewer
 
 
-class GiniCovariance(TakesGaps, BaseCovariance):
+class GiniCovariance(TakesMissing, BaseCovariance):
     """The Gini covariance matrix of asset returns, shrunk by default.
 
     It follows skfolio's conventions for assets. One that has no returns in the window, or fewer
@@ -41,7 +41,8 @@ class GiniCovariance(TakesGaps, BaseCovariance):
     window_size : int, optional
         Use only so many of the last rows.
     resistant, reference
-        See `ginicov.ScatterModel`. A resistant fit sets crashes aside as well as bad prices.
+        See `ginicov.ScatterModel`. ``resistant="gross"`` sets bad prices aside and keeps a long
+        tail. ``True`` also sets crashes aside, which understates the risk.
     missing : {"raise", "drop", "impute"}
         What to do with rows that lack the return of a listed asset. Use ``"impute"`` if assets are
         listed or delisted within the window.
@@ -77,7 +78,7 @@ class GiniCovariance(TakesGaps, BaseCovariance):
         *,
         shrinkage: Amount | None = "auto",
         window_size: int | None = None,
-        resistant: bool = False,
+        resistant: Resistant = False,
         reference: DistributionLike = "normal",
         missing: Missing = "raise",
         random_state: Any = 0,

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.covariance import EllipticEnvelope
+from sklearn.datasets import load_digits, load_iris
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LinearRegression
@@ -125,3 +126,38 @@ def test_gaps(crime):
         GiniCovariance(missing="impute").fit(gappy),
     )
     assert_allclose(found.mahalanobis(gappy), res.mahalanobis(), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_resistant_discriminant_analysis_of_digits():
+    """The edge pixels of these classes vary only in rows that are set aside."""
+    X, y = load_digits(return_X_y=True)
+    X, y = X[chosen := np.isin(y, [2, 6])], y[chosen]
+    estimator = GiniCovariance(resistant=True)
+    lda = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=estimator)
+    assert lda.fit(X, y).score(X, y) > 0.99
+
+
+def test_a_column_that_varies_only_in_the_outliers():
+    x = np.random.default_rng(0).normal(size=(40, 12))
+    x[:, 0], x[:3] = 7, x[:3] + 60
+    with pytest.warns(UserWarning, match="among the rows that are kept are left out.*: 0"):
+        found = GiniCovariance(resistant=True, shrinkage="auto").fit(x)
+    expected = gcov.GiniCov(x[:, 1:], resistant=True, shrinkage="auto").fit()
+    assert_allclose(found.covariance_[1:, 1:], expected.consistent_cov)
+    assert_allclose(found.location_, [7, *expected.location])
+
+
+@pytest.mark.parametrize("kind", [GiniCovariance, GiniPCA, GiniEnvelope])
+@pytest.mark.parametrize(
+    "options", [{"resistant": True}, {"resistant": "gross"}, {"shrinkage": "auto"}]
+)
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_a_class_of_very_few_rows(kind, options, n):
+    x = load_iris().data[50 : 50 + n]
+    with pytest.warns(UserWarning, match="Using (resistant=False|shrinkage=None|affine=False)"):
+        found = kind(**options).fit(x)
+    expected = gcov.GiniCov(x, affine=False).fit()
+    assert_allclose(found.location_, expected.location)
+    total = found.explained_variance_.sum() if kind is GiniPCA else found.covariance_.trace()
+    assert total == pytest.approx(np.trace(expected.consistent_cov))

@@ -12,8 +12,8 @@ from sklearn.metrics import accuracy_score
 from ginicov._arguments import as_fraction
 from ginicov._distributions import DistributionLike
 from ginicov._engine import Request
-from ginicov._typing import Amount, Array, Missing
-from ginicov.sklearn._fitting import Fit, TakesGaps, filled, fit_gini, new_rows, whitener
+from ginicov._typing import Amount, Array, Missing, Resistant
+from ginicov.sklearn._fitting import Fit, TakesMissing, filled, fit_gini, new_rows, whitener
 
 _WHITENED_UP_TO = 500  # columns; beyond that an eigendecomposition would cost more than the fit
 
@@ -56,7 +56,7 @@ class _Covariance(EmpiricalCovariance):
         return -float(self._distances(x).mean() + counts @ logs / len(x)) / 2
 
 
-class GiniCovariance(TakesGaps, _Covariance):
+class GiniCovariance(TakesMissing, _Covariance):
     """The Gini covariance matrix, with the interface of ``sklearn.covariance``.
 
     Parameters
@@ -70,7 +70,8 @@ class GiniCovariance(TakesGaps, _Covariance):
     resistant, shrinkage
         See `ginicov.ScatterModel`. With either, a constant column gives a warning, and gets no
         correlations and the least variance of the others. A resistant fit to data that do not
-        have full rank gives a warning and is shrunk.
+        have full rank gives a warning and is shrunk. Under five rows cannot be shrunk, so they get
+        a warning and a fit without either option.
     missing : {"raise", "drop", "impute"}
         What `fit` does with rows that have a missing value. Unless it raises, the other methods
         use each row's observed cells.
@@ -105,7 +106,7 @@ class GiniCovariance(TakesGaps, _Covariance):
         pairs: Request = "auto",
         random_state: Any = 0,
         n_jobs: int | None = None,
-        resistant: bool = False,
+        resistant: Resistant = False,
         shrinkage: Amount | None = None,
         missing: Missing = "raise",
     ) -> None:
@@ -122,7 +123,8 @@ class GiniCovariance(TakesGaps, _Covariance):
 class GiniEnvelope(OutlierMixin, GiniCovariance):
     """Outlier detection by distance in the Gini metric, as ``EllipticEnvelope`` does it.
 
-    Set ``resistant=True`` if the training rows may hold gross outliers, which mask each other.
+    Set ``resistant="gross"`` if the training rows may hold gross outliers, which mask each other.
+    ``resistant=True`` keeps only the tightest core, as ``EllipticEnvelope`` does.
 
     Parameters
     ----------
@@ -165,7 +167,7 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         pairs: Request = "auto",
         random_state: Any = 0,
         n_jobs: int | None = None,
-        resistant: bool = False,
+        resistant: Resistant = False,
         shrinkage: Amount | None = None,
         missing: Missing = "raise",
     ) -> None:
@@ -203,7 +205,7 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         return self
 
     def score_samples(self, X: Any) -> Array:
-        """Return minus the squared distances, scaled up for a row with gaps to suit the cutoff."""
+        """Return minus the squared distances, with those of incomplete rows scaled up."""
         x = new_rows(self, X)
         observed = (~np.isnan(x)).sum(axis=1).clip(min=1)
         ratio = special.chdtri(x.shape[1], self._level) / special.chdtri(

@@ -1,5 +1,6 @@
 """From scikit-learn's parameters and arrays to ginicov's, through its public interface."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +8,16 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ginicov._arguments import as_count
+from ginicov._data import name_list
 from ginicov._engine.cpus import workers_for
-from ginicov._exceptions import SingularDataError, warn
+from ginicov._exceptions import NoEstimate, SingularDataError, warn
 from ginicov._models.estimators import GiniCov
 from ginicov._results.scatter import ScatterResults
+from ginicov._treatments.shrinkage.step import LEAST_ROWS
 from ginicov._typing import Array, Mask
 
 
-class TakesGaps:
+class TakesMissing:
     """Tells scikit-learn when the parameter `missing` lets NaN through."""
 
     missing: str
@@ -76,29 +79,55 @@ def fit_gini(estimator: Any, X: Any) -> Fit:
     options.update(maxiter=as_count(estimator.max_iter, "max_iter"))
     names = "affine", "reference", "missing", "resistant", "shrinkage"
     model = {name: getattr(estimator, name) for name in names}
-    treated = estimator.resistant or estimator.shrinkage is not None
     rows = data.dropna() if estimator.missing == "drop" else data
-    location = rows.max().to_numpy(copy=True)
-    used = ~((rows.min().to_numpy() == location) & bool(treated))
-    if not used.any():
-        used[:] = True  # for the model to refuse
-    if not used.all():
-        constant = data.columns[~used].tolist()
-        listed = ", ".join(map(repr, constant[:8])) + (", ..." if len(constant) > 8 else "")
-        warn(f"Constant columns are left out of the fit: {listed}.", UserWarning)
-        data = data.loc[:, used]
-    try:
-        results = GiniCov(data, **model).fit(**options)
-    except SingularDataError as error:
-        if estimator.shrinkage is not None:
-            raise
-        name, value = ("shrinkage", "auto") if treated else ("affine", False)
-        warn(f"{error.cause}. Using {name}={value!r}.", UserWarning)
-        model[name] = value
-        results = GiniCov(data, **model).fit(**options)
-    location[used] = results.location
+    used = np.ones(data.shape[1], bool)
+    if _is_treated(model) and len(rows) >= LEAST_ROWS:
+        _leave_out(data.columns[rows.min() == rows.max()], "", data.columns, used)
+    while True:
+        try:
+            results = GiniCov(data.loc[:, used], **model).fit(**options)
+            break
+        except NoEstimate as error:
+            constant = error.constant if isinstance(error, SingularDataError) else []
+            if not _leave_out(constant, " among the rows that are kept", data.columns, used):
+                model |= _fallback(error, model, len(rows))
+    location = np.empty(len(used))
+    location[used], location[~used] = results.location, rows.loc[:, ~used].median()
     estimator.location_, estimator.n_iter_ = location, results.n_iter
     return Fit(results, used)
+
+
+def _is_treated(model: dict[str, Any]) -> bool:
+    return bool(model["resistant"]) or model["shrinkage"] is not None
+
+
+def _leave_out(constant: Collection[Any], where: str, columns: pd.Index, used: Mask) -> bool:
+    """Take constant columns out of `used` with a warning, unless there are none or no others."""
+    if not 0 < len(constant) < used.sum():
+        return False
+    used &= ~columns.isin(constant)
+    listed = name_list(constant, most=9)
+    warn(f"Constant columns{where} are left out of the fit: {listed}.", UserWarning)
+    return True
+
+
+def _fallback(error: NoEstimate, model: dict[str, Any], n_rows: int) -> dict[str, Any]:
+    """Warn of the options to try next and return them, or raise the error if there are none."""
+    is_singular = isinstance(error, SingularDataError)
+    changes: dict[str, Any]
+    if _is_treated(model) and n_rows < LEAST_ROWS:
+        changes = {"resistant": False, "shrinkage": None}
+        changes = {name: value for name, value in changes.items() if model[name] != value}
+    elif is_singular and model["resistant"] and model["shrinkage"] is None:
+        changes = {"shrinkage": "auto"}
+    elif is_singular and model["affine"] and not _is_treated(model):
+        changes = {"affine": False}
+    else:
+        raise error
+    cause = error.cause if isinstance(error, SingularDataError) else str(error).rstrip(".")
+    using = " and ".join(f"{name}={value!r}" for name, value in changes.items())
+    warn(f"{cause}. Using {using}.", UserWarning)
+    return changes
 
 
 def whitener(results: ScatterResults) -> Array:
@@ -112,17 +141,19 @@ def whitener(results: ScatterResults) -> Array:
 
 
 def filled(centred: Array, precision: Array) -> Array:
-    """Give each gap the value that makes its row's distance least: its conditional mean."""
-    gaps = np.isnan(centred)
-    if not gaps.any():
+    """Give each missing cell its conditional mean, which makes its row's distance least."""
+    missing = np.isnan(centred)
+    if not missing.any():
         return centred
-    centred = np.where(gaps, 0, centred)
+    centred = np.where(missing, 0, centred)
     units = np.sqrt(np.where(precision.diagonal() > 0, precision.diagonal(), 1))
-    patterns, which = np.unique(gaps, axis=0, return_inverse=True)
+    patterns, which = np.unique(missing, axis=0, return_inverse=True)
     groups = np.split(which.ravel().argsort(kind="stable"), np.bincount(which.ravel()).cumsum())
-    for gap, rows in zip(patterns, groups, strict=False):
-        if gap.any():
-            near = precision[gap] / units[gap, None]
-            found = np.linalg.lstsq(near[:, gap] / units[gap], near @ centred[rows].T, rcond=None)
-            centred[np.ix_(rows, gap)] = -found[0].T / units[gap]
+    for absent, rows in zip(patterns, groups, strict=False):
+        if absent.any():
+            near = precision[absent] / units[absent, None]
+            found = np.linalg.lstsq(
+                near[:, absent] / units[absent], near @ centred[rows].T, rcond=None
+            )
+            centred[np.ix_(rows, absent)] = -found[0].T / units[absent]
     return centred

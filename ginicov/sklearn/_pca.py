@@ -9,11 +9,11 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from ginicov._arguments import as_count, as_flag
 from ginicov._distributions import DistributionLike
 from ginicov._engine import Request
-from ginicov._typing import Amount, Array, Missing
-from ginicov.sklearn._fitting import TakesGaps, filled, fit_gini, new_rows, whitener
+from ginicov._typing import Amount, Array, Missing, Resistant
+from ginicov.sklearn._fitting import TakesMissing, filled, fit_gini, new_rows, whitener
 
 
-class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class GiniPCA(TakesMissing, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Principal components of the Gini covariance matrix, as a transformer.
 
     Parameters
@@ -28,7 +28,7 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         Scale each component to a robust variance of 1.
     affine, reference, tol, max_iter, pairs, random_state, n_jobs, resistant, shrinkage, missing
         See `GiniCovariance`. With more columns than rows, set ``affine=False`` or
-        ``shrinkage="auto"``. A gap in a row to transform takes its conditional mean.
+        ``shrinkage="auto"``. A missing cell in a row to transform takes its conditional mean.
 
     Attributes
     ----------
@@ -67,7 +67,7 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         pairs: Request = "auto",
         random_state: Any = 0,
         n_jobs: int | None = None,
-        resistant: bool = False,
+        resistant: Resistant = False,
         shrinkage: Amount | None = None,
         missing: Missing = "raise",
     ) -> None:
@@ -126,21 +126,21 @@ class GiniPCA(TakesGaps, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         """Return each row's log-likelihood under Tipping and Bishop's probabilistic PCA.
 
         That is a normal distribution with the kept eigenvalues, and `noise_variance_` in place of
-        the others. It is minus infinity if one of those is zero. A row's gaps are integrated out.
+        the others. It is minus infinity if one of those is zero. Missing cells are integrated out.
         """
         x, values = new_rows(self, X), self.explained_variance_
         left = x.shape[1] - self.n_components_
         if not values.all() or (left and not self.noise_variance_):
             return np.full(len(x), -np.inf)
         noise, axes = self.noise_variance_ if left else 1.0, self.components_
-        y, gaps = (x - self.location_) / self.scale_, np.isnan(x)
+        y, missing = (x - self.location_) / self.scale_, np.isnan(x)
         constant = np.log(2 * np.pi * values).sum() + left * np.log(2 * np.pi * noise)
-        logs = constant + 2 * ~gaps @ np.log(self.scale_)
-        if gaps.any():
+        logs = constant + 2 * ~missing @ np.log(self.scale_)
+        if missing.any():
             precision = axes.T * (1 / values - 1 / noise) @ axes + np.eye(x.shape[1]) / noise
             y = filled(y, precision)
-            for row in np.flatnonzero(gaps.any(axis=1)):
-                block = precision[np.ix_(gaps[row], gaps[row])]
+            for row in np.flatnonzero(missing.any(axis=1)):
+                block = precision[np.ix_(missing[row], missing[row])]
                 logs[row] += np.linalg.slogdet(block / (2 * np.pi))[1]
         scores = y @ axes.T
         outside = ((y - scores @ axes) ** 2).sum(axis=1) / noise if left else 0
