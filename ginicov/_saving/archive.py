@@ -20,8 +20,9 @@ from ginicov._version import __version__
 FORMAT = 2  # the latest that this release reads and writes
 _DOCUMENT, _SUMS = "ginicov.json", "SHA256SUMS"
 _KINDS = "biuf"
-# Members are written uncompressed. A tool that zips them again gains less than this.
-_MOST_GROWTH, _ALWAYS_ALLOWED = 100, 2**24
+# Members are written uncompressed. A tool that zips them again shrinks the text by less than the
+# first factor, but an array of mostly zeros by up to the second, which is all that deflate can do.
+_TEXT_GROWTH, _ARRAY_GROWTH, _ALWAYS_ALLOWED = 100, 1032, 2**24
 # What zipfile raises, by the byte that is wrong.
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError
 
@@ -60,7 +61,10 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
             raise ValueError(f"{path} is not a saved fit: it is a zip file without {_DOCUMENT}.")
         packed = os.fstat(stream.fileno()).st_size
         size = sum(info.file_size for info in members.values())
-        if size > max(_MOST_GROWTH * packed, _ALWAYS_ALLOWED):
+        text = sum(info.file_size for name, info in members.items() if not name.endswith(".npy"))
+        if size > _ALWAYS_ALLOWED and (
+            size > _ARRAY_GROWTH * packed or text > _TEXT_GROWTH * packed
+        ):
             raise ValueError(
                 f"{path} is oversized: its {packed:,} bytes claim to unpack to {size:,}. "
                 "save() writes no such file."

@@ -16,6 +16,7 @@ from ginicov._saving.archive import write_archive
 from ginicov._saving.fit import fit_arrays
 from ginicov._saving.members import in_folder, without_rows
 from ginicov._saving.recorded import record
+from ginicov._saving.table.disclosure import refuse_data_in
 from ginicov._saving.table.table import store_table
 from ginicov._treatments.resistant import GROSS
 from ginicov._variance.dependence import Clusters, TimeOrder
@@ -27,6 +28,8 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
     """Write a fit, with its rows if `data` is true and they are in memory."""
     target, (fitted, table, call) = destination(path), subject
     described, table_arrays = store_table(table, as_flag(data, "data"))
+    if not data and described["formula"] is not None:
+        refuse_data_in(described["formula"], table.n_kept)
     recipe, sample, estimate = fitted.recipe, fitted.given, fit_arrays(fitted)
     options, totals = sample.options, sample.rows.totals
     document = {

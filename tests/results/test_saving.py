@@ -108,7 +108,7 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
 
 
 def newer(members):
-    members["ginicov.json"] = json.dumps(json.loads(members["ginicov.json"]) | {"format": 2})
+    members["ginicov.json"] = json.dumps(json.loads(members["ginicov.json"]) | {"format": 99})
 
 
 def changed(members):

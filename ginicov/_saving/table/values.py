@@ -48,6 +48,8 @@ def store_value(value: Any, depth: int = 0) -> Json:
         return str(value)
     if value is pd.NA or value is pd.NaT:
         return {"missing": "NA" if value is pd.NA else "NaT"}
+    if kind is Decimal and not _is_modest(value):
+        raise UnstorableError(value)
     if kind in _STORE:
         name, store = _STORE[kind]
         return {name: store(value)}
@@ -182,6 +184,16 @@ def check_frequency(name: str) -> str:
     return name
 
 
+def _is_modest(number: Decimal) -> bool:
+    """Tell whether a decimal can be made an integer quickly, as 1e9999999 cannot."""
+    return len(number.as_tuple().digits) + abs(number.adjusted()) < 2000
+
+
+def _decimal(text: str) -> Decimal:
+    require(_is_modest(number := Decimal(text)), "a decimal has too many digits")
+    return number
+
+
 def _ticks(ticks: int, unit: str, kind: str) -> Any:
     require(unit in UNITS, "a time has an unknown unit")
     return np.array(ticks, dtype=np.int64).view(f"{kind}64[{unit}]")[()]
@@ -221,7 +233,7 @@ _RESTORE: dict[str, tuple[tuple[type | None, ...], Callable[..., Any]]] = {
     "missing": ((str,), {"NA": pd.NA, "NaT": pd.NaT}.__getitem__),
     "bytes": ((str,), bytes.fromhex),
     "complex": ((str, str), lambda real, imag: complex(float(real), float(imag))),
-    "decimal": ((str,), Decimal),
+    "decimal": ((str,), _decimal),
     "fraction": ((int, int), Fraction),
     "uuid": ((str,), UUID),
     "date": ((str,), dt.date.fromisoformat),
