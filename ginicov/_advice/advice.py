@@ -11,7 +11,9 @@ from ginicov._advice.dependence import DependentRows, Trends, find_dependence, f
 from ginicov._advice.gross import GrossErrors, find_gross_errors
 from ginicov._advice.groups import Grouping, find_grouping
 from ginicov._advice.variables import Variables
-from ginicov._data.labels import quoted
+from ginicov._data.labels import counted, quoted
+from ginicov._exceptions import NoEstimate
+from ginicov._typing import Array
 
 _ROWS_A_COLUMN = 3  # with fewer, the matrix is shrunk
 _FEWEST_TO_SHRINK = 5
@@ -57,8 +59,7 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
 
     x, sources = variables.matrix()
     impute, complete = variables.needs_imputation, np.count_nonzero(variables.complete)
-    count = np.count_nonzero(~np.isnan(x).all(axis=1)) if impute else complete
-    shrink = len(sources) > 2 and _FEWEST_TO_SHRINK <= count < _ROWS_A_COLUMN * len(sources)
+    shrink = _needs_shrinkage(x if impute else x[variables.complete])
     dependence = None if shrink else find_dependence(x, offered, groups)
     in_clusters = dependence is not None and not dependence.in_time
     return Advice(
@@ -72,6 +73,21 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
         dependence=dependence,
         trends=None if in_clusters else find_trends(x, offered, groups),
     )
+
+
+def _needs_shrinkage(x: Array) -> bool:
+    """Tell whether the rows are few for the columns. Refuse rows too few even for shrinkage."""
+    observed, d = ~np.isnan(x), x.shape[1]
+    n, fewest = np.count_nonzero(observed.any(axis=1)), observed.sum(axis=0).min()
+    # Imputation needs one more value in a column than the fit itself does.
+    is_singular = fewest < d + (1 if fewest == n else 2)
+    if is_singular and n < _FEWEST_TO_SHRINK:
+        rows = counted(n, "row") + " with missing values" * bool(fewest < n)
+        raise NoEstimate(
+            f"{rows} are too few for {counted(d, 'variable')}. Name some columns in drop, or give "
+            f"at least {_FEWEST_TO_SHRINK} rows."
+        )
+    return bool(is_singular or (d > 2 and _FEWEST_TO_SHRINK <= n < _ROWS_A_COLUMN * d))
 
 
 def _choose_grouping(variables: Variables, offered: list[Column]) -> Grouping | None:

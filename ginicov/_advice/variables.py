@@ -89,14 +89,15 @@ class Variables:
     def remove_collinear(self) -> None:
         """Leave out the columns that are constant or collinear in the complete rows."""
         while True:
-            (x, sources), complete = self.matrix(), self.complete
-            # A few complete rows can be collinear by chance, and then the others decide.
-            if self.needs_imputation and complete.sum() < 2 * len(sources) + 10:
-                return
+            x, sources = self.matrix()
+            if self.needs_imputation:
+                places = _well_observed(x)
+                x, sources = x[:, places], [sources[j] for j in places]
+            complete = ~np.isnan(x).any(axis=1)
             found = find_collinear(x[complete], self._protected(sources))
             self.remove(found, sources, "" if complete.all() else " in the complete rows")
-            # Without those columns more rows may be complete.
-            if (self.complete == complete).all():
+            # Without those columns, more rows may be complete.
+            if not found or complete.all():
                 return
 
     def remove(self, found: Sequence[Redundant], sources: Sequence[int], where: str) -> None:
@@ -137,6 +138,15 @@ class Variables:
 def is_categorical(column: Column) -> bool:
     """Tell whether a column that is a variable must be coded as dummies."""
     return column.numbers is None
+
+
+def _well_observed(x: Array) -> Positions:
+    """Return the most columns whose complete rows are too many to be collinear by chance."""
+    missing = np.isnan(x)
+    order = np.argsort(missing.sum(axis=0), kind="stable")
+    complete = len(x) - np.logical_or.accumulate(missing[:, order], axis=1).sum(axis=0)
+    enough = np.minimum(2 * np.arange(1, len(order) + 1) + 10, len(x))
+    return np.sort(order[complete >= enough])
 
 
 def _is_missing(column: Column) -> Mask:

@@ -64,7 +64,7 @@ def _whole_table(advice: Advice) -> Iterator[Reason]:
         yield None, "note", f"{incomplete} and will be dropped."
     if advice.shrink:
         why = "The matrix is shrunk, and then has no standard errors."
-        yield None, "option", f"There are under three rows for each of the {d:,} variables. {why}"
+        yield None, "option", f"There are few rows for the {d:,} variables. {why}"
     if not advice.examined:
         yield None, "note", "The complete rows are too few to look for groups or gross errors."
     if (gross := advice.gross) is not None:

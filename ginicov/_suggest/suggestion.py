@@ -12,6 +12,7 @@ from ginicov._data import column_positions, name_list
 from ginicov._data.convert import check_width
 from ginicov._data.labels import counted, is_label
 from ginicov._data.lineup import snapshot
+from ginicov._engine import public_call, public_calls
 from ginicov._engine.rows import is_dask
 from ginicov._models.estimators import GiniCov
 from ginicov._results.scatter import ScatterResults
@@ -24,6 +25,7 @@ _WIDTH = 100
 _FEWEST_ROWS = 3
 
 
+@public_calls
 class Suggestion:
     """A formula and options for `GiniCov`, with the reasons for them. `suggest` returns it.
 
@@ -127,6 +129,7 @@ _ROLES = [
 ]
 
 
+@public_call
 def suggest(data: Any, *, keep: Any = (), drop: Any = ()) -> Suggestion:
     """Choose the variables and options for a table as it comes, and give the reasons.
 
@@ -159,7 +162,8 @@ def suggest(data: Any, *, keep: Any = (), drop: Any = ()) -> Suggestion:
     5. Missing values are imputed if over 5% of the rows are incomplete. The matrix is shrunk if
        there are under three rows for each variable.
     6. ``resistant="gross"`` is suggested if it sets aside at most a tenth of the rows, and that
-       changes a correlation by 0.1 or a standard deviation by a factor of 1.2.
+       changes a correlation by 0.1 or a standard deviation by a factor of 1.2, and the rows are
+       too far out even for a t distribution with 4 degrees of freedom.
     7. A repeated identifier gives clustered standard errors, and dates give HAC ones, if the
        variances of a quarter of the estimates then rise by half.
        Trending series get a caution.
