@@ -44,6 +44,11 @@ class Regressors:
         return first + np.average(self.values - first, axis=0, weights=self.chunk.mass)
 
     @cached_property
+    def scales(self) -> Array:
+        """Each covariate's typical deviation from its median, which outliers do not inflate."""
+        return _scales(self.values)
+
+    @cached_property
     def _centred(self) -> Array:
         return self.groups.demeaned(self.values, self.chunk.mass)
 
@@ -89,7 +94,8 @@ class Regressors:
                 f"{p} slopes, too few for the scatter of {name_list(responses)}. "
                 f"Use fewer terms{advice}."
             )
-        x, y = self._standardised(self.values), self._standardised(self.chunk.x)
+        x = self._centred / self.scales
+        y = self.groups.demeaned(self.chunk.x, self.chunk.mass) / _scales(self.chunk.x)
         if (found := self._first_determined(x)) is not None:
             column, others = name_list(self.labels[found[-1:]]), self.labels[found[:-1]]
             if len(others):
@@ -118,11 +124,6 @@ class Regressors:
                 "formula, or one of those covariates."
             )
 
-    def _standardised(self, columns: Array) -> Array:
-        """Centre columns within the groups, and divide them by a scale that ignores outliers."""
-        scale = centre_and_scale(np.ascontiguousarray(columns))[1]
-        return self.groups.demeaned(columns, self.chunk.mass) / np.where(scale > 0, scale, np.inf)
-
     def _first_determined(self, columns: Array) -> np.ndarray | None:
         """Return the positions in the first linear relation among the columns, if there is one."""
         r = self.triangle(columns) / np.sqrt(self.rows.totals.mass)
@@ -130,6 +131,11 @@ class Regressors:
             parts = np.linalg.solve(r[:k, :k], r[:k, k]) * np.linalg.norm(r[:, :k], axis=0)
             return np.append(np.flatnonzero(np.abs(parts) > 10 * _DETERMINED), k)
         return None
+
+
+def _scales(columns: Array) -> Array:
+    scales = centre_and_scale(np.ascontiguousarray(columns))[1]
+    return np.where(scales > 0, scales, np.inf)
 
 
 def offsets(x: Array, mean: Array, slopes: Array) -> Array:

@@ -35,7 +35,7 @@ class Terms(NamedTuple):
     """Each row's part in the coefficients' error, n x terms x d, and the share of tied pairs."""
 
     values: Array
-    tied: float = 0.0
+    tied: float
 
 
 def contrasts(regressors: Regressors) -> Array:
@@ -49,10 +49,10 @@ def contrasts(regressors: Regressors) -> Array:
     return np.c_[1 / regressors.rows.totals.mass - slopes @ regressors.mean, slopes]
 
 
-def least_squares_terms(regressors: Regressors, residuals: Array) -> Terms:
-    """Return the terms of least squares."""
+def least_squares_terms(regressors: Regressors, residuals: Array) -> Array:
+    """Return the terms of least squares, n x terms x d."""
     weighted = contrasts(regressors) * regressors.chunk.masses()[:, None]
-    return Terms(weighted[:, :, None] * residuals[:, None, :])
+    return weighted[:, :, None] * residuals[:, None, :]
 
 
 def rank_terms(

@@ -1,0 +1,70 @@
+"""Slopes that resist outlying covariates as well as outlying responses.
+
+Ranks bound the pull of a far response, but not that of a far covariate. So the first slopes come
+from the rows that are ordinary in the covariates and the responses together. The rows are then
+weighed again by their residuals alone, which takes back a far covariate that agrees with the rest.
+This is the plan of the reweighted MCD regression of Rousseeuw, Van Aelst, Van Driessen and Agullo
+(2004), with the search of a resistant fit in place of the MCD.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ginicov._engine import Runner
+from ginicov._estimators.weights import RowWeights
+from ginicov._exceptions import NoEstimate, held_warnings
+from ginicov._solve import GINI, Equation, Sample
+from ginicov._treatments.adjustment.covariates import Regressors
+from ginicov._treatments.adjustment.regress import Covariates, Regression, regress
+from ginicov._treatments.adjustment.slopes import joined
+from ginicov._treatments.resistant.ties import tied_columns
+from ginicov._typing import Array
+
+
+def resistant_regression(
+    equation: Equation,
+    raw: Sample,
+    covariates: Covariates,
+    weigh: Callable[[Sample], RowWeights],
+    jointly: bool,
+    runner: Runner,
+) -> tuple[Regression, RowWeights]:
+    """Return the regression, and the weights that `weigh` gives to its adjusted rows."""
+    everyone = Regressors(*covariates, raw.rows)
+    rough = replace(raw, options=raw.options._replace(tol=max(raw.options.tol, 1e-4)))
+
+    def refit(sample: Sample, weights: Array) -> Regression:
+        weights = _identifying(weights, everyone)
+        return regress(equation, sample, covariates, runner, jointly, weights)
+
+    with held_warnings():  # those of the last search are enough
+        # Dummies take no part in distances, so their shifts are taken out before the search.
+        found = regress(GINI, rough, covariates, runner, jointly=False)
+        free = ~tied_columns(everyone.chunk._replace(x=covariates.values))
+        labels = pd.Index([*covariates.labels[free], *raw.labels()], tupleize_cols=False)
+        both = replace(joined(found.adjusted, covariates.values[:, free]), labels=labels.copy)
+        # The rows may be too few for so many columns, or their core may lie on a hyperplane.
+        with suppress(NoEstimate):
+            found = refit(rough, weigh(both).of_rows(""))
+        # One more round leaves little of the first slopes' noise, which rest on fewer rows.
+        found = refit(rough, weigh(found.adjusted).of_rows(""))
+    weights = weigh(found.adjusted)
+    found = refit(raw, weights.of_rows(""))
+    return found, replace(weights, given=found.adjusted)
+
+
+def _identifying(weights: Array, everyone: Regressors) -> Array:
+    """Give back their weight to the rows without which some slope could not be estimated.
+
+    That happens when all the rows of a rare level are set aside. They then count in the slopes,
+    though not in the matrix.
+    """
+    masses = everyone.chunk.masses() * weights
+    centred = everyone.groups.demeaned(everyone.values, masses + 1e-200) / everyone.scales
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(centred * np.sqrt(masses)[:, None], mode="r"))
+    unseen = axes[sizes < 1e-6 * np.sqrt(masses.sum())]
+    return np.where((np.abs(centred @ unseen.T) > 1e-4).any(axis=1), 1.0, weights)
