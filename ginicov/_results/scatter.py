@@ -10,23 +10,27 @@ import pandas as pd
 from ginicov._analyses.factor.model import factors
 from ginicov._analyses.factor.number import parallel_analysis
 from ginicov._arguments import as_fraction
+from ginicov._engine import public_calls
 from ginicov._estimators.mcd import MCD
 from ginicov._exceptions import NotAvailable
 from ginicov._hypotheses import independence, wald
 from ginicov._hypotheses import shape as shapes
 from ginicov._hypotheses.resampling import Method
 from ginicov._hypotheses.result import TestResult
-from ginicov._linalg import correlation, pack, triangle, unit_trace
+from ginicov._linalg import correlation, pack, scales, triangle, unit_trace
 from ginicov._outliers.flags import outliers
 from ginicov._output.subject import Subject
 from ginicov._results import selectors
 from ginicov._results.cca import CCAResults
+from ginicov._results.corr_table import corr_table
 from ginicov._results.factor import FactorResults
 from ginicov._results.ics import ICSResults
 from ginicov._results.pca import PCAResults
 from ginicov._results.restrictions import read
 from ginicov._saving.save import save
 from ginicov._typing import Array, Seed, Target
+from ginicov._variance.intervals import Elements
+from ginicov._variance.partial import partial_correlation, unit_whitener
 from ginicov._variance.sampling import params_covariance
 
 if TYPE_CHECKING:
@@ -35,10 +39,19 @@ if TYPE_CHECKING:
 
     from ginicov._output.tables import Summary
 
+_Matrix = Literal[Target, "partial_corr"]
+
 _MOST_COLUMNS = 150
 _MOST_CELLS = 500_000_000
 
 
+def _target(of: Target) -> Target:
+    if of not in ("cov", "corr", "shape"):
+        raise ValueError(f"of must be 'cov', 'corr', 'shape' or 'partial_corr', not {of!r}.")
+    return of
+
+
+@public_calls
 class ScatterResults:
     """A fitted scatter matrix, with its standard errors, tests, analyses and plots.
 
@@ -102,25 +115,16 @@ class ScatterResults:
         """`cov` scaled to trace d."""
         return self._frame(unit_trace(self._fitted.cov))
 
-    def _inverse(self) -> Array:
-        whitener = self._fitted.scatter.roots[1]
-        d, rank = whitener.shape
-        if rank < d:
-            raise NotAvailable(
-                f"cov has rank {rank} for {d} columns, so it has no inverse. Drop constant or "
-                "collinear columns, or use more rows than columns."
-            )
-        return whitener @ whitener.T
-
     @property
     def precision(self) -> pd.DataFrame:
         """The inverse of `cov`."""
-        return self._frame(self._inverse())
+        whitener = unit_whitener(self._fitted.scatter) / scales(self._fitted.cov)[:, None]
+        return self._frame(whitener @ whitener.T)
 
     @property
     def partial_corr(self) -> pd.DataFrame:
         """The correlation of each pair of columns given all the others."""
-        return self._frame(2 * np.eye(self._fitted.d) - correlation(self._inverse()))
+        return self._frame(partial_correlation(self._fitted.scatter))
 
     @property
     def location(self) -> pd.Series:
@@ -271,21 +275,33 @@ class ScatterResults:
         """
         return self._fitted.uncertainty.tau
 
-    def std_errors(self, of: Target = "cov") -> pd.DataFrame:
-        """Return the d x d standard errors of `of`: "cov", "corr" or "shape"."""
-        return self._frame(self._fitted.uncertainty.errors(of))
+    def _elements(self, of: _Matrix) -> Elements:
+        uncertainty = self._fitted.uncertainty
+        if of == "partial_corr":
+            return uncertainty.partial.elements(self._fitted.scatter)
+        return uncertainty.elements(_target(of))
 
-    def cov_params(self, of: Target = "cov") -> pd.DataFrame:
+    def std_errors(self, of: _Matrix = "cov") -> pd.DataFrame:
+        """Return the d x d standard errors of `of`: "cov", "corr", "shape" or "partial_corr"."""
+        uncertainty = self._fitted.uncertainty
+        if of == "partial_corr":
+            return self._frame(uncertainty.partial.errors)
+        return self._frame(uncertainty.errors(_target(of)))
+
+    def cov_params(self, of: _Matrix = "cov") -> pd.DataFrame:
         """Return the covariance matrix of the lower triangle of `of`, for at most 150 columns."""
         if (d := self._fitted.d) > _MOST_COLUMNS:
             raise NotAvailable(
                 f"cov_params() takes at most {_MOST_COLUMNS} columns, and there are {d}. "
                 "Use std_errors() or wald_test()."
             )
-        matrix = params_covariance(self._fitted.uncertainty.sampling, of)
+        if of == "partial_corr":
+            matrix = params_covariance(self._fitted.uncertainty.partial_sampling, "corr")
+        else:
+            matrix = params_covariance(self._fitted.uncertainty.sampling, _target(of))
         return pd.DataFrame(matrix, index=self._index, columns=self._index, copy=False)
 
-    def conf_int(self, alpha: float = 0.05, of: Target = "cov") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, of: _Matrix = "cov") -> pd.DataFrame:
         """Return 1 - `alpha` confidence intervals for the lower triangle of `of`.
 
         They are formed on the log scale for a variance and on Fisher's z for a correlation, and
@@ -301,8 +317,46 @@ class ScatterResults:
         True
         """
         alpha = as_fraction(alpha, "alpha")
-        limits = self._fitted.uncertainty.elements(of).interval(alpha)
+        limits = self._elements(of).interval(alpha)
         return pd.DataFrame(limits, index=self._index, columns=["lower", "upper"])
+
+    def corr_table(
+        self,
+        of: Literal["corr", "partial_corr"] = "corr",
+        alpha: float = 0.05,
+        adjust: str | None = None,
+    ) -> pd.DataFrame:
+        """Return the correlations with their intervals and p-values, one row for each pair.
+
+        Parameters
+        ----------
+        of : {"corr", "partial_corr"}
+            A partial correlation holds all the other columns fixed.
+        alpha : float
+            Each interval has the level 1 - `alpha`, whatever `adjust` is.
+        adjust : str, optional
+            A method of ``statsmodels.stats.multitest.multipletests``, such as "holm" or "fdr_bh",
+            which allows for testing all the pairs.
+
+        Returns
+        -------
+        DataFrame
+            The pair's labels `x` and `y`, `estimate`, `lower`, `upper`, the two-sided `pvalue` for
+            a correlation of zero, and with `adjust` also `adjusted_pvalue`.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from statsmodels.datasets import statecrime
+        >>> df = statecrime.load_pandas().data[["murder", "poverty", "urban"]]
+        >>> table = gcov.GiniCov(df).fit().corr_table(adjust="holm")
+        >>> table.loc[table.adjusted_pvalue < 0.01, ["x", "y"]].to_numpy().tolist()
+        [['murder', 'poverty']]
+        """
+        if of not in ("corr", "partial_corr"):
+            raise ValueError(f"of must be 'corr' or 'partial_corr', not {of!r}.")
+        alpha = as_fraction(alpha, "alpha")
+        return corr_table(self._elements(of), self._subject.columns, alpha, adjust)
 
     def influence(self) -> pd.DataFrame:
         """Return each row's empirical influence on `params`.

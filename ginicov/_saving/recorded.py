@@ -17,6 +17,7 @@ from ginicov._saving.absent_rows import refuse
 from ginicov._saving.table.checks import count, entry, member, require
 from ginicov._treatments.shrinkage import Spread
 from ginicov._typing import Array, Arrays, Target
+from ginicov._variance.partial import PartialErrors
 from ginicov._variance.sampling import check_target
 from ginicov._variance.small_sample import SmallSample
 from ginicov._variance.uncertainty import Uncertainty
@@ -25,6 +26,7 @@ _TARGETS: tuple[Target, ...] = "cov", "corr", "shape"
 _KINDS = "sandwich", "elliptical", "bootstrap", "cluster", "HAC", "none"
 # The file's names for the fields of `SmallSample`.
 _SMALL_SAMPLE = "null_errors", "null_skew", "interval_errors", "interval_skew", "interval_df"
+_PARTIAL_UP_TO = 30  # columns; with more, the partial correlations' errors would slow every save
 
 
 def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
@@ -50,6 +52,13 @@ def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         return document | {"refusal": str(error)}, arrays
     with suppress(NotAvailable):  # one column has none
         document["tau"] = uncertainty.tau
+    if fitted.d <= _PARTIAL_UP_TO:
+        with suppress(NotAvailable):  # a singular matrix has none
+            errors["errors_partial_corr"], small_sample, df = uncertainty.partial
+            errors["partial_corr_intervals"], document["partial_corr_df"] = (
+                np.array(small_sample),
+                float(df),
+            )
     if math.isfinite(fitted.tail_index):
         document["tail_index"] = fitted.tail_index
     return document, arrays | errors
@@ -97,6 +106,18 @@ class _RecordedErrors(Uncertainty):
             self._arrays[name] = member(arrays, name, "float64", len(shape))
             require(self._arrays[name].shape == shape, "a figure has the wrong shape")
 
+        self._partial = None
+        if "partial_corr_df" in document:
+            errors, df = (
+                member(arrays, "errors_partial_corr", "float64", 2),
+                document["partial_corr_df"],
+            )
+            terms = member(arrays, "partial_corr_intervals", "float64", 2)
+            shapes = errors.shape, terms.shape
+            require(shapes == ((d, d), (5, d * (d + 1) // 2)), "a figure has the wrong shape")
+            require(type(df) is float and 0 < df < 1e100, "partial_corr_df is out of range")
+            self._partial = PartialErrors(errors, SmallSample._make(terms), df)
+
     def _array(self, name: str) -> Array:
         self.check()
         return self._arrays[name]
@@ -115,6 +136,11 @@ class _RecordedErrors(Uncertainty):
     @property
     def small_sample(self) -> SmallSample:
         return SmallSample._make(map(self._array, _SMALL_SAMPLE))
+
+    @property
+    def partial(self) -> PartialErrors:
+        self.check()
+        return self._partial or refuse("A standard error of a partial correlation")
 
     @property
     def missing_information(self) -> Array:

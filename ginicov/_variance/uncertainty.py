@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ginicov._engine import Runner
+from ginicov._engine import MemoryRows, Runner
 from ginicov._estimators.scatter import Scatter, estimate_scatter
 from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NotAvailable, auxiliary_fit
@@ -16,6 +16,7 @@ from ginicov._typing import Array, Target
 from ginicov._variance.bootstrap import bootstrap
 from ginicov._variance.dependence import Dependence
 from ginicov._variance.intervals import Elements, elements
+from ginicov._variance.partial import PartialErrors, PartialSampling
 from ginicov._variance.product_moments import ProductMoments, mean_deviation, product_moments
 from ginicov._variance.sampling import SamplingCovariance
 from ginicov._variance.sandwich import Sandwich
@@ -61,6 +62,17 @@ class Uncertainty(ABC):
     def tau(self) -> float:
         """n times the variance of an off-diagonal element in whitened coordinates."""
 
+    @property
+    @abstractmethod
+    def partial(self) -> PartialErrors:
+        """The standard errors of the partial correlations."""
+
+    @cached_property
+    def partial_sampling(self) -> PartialSampling:
+        """The sampling covariance of the partial correlations."""
+        df = self.scatter.sample.rows.totals.effective - 1
+        return PartialSampling(self.scatter, self.sampling, df)
+
     @abstractmethod
     def influence(self) -> Array:
         """Return each given row's influence on the lower triangle of the matrix."""
@@ -91,15 +103,26 @@ class Unavailable(Uncertainty):
     def influence(self) -> NoReturn:
         raise NotAvailable(self.refusal)
 
-    sampling = small_sample = tau = property(influence)
+    sampling = small_sample = tau = partial = property(influence)
 
 
 class Estimated(Uncertainty):
     """An uncertainty whose figures all follow from a sampling covariance."""
 
     @abstractmethod
-    def product_moments(self) -> list[ProductMoments]:
-        """Return the higher moments of each table of complete rows behind the estimate."""
+    def product_moments(self, mix: Array | None = None) -> list[ProductMoments]:
+        """Return the higher moments of each table of complete rows behind the estimate.
+
+        With `mix`, they are the moments of the rows times that matrix.
+        """
+
+    @cached_property
+    def partial(self) -> PartialErrors:
+        sampling = self.partial_sampling
+        n = self.scatter.sample.rows.totals.effective - sampling.fixed
+        df = min(self.df, n - 1)
+        small_sample = small_sample_terms(sampling, self.product_moments(sampling.mix), n, df)
+        return PartialErrors(sampling.errors("corr"), small_sample, df)
 
     @cached_property
     def small_sample(self) -> SmallSample:
@@ -159,11 +182,16 @@ class FromRows(Estimated):
         everyone[weights.kept] = values * scale[:, None]
         return everyone
 
-    def product_moments(self) -> list[ProductMoments]:
+    def product_moments(self, mix: Array | None = None) -> list[ProductMoments]:
         scatter, estimator = self.scatter, self.scatter.estimator
         rows, centre = scatter.sample.rows, scatter.location
         with scatter.settings.runner("Intervals") as runner:
             unit = scales(scatter.cov) if estimator.affine else mean_deviation(rows, centre, runner)
+            if mix is not None:
+                if not isinstance(rows, MemoryRows):  # on Dask they are too many to need any
+                    return []
+                rows = rows.with_values((rows.chunk.x - centre) @ mix)
+                centre, unit = np.zeros(rows.d), mean_deviation(rows, np.zeros(rows.d), runner)
             found = product_moments(rows, centre, unit, estimator.equation.power, runner)
         if self.dependence is None:
             return [found]
@@ -187,7 +215,7 @@ class Elliptical(FromRows):
     def sampling(self) -> SamplingCovariance:
         return self.sandwich.elliptical
 
-    def product_moments(self) -> list[ProductMoments]:
+    def product_moments(self, mix: Array | None = None) -> list[ProductMoments]:
         return []
 
 

@@ -75,8 +75,10 @@ class AcrossImputations(Estimated):
         share = self._rubin.element_shares.max()
         return float(self._rubin.barnard_rubin_df(np.array(share), self.parts[0].df))
 
-    def product_moments(self) -> list[ProductMoments]:
-        return [found for part in self._measured[:_MOST_TABLES] for found in part.product_moments()]
+    def product_moments(self, mix: Array | None = None) -> list[ProductMoments]:
+        return [
+            found for part in self._measured[:_MOST_TABLES] for found in part.product_moments(mix)
+        ]
 
     def influence(self) -> Array:
         raise NotAvailable(
