@@ -7,14 +7,15 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import ginicov as gcov
 from benchmarks import resistant, wide
 from benchmarks.calibration import gaps
+from benchmarks.imputation import ROUNDINGS
+from ginicov._analyses.factor import number
 from ginicov._engine import Settings
 from ginicov._estimators.patterns import Patterns
-from ginicov._treatments.imputation import Imputer
+from ginicov._treatments.imputation import Imputer, variance
 from ginicov._treatments.imputation.monotone import Monotone
 from ginicov._treatments.imputation.student import Student
 from tests.definitions import skewed
@@ -162,15 +163,7 @@ def completed(x, count=10):
         return Imputer(x, np.ones(len(x)), False).draw(count, [0], runner)
 
 
-ROUNDINGS = {
-    "ages": lambda v: np.round(40 + 4 * v),
-    "half points": lambda v: np.round(3 * v) / 2,
-    "counts": lambda v: stats.poisson.ppf(stats.norm.cdf(v), 4),
-    "ratings": lambda v: np.round(3 + 1.2 * v).clip(1, 5),
-}
-
-
-@pytest.mark.parametrize("kind", ROUNDINGS)
+@pytest.mark.parametrize("kind", ["ages", "half points", "counts", "ratings"])
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_rounded_column_is_extrapolated(kind, side):
     """Matching alone gives a bias of -0.11. The mean below has a standard error of 0.013."""
@@ -220,3 +213,31 @@ def test_a_slow_chain_takes_the_monotone_form_and_draws_the_regressions_posterio
     ols = sm.OLS(x[:40, 0], sm.add_constant(x[:40, 1:])).fit()
     assert_allclose(slopes.mean(axis=0), ols.params[1:], atol=0.3 * ols.bse[1])
     assert_allclose(slopes.std(axis=0), ols.bse[1:], rtol=0.15)
+
+
+def holed(n, d, share):
+    rng = np.random.default_rng(0)
+    x = wide.draw(rng, n, np.linalg.cholesky(wide.TRUTHS["0.7^abs(i-j)"](d)), 8)
+    return np.where(rng.random(x.shape) < share, np.nan, x)
+
+
+def test_with_many_columns_a_few_tables_give_the_standard_errors_of_all(monkeypatch):
+    few = impute(holed(400, 13, 0.05)).std_errors("corr")
+    monkeypatch.setattr(variance, "_ENOUGH_ROWS", 10**6)
+    every = impute(holed(400, 13, 0.05)).std_errors("corr")
+    assert not few.equals(every)
+    assert_allclose(few, every, rtol=0.08)
+
+
+def test_the_tables_own_standard_errors_combine_to_the_general_form():
+    res = impute(holed(150, 65, 0.01), gcov.SampleCov, count=3)
+    sampling = res._fitted.uncertainty.sampling
+    assert_allclose(res.std_errors(), sampling.std_errors(lambda changes: changes))
+
+
+def test_parallel_analysis_of_completed_tables_agrees_with_imputing_each_draw(monkeypatch):
+    """Without the widening the first cutoff is 13% too low."""
+    res = impute(holed(150, 10, 0.3), gcov.SampleCov, count=2)
+    quick = res.parallel_analysis(alpha=0.5, n_resamples=39)["cutoff"]
+    monkeypatch.setattr(number, "_CALIBRATING", 10**6)
+    assert_allclose(quick[:4], res.parallel_analysis(alpha=0.5, n_resamples=39)["cutoff"][:4], 0.04)

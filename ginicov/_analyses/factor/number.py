@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ginicov._typing import Array, Mask, Positions, Seed
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 
 _PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
+_CALIBRATING = 400  # null correlations, which measure a widening to about 2%
 
 
 def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
@@ -71,6 +73,9 @@ def parallel_analysis(
 
     That removes the correlations. Unlike normal draws or permutations it keeps each row's size,
     which spreads the eigenvalues of heavy-tailed data.
+
+    An imputed fit imputes only the first few flipped tables again. For the others it flips its own
+    completed tables in turn, and widens their correlations to the spread of those first few.
     """
     alpha, count = as_fraction(alpha, "alpha"), as_count(n_resamples, "n_resamples")
     if not (beyond := math.floor(alpha * (count + 1) + 1e-9)):
@@ -78,27 +83,53 @@ def parallel_analysis(
     column_scales(fitted, "parallel_analysis()")
     points, seed = fitted.given.rows.whole("parallel_analysis()"), as_seed(rng)
     rows, units = points.repeated(), _units(fitted.recipe.dependence, points)
-    centred = rows.x - fitted.location
-    recipe = replace(fitted.recipe, settings=Settings(1, False), dependence=None)
+    recipe = replace(fitted.recipe.on_rows(points.repeats()), settings=Settings(1, False))
     options = fitted.sample.options._replace(
-        tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(centred), _LEAST_PARTNERS)
+        tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(rows.x), _LEAST_PARTNERS)
     )
 
-    def flipped(number: int) -> list[Array]:
-        shape = units.max() + 1, centred.shape[1]
+    def flipped(x: Array, number: int) -> list[Array]:
+        shape = units.max() + 1, x.shape[1]
         signs = np.random.default_rng([seed, number]).choice([-1.0, 1.0], shape)
-        chunk = rows._replace(x=fitted.location + centred * signs[units])
+        chunk = rows._replace(x=fitted.location + (x - fitted.location) * signs[units])
         sample = replace(fitted.sample, rows=MemoryRows(chunk), options=options)
-        return [_eigenvalues(recipe.fit(sample))]
+        return [correlation(recipe.fit(sample).scatter.consistent_cov)]
 
+    def completed(number: int) -> list[Array]:
+        table = fitted.imputations[number % len(fitted.imputations)].given
+        return flipped(table.rows.whole("").x, number)
+
+    first = max(_CALIBRATING // max(math.comb(fitted.d, 2), 1), 1)
     with fitted.settings.runner("Parallel analysis") as runner, auxiliary_fit():
-        cutoff = np.sort(runner.reduce(flipped, range(count)), axis=0)[-beyond]
-    values = _eigenvalues(fitted)
+        if fitted.imputations and not recipe.shrinks and first < count:
+            imputed = np.array(runner.reduce(partial(flipped, rows.x), range(first)))
+            plain = np.array(runner.reduce(completed, range(first)))
+            factors = _widening(rows, imputed, plain)
+            null = [_eigenvalues(corr) for corr in imputed]
+            null += runner.reduce(
+                lambda k: [_eigenvalues(completed(k)[0] * factors)], range(first, count)
+            )
+        else:
+            null = runner.reduce(lambda k: [_eigenvalues(*flipped(rows.x, k))], range(count))
+    cutoff = np.sort(null, axis=0)[-beyond]
+    values = _eigenvalues(correlation(fitted.scatter.consistent_cov))
     return Parallel(values, cutoff, np.logical_and.accumulate(values > cutoff + 1e-9))
 
 
-def _eigenvalues(fitted: Fit) -> Array:
-    return np.linalg.eigvalsh(correlation(fitted.scatter.consistent_cov))[::-1].clip(min=0)
+def _eigenvalues(corr: Array) -> Array:
+    return np.linalg.eigvalsh(corr)[::-1].clip(min=0)
+
+
+def _widening(rows: Chunk, imputed: Array, plain: Array) -> Array:
+    """Return the factors that give `plain` null correlations the spread of `imputed` ones.
+
+    If n_ij of the n rows have both cells, the variance of a correlation grows by a factor of
+    1 + c (n / n_ij - 1). The constant c makes the two sums of squares equal.
+    """
+    observed, share = ~np.isnan(rows.x), rows.masses() / rows.masses().sum()
+    excess = (1 / ((observed.T * share) @ observed) - 1) * (1 - np.eye(rows.x.shape[1]))
+    c = (imputed**2 - plain**2).sum() / max((plain**2 * excess).sum(), 1e-300)
+    return np.sqrt(1 + max(c, 0) * excess.clip(min=0))
 
 
 def _units(dependence: Dependence | None, points: Chunk) -> Positions:
