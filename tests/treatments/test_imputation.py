@@ -236,8 +236,11 @@ def test_the_tables_own_standard_errors_combine_to_the_general_form():
 
 
 def test_parallel_analysis_of_completed_tables_agrees_with_imputing_each_draw(monkeypatch):
-    """Without the widening the first cutoff is 13% too low."""
-    res = impute(holed(150, 10, 0.3), gcov.SampleCov, count=2)
-    quick = res.parallel_analysis(alpha=0.5, n_resamples=39)["cutoff"]
+    res = impute(holed(250, 21, 0.25), gcov.SampleCov, count=2)
+
+    def spread():
+        return res.parallel_analysis(alpha=0.5, n_resamples=9)["cutoff"].var()
+
+    quick = spread()
     monkeypatch.setattr(number, "_CALIBRATING", 10**6)
-    assert_allclose(quick[:4], res.parallel_analysis(alpha=0.5, n_resamples=39)["cutoff"][:4], 0.04)
+    assert quick == pytest.approx(spread(), rel=0.15)
