@@ -17,6 +17,7 @@ from ginicov._hypotheses.resampling import Method
 from ginicov._hypotheses.result import TestResult
 from ginicov._linalg import polar
 from ginicov._solve import GINI, Options, Sample, solve
+from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._typing import Array
 from ginicov._variance.dependence import Dependence
 
@@ -105,8 +106,9 @@ def manova(
             warn("The responses' Gini matrix has not converged.", ConvergenceWarning)
         for term in design.terms:
             others = [k for t in design.terms if not term.factors <= t.factors for k in t.positions]
+            regressors = Regressors(x[:, others], design.columns[others], rows)
             try:
-                found = residual_ranks(sample, fit.metric, x[:, others], runner)
+                found = residual_ranks(sample, fit.metric, regressors, runner)
             except SingularDataError as error:
                 raise ValueError(f"{term.name!r} cannot be tested. {error.cause}.") from None
             test = TermTest(term.name, x[:, others], x[:, term.positions], *found, rows, runner)

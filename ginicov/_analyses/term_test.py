@@ -1,6 +1,6 @@
 """The test of one term of a MANOVA.
 
-With x the term's orthonormal columns and r the ranks, the gap is g = ave x_i r_i'. If all rows'
+With x the term's orthonormal columns and r the ranks, the score is g = ave x_i r_i'. If all rows'
 errors have one distribution, n |g|^2 is chi-squared. If not, g is still an average over pairs, to
 which row i adds x_i r_i' - ave_j x_j sign(e_i - e_j)', as in Brunner and Munzel's test. The
 variance of those terms gives a second p-value. The first is too small where a small group has a
@@ -47,18 +47,18 @@ class TermTest:
             orthonormaliser(both, self.mass),
         )
         self.x, self.r = self.design[:, p:], both @ turn[:, p:]
-        self.residuals, self.whitener, self.free = residuals, turn[p:, p:], self.n - 1 - p
-        self.gap = (self.x.T * self.mass) @ self.r / self.n
+        self.residuals, self.whitener, self.df_resid = residuals, turn[p:, p:], self.n - 1 - p
+        self.score = (self.x.T * self.mass) @ self.r / self.n
 
     def run(
         self, method: Method, n_resamples: int, seed: int, dependence: Dependence | None
     ) -> TestResult:
         """Carry out the test."""
-        df, settings = self.gap.size, self.runner.settings
+        df, settings = self.score.size, self.runner.settings
         if dependence is not None:
             found = scored(self._departure, dependence, self.null, df, dependence.df, settings)
             return found.run(method, n_resamples, seed)
-        plain = chi_squared_test(self.free * (self.gap**2).sum(), df, self.null)
+        plain = chi_squared_test(self.df_resid * (self.score**2).sum(), df, self.null)
         hypothesis = Hypothesis(self.null, df, self.n, lambda: plain, self._permutations, settings)
         result = hypothesis.run(method, n_resamples, seed)
         return replace(result, pvalue=max(result.pvalue, self._with_unequal_scatters()))
@@ -68,11 +68,11 @@ class TermTest:
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             orders = rng.permuted(np.tile(np.arange(self.n), (count, 1)), axis=1)
-            return self.free * ((left.T @ right.take(orders, axis=0) / self.n) ** 2).sum(
+            return self.df_resid * ((left.T @ right.take(orders, axis=0) / self.n) ** 2).sum(
                 axis=(1, 2)
             )
 
-        return Resampler(self.free * (self.gap**2).sum(), draw, right.size)
+        return Resampler(self.df_resid * (self.score**2).sum(), draw, right.size)
 
     def _some(self, count: int) -> Positions:
         """Return the positions of about so many rows."""
@@ -98,7 +98,7 @@ class TermTest:
         )
 
     def _terms(self, at: Positions) -> Array:
-        """Return what some rows add to the gap."""
+        """Return what some rows add to the score."""
         e, others = np.ascontiguousarray(self.residuals), self._some(_PARTNERS)
         signs = Term(RANKS, Metric(np.zeros(e.shape[1]), 1.0), 1)
         share = self.mass[others] / self.mass[others].sum()
@@ -111,12 +111,12 @@ class TermTest:
         return np.hstack(self.runner.reduce(of_column, list(self._adjusted().T)))
 
     def _departure(self) -> ScoreStatistic:
-        terms, gap = self._terms(np.arange(len(self.x))), self.gap.ravel()
-        terms += gap - self.mass @ terms / self.n
-        return ScoreStatistic(gap, Chunk(terms * (self.mass / self.n)[:, None], self.mass))
+        terms, score = self._terms(np.arange(len(self.x))), self.score.ravel()
+        terms += score - self.mass @ terms / self.n
+        return ScoreStatistic(score, Chunk(terms * (self.mass / self.n)[:, None], self.mass))
 
     def _with_unequal_scatters(self) -> float:
-        at = self._some(max(_MOST_CELLS // self.gap.size, _PARTNERS))
+        at = self._some(max(_MOST_CELLS // self.score.size, _PARTNERS))
         terms, mass = self._terms(at), self.mass[at]
         root = np.sqrt(mass)[:, None]
         basis = np.linalg.qr(np.c_[root, root * self.design[at]])[0]
@@ -125,6 +125,6 @@ class TermTest:
         coefficients = mass / (spare * mass.sum() * self.n)
         if not np.abs(terms).max() > 1e-9:  # the groups do not overlap
             return 0.0
-        freedom, gap = self.n - basis.shape[1], self.gap.ravel()
-        found = quadratic_test_of_sums(gap, terms, coefficients, freedom, self.null, counts=mass)
+        df, score = self.n - basis.shape[1], self.score.ravel()
+        found = quadratic_test_of_sums(score, terms, coefficients, df, self.null, counts=mass)
         return found.pvalue

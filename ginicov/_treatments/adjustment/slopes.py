@@ -147,7 +147,9 @@ def rank_regression(
     if power is None:
         whitener = np.eye(d) * size / np.sqrt(regressors.chunk.masses() @ residuals**2).mean()
     else:
-        whitener = size * np.linalg.inv(regressors.triangle(residuals))
+        floor = np.diag(1e-9 * size * scale)  # in case the clipped cells were all that was left
+        triangle = np.linalg.qr(np.vstack([regressors.triangle(residuals), floor]), mode="r")
+        whitener = size * np.linalg.inv(triangle)
     equations = _Equations(
         joined(sample, regressors.values).pairs,
         np.append(regressors.mean, centre),
