@@ -12,7 +12,6 @@ import ginicov as gcov
 from benchmarks import resistant, wide
 from benchmarks.calibration import gaps
 from benchmarks.imputation import ROUNDINGS
-from ginicov._analyses.factor import number
 from ginicov._engine import Settings
 from ginicov._estimators.patterns import Patterns
 from ginicov._treatments.imputation import Imputer, variance
@@ -235,12 +234,10 @@ def test_the_tables_own_standard_errors_combine_to_the_general_form():
     assert_allclose(res.std_errors(), sampling.std_errors(lambda changes: changes))
 
 
-def test_parallel_analysis_of_completed_tables_agrees_with_imputing_each_draw(monkeypatch):
-    res = impute(holed(250, 21, 0.25), gcov.SampleCov, count=2)
-
-    def spread():
-        return res.parallel_analysis(alpha=0.5, n_resamples=9)["cutoff"].var()
-
-    quick = spread()
-    monkeypatch.setattr(number, "_CALIBRATING", 10**6)
-    assert quick == pytest.approx(spread(), rel=0.15)
+def test_parallel_analysis_of_completed_tables_agrees_with_imputing_each_draw():
+    x = holed(400, 24, 0)
+    x[150:, 12:] = np.nan
+    res = impute(x, gcov.SampleCov, count=4)
+    # So few draws are all imputed again. Of the many, most are completed tables.
+    few, many = (res.parallel_analysis(alpha=0.5, n_resamples=k)["cutoff"].var() for k in (3, 29))
+    assert many == pytest.approx(few, rel=0.2)

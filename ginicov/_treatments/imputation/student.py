@@ -24,7 +24,9 @@ from ginicov._typing import Array, Mask
 
 _DF_GRID = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 9, 13, 20, 40, 100, 1000])
 _DF_STEPS = 8  # EM chooses the degrees of freedom in this many steps, and then keeps them.
-_PLAIN_STEPS = 15  # If EM or a chain needs more steps, it takes the monotone form.
+# If EM or a chain needs more steps than this, it takes the monotone form. That is slower for each
+# step, so it must at least halve the share of the rows in which cells are filled.
+_PLAIN_STEPS, _WORTHWHILE = 15, 0.5
 _MOST_STEPS = 300
 _SHORTFALL = 0.03  # The share of the drawn parameters' variance that a finite chain may lack.
 _LEAST_VARIANCE = 1e-11  # of a column given the others, as a share of its own
@@ -86,6 +88,16 @@ class Student:
         return Monotone(self.patterns, self.mass)
 
     @cached_property
+    def _filled_share(self) -> float:
+        """The largest share of the rows that lack one of a pair of columns."""
+        observed = ~self.patterns.missing
+        return float(1 - ((observed.T * self.mass) @ observed).min() / self.mass.sum())
+
+    @cached_property
+    def _nearly_monotone(self) -> bool:
+        return self._monotone.filled_share() <= _WORTHWHILE * self._filled_share
+
+    @cached_property
     def _solution(self) -> _Solution:
         d, n = self.y.shape[1], self.mass.sum()
         old, step, rate = Parameters(np.zeros((1, d)), np.eye(d)[None], 4.0), math.inf, 0.0
@@ -94,7 +106,7 @@ class Student:
             if 0 < count <= _DF_STEPS:
                 old = old._replace(df=likeliest_df(distances[0], self._seen, self.mass))
             u, prior = (old.df + self._seen) / (old.df + distances), _prior(precision)
-            if count < _PLAIN_STEPS:
+            if not (monotone := count >= _PLAIN_STEPS and self._nearly_monotone):
                 unseen = self.patterns.total(scatters, self.mass[None])
                 new = old.updated(*_moments(centred, self.mass * u, unseen + prior))
             else:
@@ -105,9 +117,9 @@ class Student:
             # What is left to go must be small beside the sampling error. The first two monotone
             # steps do not yet show their rate.
             settled = step <= 0.1 * max(1 - rate, 0.01) / math.sqrt(n)
-            if settled and count > 3 and count - _PLAIN_STEPS not in (0, 1):
+            if settled and count > 3 and not (monotone and count < _PLAIN_STEPS + 2):
                 break
-        return _Solution(old, rate, count >= _PLAIN_STEPS)
+        return _Solution(old, rate, monotone)
 
     def collinear_columns(self) -> Mask:
         """Tell which columns take part in a combination that has hardly any variance."""
@@ -144,9 +156,8 @@ class Student:
         """
         _, rate, monotone = self._solution
         if not monotone:
-            observed = ~self.patterns.missing
-            together = (observed.T * self.mass) @ observed / self.mass.sum()
-            if (steps := _chain_length(max(rate, 1 - together.min()))) <= _PLAIN_STEPS:
+            steps = _chain_length(max(rate, self._filled_share))
+            if steps <= _PLAIN_STEPS or not self._nearly_monotone:
                 return steps, False
             rate = 0.0
         return _chain_length(max(rate, self._monotone.filled_share(), 0.5)), True
