@@ -10,6 +10,7 @@ from ginicov._fit.fit import Fit
 from ginicov._linalg import polar
 from ginicov._solve import COVARIANCE
 from ginicov._solve.centres import mean
+from ginicov._treatments.adjustment.centres import unadjusted
 from ginicov._typing import Array
 
 
@@ -42,13 +43,22 @@ def coordinates(fitted: Fit, other: Fit, order: list[int]) -> Coordinates:
     return Coordinates(roots**2, whitener @ turn, factor @ turn, other.recipe.name)
 
 
+def _same_groups(fitted: Fit, other: Fit) -> bool:
+    mine, theirs = fitted.given.rows.groups, other.given.rows.groups
+    if mine is None or theirs is None:  # either may have been saved without its rows
+        return (fitted.centres is None) == (other.centres is None)
+    return mine.count == theirs.count == len(np.unique(mine.codes * mine.count + theirs.codes))
+
+
 def _check_same_rows(fitted: Fit, other: Fit, order: list[int]) -> None:
-    rows, others = fitted.given.rows, other.given.rows
+    rows, others = unadjusted(fitted.given).rows, unadjusted(other.given).rows
     same = np.allclose(rows.totals, others.totals, rtol=1e-9, atol=0)
     if same and rows.in_memory and others.in_memory:
         mine, theirs = rows.whole("ics()"), others.whole("ics()")
         same = np.array_equal(mine.x, theirs.x[:, order], equal_nan=True) and np.allclose(
             mine.masses(), theirs.masses(), rtol=1e-9, atol=0
         )
+    if same and not _same_groups(fitted, other):
+        raise ValueError("other must be fitted within the same groups, or both without any.")
     if not same:
         raise ValueError("other must be fitted to the same rows, in the same order and weights.")

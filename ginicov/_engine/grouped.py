@@ -20,6 +20,7 @@ from ginicov._engine.designs import Design
 from ginicov._engine.groups import Groups
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
+from ginicov._engine.rows import Rows
 from ginicov._engine.runner import Result, Runner
 from ginicov._engine.simd import LEVELS, instruction_set
 from ginicov._kernels import SCATTER, GroupSums, Metric
@@ -72,13 +73,15 @@ class GroupedRows(MemoryRows):
         return np.concatenate([steps, -steps])
 
     def constant_within(self) -> Mask:
-        """Tell which columns vary within no group, or only by rounding."""
-        for most in (256, None):  # a few rows usually show that every column varies
-            first, second = (x / 2 for x in self._neighbours(most))
-            constant = (np.abs(first - second) <= 1e-15 * np.abs(first)).all(axis=0)
-            if not constant.any():
-                break
-        return constant
+        """Tell which columns vary within no group, or only by rounding. NaN is no value."""
+
+        def constant(first: Array, second: Array) -> Mask:
+            return ~(np.abs(first / 2 - second / 2) > 5e-16 * np.abs(first)).any(axis=0)
+
+        if not constant(*self._neighbours(256)).any():  # a few rows usually settle it
+            return np.zeros(self.d, bool)
+        x, starts = self.chunk.x[self.groups.order], self.groups.bounds[:-1]
+        return constant(np.fmax.reduceat(x, starts), np.fmin.reduceat(x, starts))
 
     def _neighbours(self, most: int | None) -> tuple[Array, Array]:
         """Return the rows that follow another in their group, or `most` of them, and the others."""
@@ -98,6 +101,11 @@ class GroupedRows(MemoryRows):
         begins = np.diff(groups.codes[which], prepend=-1) != 0
         begins[::length] = True
         return GroupedRows(self.chunk.take(which), Groups(begins.cumsum() - 1))
+
+
+def in_groups_of(rows: Rows, which: Any, chunk: Chunk) -> MemoryRows:
+    """Return a chunk as a sample, with the groups, if any, of the `rows` at some positions."""
+    return MemoryRows(chunk) if rows.groups is None else GroupedRows(chunk, rows.groups.take(which))
 
 
 class _LargeGroup(NamedTuple):

@@ -37,6 +37,11 @@ class Groups:
         # Building the membership matrix is a counting sort, which takes linear time.
         return self._members.indices.astype(np.intp)
 
+    @property
+    def firsts(self) -> Positions:
+        """The position of each group's first row."""
+        return self.order[self.bounds[:-1]]
+
     @cached_property
     def _members(self) -> Any:
         n = len(self.codes)
@@ -64,7 +69,7 @@ class Groups:
 
     def _about_first_rows(self, x: Array, mass: Array | None) -> tuple[Array, Array, Array]:
         """Return each group's first row, the rows less that one, and the means of those."""
-        first = x[self.order[self.bounds[:-1]]]
+        first = x[self.firsts]
         shifted = x - first[self.codes]
         if mass is None:
             return first, shifted, self.sums(shifted) / self.sizes[:, None]

@@ -8,8 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ginicov._engine import Chunk, MemoryRows
+from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
+from ginicov._engine.grouped import in_groups_of
 from ginicov._estimators.base import Estimator
 from ginicov._estimators.scatter import Scatter
 from ginicov._estimators.subsets import weighted
@@ -57,9 +58,13 @@ class RowWeights:
             return replace(self.given, rows=rows)
         if self.values.min() == 1:
             return self.given
-        return replace(
-            self.given, rows=MemoryRows(weighted(self.given.rows.whole(""), self.values))
-        )
+        kept = weighted(self.given.rows.whole(""), self.values)
+        return replace(self.given, rows=in_groups_of(self.given.rows, self.kept, kept))
+
+    @property
+    def origin(self) -> "RowWeights":
+        """The weights as their search left them, which within groups are those of residuals."""
+        return self
 
     @property
     def n_set_aside(self) -> int:

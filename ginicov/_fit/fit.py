@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._distributions import EllipticalLaw
-from ginicov._engine import MemoryRows, Settings
+from ginicov._engine import GroupedRows, Settings
+from ginicov._engine.grouped import in_groups_of
 from ginicov._estimators import Estimator
 from ginicov._estimators.mcd import MCD
 from ginicov._estimators.scatter import Scatter, estimate_scatter, warn_unconverged
@@ -17,7 +18,16 @@ from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import DataWarning, auxiliary_fit, warn
 from ginicov._fit.cutoffs import HeldOut
 from ginicov._solve import Equation, Sample
+from ginicov._solve.within import check_variation_within
 from ginicov._treatments import subset
+from ginicov._treatments.adjustment import step as adjustment
+from ginicov._treatments.adjustment.centres import (
+    EstimatedCentres,
+    GroupCentres,
+    MeanCentres,
+    unadjusted,
+)
+from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation.step import MeanScatter, mean_weights
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._treatments.imputation.variance import AcrossImputations
@@ -26,6 +36,7 @@ from ginicov._treatments.resistant.step import CoreWeights
 from ginicov._treatments.shrinkage import step as shrinkage
 from ginicov._typing import Amount, Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.group_units import has_large_groups, within_dependence
 from ginicov._variance.neighbours import neighbours_are_alike
 from ginicov._variance.tail_index import tail_index
 from ginicov._variance.uncertainty import (
@@ -42,6 +53,8 @@ _LEAST_RESAMPLES = 20  # of each completed table
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """How to get from rows to a fit. The steps run in the order impute, weigh, shrink.
+
+    Rows in groups need no step first, since the estimators take differences inside the groups.
 
     `dependence` is that among the rows that `fit` is given.
     """
@@ -85,6 +98,8 @@ class Recipe:
 
     def fit(self, sample: Sample, like: "Fit | None" = None) -> "Fit":
         """Fit a sample. `like` is a fit to the same sample, whose imputations and weights serve."""
+        if sample.rows.groups is not None:
+            check_variation_within(sample := unadjusted(sample))
         if not self.n_imputations:
             return self._fit_complete(sample, like)
         if np.isnan(sample.rows.whole("This").x).any():
@@ -106,21 +121,22 @@ class Recipe:
         else:
             fits = [each.fit(part.given, part) for part in like.imputations]
         scatter = MeanScatter.of(tables, [fit.scatter for fit in fits])
-        return Fit(self, sample, scatter, mean_weights(tables, [f.weights for f in fits]), fits)
+        fit = Fit(self, sample, scatter, mean_weights(tables, [f.weights for f in fits]), fits)
+        centres = [part.centres for part in fits if part.centres is not None]
+        return fit.about(MeanCentres(centres)) if centres else fit
 
     def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
         estimator, settings, weights = self.estimator, self.settings, None
         if self.resistant:
-            weights = self._weigh(sample, self.resistant) if like is None else like.weights
+            found = like and like.weights
+            weights = replace(found, given=sample) if found else self._weigh(sample, self.resistant)
         scatter: Scatter
         if isinstance(estimator, MCD):
             scatter, weights = subset.search_subset(estimator, sample, settings)
         elif self.shrinkage is not None:
-            scatter = shrunk = shrinkage.shrunk_scatter(
+            scatter = shrinkage.shrunk_scatter(
                 estimator, sample, settings, self.shrinkage, weights, self.dependence
             )
-            if like is None:
-                shrunk.warn()
         elif weights is None:
             scatter = estimate_scatter(estimator, sample, settings)
         else:
@@ -128,9 +144,20 @@ class Recipe:
             scatter = estimate_scatter(estimator, weights.sample, settings, scale)
         if not scatter.estimate.converged:
             warn_unconverged(self.name, sample.options)
-        return Fit(self, sample, scatter, weights)
+        fit = Fit(self, sample, scatter, weights)
+        if isinstance(sample.rows, GroupedRows):
+            fit = fit.about(EstimatedCentres(scatter, sample.rows, fit.row_weights))
+        if like is None and isinstance(fit.scatter, shrinkage.ShrunkScatter):
+            fit.scatter.warn()
+        return fit
 
     def _weigh(self, sample: Sample, resistance: Resistance) -> RowWeights:
+        if sample.rows.groups is not None:
+
+            def weigh(residuals: Sample, dependence: Dependence | None) -> RowWeights:
+                return replace(self, dependence=dependence)._weigh(residuals, resistance)
+
+            return WithinWeights.find(sample, self.estimator.reference, self.dependence, weigh)
         if self.shrinks:
             return shrinkage.TrimmedWeights.find(
                 sample, self.estimator.reference, resistance, self.settings, self.dependence
@@ -164,6 +191,8 @@ class Fit:
     """What the tests, the analyses and the output work from. Its arrays must not be changed.
 
     `given` has the user's rows. `sample` has those that the estimator saw, with their weights.
+    If the rows are in groups, both are adjusted: each group is moved from its own place among the
+    `centres` to `location`.
     """
 
     recipe: Recipe
@@ -172,6 +201,7 @@ class Fit:
     weights: RowWeights | None = None
     imputations: Sequence["Fit"] = ()  # the fits to the completed tables
     recorded: Recorded | None = None
+    centres: GroupCentres | None = None
     _companions: dict[type[Estimator], "Fit"] = field(default_factory=dict, init=False)
 
     # Short names for what the parts hold
@@ -222,11 +252,34 @@ class Fit:
         """The fits to complete rows behind this one: its imputations, or else itself."""
         return self.imputations or (self,)
 
+    @property
+    def df_resid(self) -> float:
+        """The effective number of rows, less one for each centre that was estimated from them."""
+        n = self.sample.rows.totals.effective
+        if self.centres is None:
+            return n - (self.given.location is None)
+        return n * self.centres.share_left
+
+    def about(self, centres: GroupCentres) -> "Fit":
+        """Return this fit to raw rows in groups, with its rows adjusted for the groups."""
+        given, scatter, weights = adjustment.adjusted_parts(
+            self.given, self.scatter, self.weights, centres
+        )
+        return replace(self, given=given, scatter=scatter, weights=weights, centres=centres)
+
     # The parts that follow from the others
 
     @cached_property
     def dependence(self) -> Dependence | None:
-        """The dependence among the rows of `sample`."""
+        """The dependence among the influences of the rows of `sample`, which groups add to."""
+        declared, rows = self.declared_dependence, self.given.rows
+        if rows.groups is None or (self.imputations and declared is None):
+            return declared  # each completed table has its own
+        return within_dependence(rows if self.imputations else self.sample.rows, declared)
+
+    @cached_property
+    def declared_dependence(self) -> Dependence | None:
+        """The clusters or the time order of the rows of `sample`."""
         dependence, weights = self.recipe.dependence, self.weights
         if dependence is None or weights is None or self.imputations:
             return dependence
@@ -242,6 +295,8 @@ class Fit:
             return Unavailable(scatter, self.dependence, shrinkage.NO_ERRORS)
         if isinstance(self.estimator, MCD):
             return Unavailable(scatter, self.dependence, subset.NO_ERRORS)
+        if self.centres is not None and self.estimator.bootstraps(self.d):
+            return Unavailable(scatter, self.dependence, adjustment.NO_ERRORS)
         if self.imputations:
             tables = Tables.of(self.given)
             if reason := tables.no_errors():
@@ -252,7 +307,7 @@ class Fit:
         if self.estimator.bootstraps(self.d):
             return Bootstrapped(scatter, weights, recipe.n_bootstrap)
         if recipe.elliptical:
-            return Elliptical(scatter, weights)
+            return Elliptical(scatter, self.dependence, weights)
         return FromRows(scatter, self.dependence, weights)
 
     @cached_property
@@ -269,7 +324,7 @@ class Fit:
         """The counts for a summary."""
         if self.recorded is not None:
             return self.recorded.description
-        dependence, imputed = self.dependence, np.zeros(self.d, np.int64)
+        dependence, imputed = self.declared_dependence, np.zeros(self.d, np.int64)
         if self.imputations:
             rows = self.given.rows.whole("")
             imputed = (rows.counts() @ np.isnan(rows.x)).astype(np.int64)
@@ -297,7 +352,10 @@ class Fit:
         """Whether the rows are taken to be independent, and clearly are not."""
         if self.recorded is not None:
             return self.recorded.neighbours_are_alike
-        if self.dependence is not None or not self.given.rows.in_memory:
+        rows = self.given.rows
+        if self.recipe.dependence is not None or not rows.in_memory:
+            return False
+        if rows.groups is not None and not has_large_groups(rows.groups):
             return False
         with self.settings.runner("Checking"):
             return neighbours_are_alike(self.completed[0].sample.rows.whole(""))
@@ -322,11 +380,14 @@ class Fit:
 
     def on_columns(self, columns: Positions) -> "Fit":
         """Return the fit that the same recipe gives on only some columns of rows in memory."""
-        given, rows = self.given, self.given.rows.whole("This")
+        given = unadjusted(self.given)
+        rows = given.rows.whole("This")
         rows = rows._replace(x=rows.x.take(columns, axis=1))
         used = np.flatnonzero(~np.isnan(rows.x).all(axis=1))
         location = None if given.location is None else given.location[columns]
         labels = given.labels()[columns].copy
-        sample = Sample(MemoryRows(rows.take(used)), labels, given.options, location)
+        sample = Sample(
+            in_groups_of(given.rows, used, rows.take(used)), labels, given.options, location
+        )
         with auxiliary_fit():
             return self.recipe.on_rows(used).fit(sample)

@@ -21,7 +21,13 @@ from ginicov._exceptions import auxiliary_fit
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.missingness import warn_if_missingness_depends
 from ginicov._hypotheses.rare_values import allow_for_rare_values
-from ginicov._hypotheses.resampling import Hypothesis, Resampler, resampling_design, written_out
+from ginicov._hypotheses.resampling import (
+    Hypothesis,
+    Resampler,
+    permuted_blocks,
+    resampling_design,
+    written_out,
+)
 from ginicov._hypotheses.result import TestResult
 from ginicov._hypotheses.score_test import (
     Null,
@@ -76,7 +82,7 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
         blocks = [np.eye(fitted.d)[:, block] for block in positions]
         return allow_for_rare_values(form(fitted, positions, statistic, null), fitted, blocks)
 
-    if not (has_scores(fitted) and fitted.dependence is None):
+    if not (has_scores(fitted) and fitted.recipe.dependence is None):
         return asymptotic_only(null, statistic.df, asymptotic, settings)
 
     # With many columns a permutation is costly, and the limit takes over sooner.
@@ -135,6 +141,8 @@ def _permutations(fitted: Fit, positions: list[Positions], statistic: "_Statisti
     )
     with fitted.settings.runner("Testing") as runner:
         z = _block_metric(fitted, positions, runner)(written.chunk.x)
+    if written.groups is not None and power == 0:
+        z = written.groups.demeaned(z, written.chunk.mass)
     (n, d), design, block_of = z.shape, resampling_design(written), statistic.block_of
     share = written.chunk.masses() / written.totals.mass
 
@@ -151,9 +159,7 @@ def _permutations(fitted: Fit, positions: list[Positions], statistic: "_Statisti
         return statistic(mean[:, statistic.entries], variance[:, statistic.entries])
 
     def draw(rng: np.random.Generator, count: int) -> Array:
-        # The first block stays where it is, and keeps the weights.
-        orders = np.tile(np.arange(n) * d, (count, len(positions), 1))
-        rng.permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
+        orders = permuted_blocks(written, (count, len(positions)), rng) * d
         return values(z.take(orders[:, block_of].transpose(0, 2, 1) + np.arange(d)), True)
 
     return Resampler(values(z[None], False)[0], draw, n * d * (d + 1) // 4)

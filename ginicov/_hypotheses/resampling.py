@@ -12,8 +12,9 @@ import numpy as np
 
 from ginicov._arguments import as_count, as_seed
 from ginicov._engine import Design, MemoryRows, Rows, Settings
+from ginicov._engine.grouped import in_groups_of
 from ginicov._hypotheses.result import TestResult
-from ginicov._typing import Array, Seed
+from ginicov._typing import Array, Positions, Seed
 
 Method: TypeAlias = Literal["auto", "asymptotic", "resample"]
 
@@ -86,7 +87,22 @@ def large(size: float, df: float) -> bool:
 
 def written_out(rows: Rows) -> MemoryRows:
     """Return the sample with its frequencies as repeated rows, for resampling."""
-    return MemoryRows(rows.whole("method='resample'").repeated())
+    chunk = rows.whole("method='resample'")
+    return in_groups_of(rows, chunk.repeats(), chunk.repeated())
+
+
+def permuted_blocks(rows: Rows, shape: tuple[int, int], rng: np.random.Generator) -> Positions:
+    """Return an order of the rows for each resample and block, which moves no row out of its group.
+
+    The first block stays where it is, and keeps the weights.
+    """
+    orders = np.tile(np.arange(rows.totals.stored), (*shape, 1))
+    if (groups := rows.groups) is None:
+        rng.permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
+    else:
+        keys = groups.codes + rng.random(orders[:, 1:].shape) / 2
+        orders[:, 1:, groups.order] = keys.argsort(axis=2)
+    return orders
 
 
 def resampling_design(rows: Rows) -> Design:

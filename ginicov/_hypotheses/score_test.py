@@ -145,7 +145,8 @@ def null_scores(
     radius = rows.sums(Metric(centre, whitener), 1, runner).spread / rows.totals.mass
     if not radius > 0:
         raise NotAvailable("All the rows are the same, so they have no shape to test.")
-    metric, pairs = Metric(centre, whitener / radius), sample.pairs if power else None
+    metric = Metric(centre, whitener / radius)
+    pairs = sample.pairs_for(_SYMMETRIZED[power].equation)
     if pairs is None:
         average = rows.sums(metric, 0, runner).matrix / rows.totals.mass
     else:

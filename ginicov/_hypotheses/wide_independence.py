@@ -13,7 +13,8 @@ import numpy as np
 
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
-from ginicov._hypotheses.resampling import Hypothesis, Resampler, written_out
+from ginicov._hypotheses.resampling import Hypothesis, Resampler, permuted_blocks, written_out
+from ginicov._treatments.adjustment.centres import unadjusted
 from ginicov._typing import Array, Positions
 
 
@@ -26,22 +27,28 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
             "A shrunk fit tests independence by permuting the rows, which imputed cells rule out. "
             "Use missing='drop'."
         )
+    if fitted.recipe.dependence is not None:
+        raise NotAvailable(
+            "A shrunk fit tests independence by permuting the rows, which clusters or time order "
+            "rule out. Fit without shrinkage."
+        )
 
     def asymptotic() -> NoReturn:
         raise NotAvailable("A shrunk fit has only the permutation test. Use method='resample'.")
 
     def resampler() -> Resampler:
         # All the rows, since a resistant fit's weights would tie the blocks together.
-        rows = written_out(fitted.given.rows.select(np.concatenate(positions))).chunk
+        written = written_out(unadjusted(fitted.given).rows.select(np.concatenate(positions)))
+        rows = written.chunk
+        if written.groups is not None:  # a permutation within the groups changes no column's means
+            rows = rows._replace(x=written.groups.demeaned(rows.x, None))
         share = rows.masses() / rows.masses().sum()
         z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
         (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
         statistic = _by_rows if n <= max(10 * d, 100) else _by_columns
 
         def draw(rng: np.random.Generator, count: int) -> Array:
-            # The first block stays where it is, and keeps the weights.
-            orders = np.tile(np.arange(n) * d, (count, len(sizes), 1))
-            rng.permuted(orders[:, 1:], axis=2, out=orders[:, 1:])
+            orders = permuted_blocks(written, (count, len(sizes)), rng) * d
             samples = (z.take(order[block_of].T + np.arange(d)) for order in orders)
             return np.array([statistic(sample, share, sizes) for sample in samples])
 

@@ -62,6 +62,7 @@ class GiniCov(ScatterModel):
         missing: Missing = "drop",
         resistant: Resistant = False,
         shrinkage: Amount | None = None,
+        groups: Any = None,
     ) -> None:
         self._affine = as_flag(affine, "affine")
         super().__init__(
@@ -73,6 +74,7 @@ class GiniCov(ScatterModel):
             missing=missing,
             resistant=resistant,
             shrinkage=shrinkage,
+            groups=groups,
         )
 
     def _own_options(self) -> dict[str, Any]:

@@ -131,6 +131,8 @@ def _results(model: ScatterModel, document: dict[str, Any], arrays: Arrays) -> S
     estimate = checked(from_folder(arrays, "estimate"), d, n, sample.rows.totals.nobs)
     fitted = restore_fit(recipe, sample, estimate)
     require(math.isfinite(fitted.location.sum() * 0), "the location is not finite")
+    shown = None if fitted.centres is None else len(fitted.centres.locations)
+    require(shown == (table.grouping and len(table.grouping.labels)), "the groups are not located")
     if not table.has_rows:
         figures = entry(document, "figures", dict), from_folder(arrays, "figures")
         fitted = with_recorded(fitted, *figures, estimate)

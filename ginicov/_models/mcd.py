@@ -55,6 +55,7 @@ class MCDCov(ScatterModel):
         weights: Any = None,
         freq_weights: Any = None,
         missing: Missing = "drop",
+        groups: Any = None,
     ) -> None:
         self._support_fraction = _fraction(support_fraction)
         self._reweight = as_flag(reweight, "reweight")
@@ -65,6 +66,7 @@ class MCDCov(ScatterModel):
             weights=weights,
             freq_weights=freq_weights,
             missing=missing,
+            groups=groups,
         )
 
     def _own_options(self) -> dict[str, Any]:

@@ -13,12 +13,21 @@ import pandas as pd
 from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._data import Table, as_location, caller_context, formula_table, make_table
 from ginicov._distributions import DistributionLike, EllipticalLaw, as_distribution
-from ginicov._engine import Chunk, MemoryRows, Request, Rows, Settings, check_request
+from ginicov._engine import (
+    Chunk,
+    GroupedRows,
+    Groups,
+    MemoryRows,
+    Request,
+    Rows,
+    Settings,
+    check_request,
+)
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
 from ginicov._fit.fit import Fit, Recipe
 from ginicov._models.dependence import read_cov_type
-from ginicov._models.options import read_steps
+from ginicov._models.options import check_groups, read_steps
 from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
@@ -58,6 +67,10 @@ class ScatterModel(ABC):
         For as many columns as rows, or more. "auto" corrects each eigenvalue by
         cross-validation, and a number from 0 to 1 shrinks linearly to the diagonal. A shrunk
         estimate has no standard errors. For `GiniCov`, `DuembgenCov` and `SampleCov`.
+    groups : array_like or column name, optional
+        Each row's group, such as its species or firm. The matrix is then pooled within the groups,
+        so differences between their locations do not enter it; see `group_locations` in the
+        results. For `GiniCov`, `DuembgenCov` and `SampleCov`.
     """
 
     _takes_dask = False
@@ -73,6 +86,7 @@ class ScatterModel(ABC):
         missing: Missing = "drop",
         resistant: Resistant = False,
         shrinkage: Amount | None = None,
+        groups: Any = None,
     ) -> None:
         self._estimator = self._choose(as_distribution(reference))
         self._rows: Rows
@@ -82,6 +96,8 @@ class ScatterModel(ABC):
         self._steps = read_steps(self._estimator, resistant, shrinkage, missing, on_dask)
         tabulate = partial(data.tabulate, missing=missing)
         both_weights = {"weights": weights, "freq_weights": freq_weights}
+        if groups is not None:
+            check_groups(self._estimator, location, on_dask)
         if on_dask:
             if not self._takes_dask:
                 raise TypeError(
@@ -92,8 +108,12 @@ class ScatterModel(ABC):
 
             self._table, self._rows = read(data.source, tabulate, both_weights)
         else:
-            table = self._table = tabulate(data.source, **both_weights)
-            self._rows = MemoryRows(Chunk.of(table.values, table.weights, table.freq))
+            table = self._table = tabulate(data.source, groups=groups, **both_weights)
+            chunk = Chunk.of(table.values, table.weights, table.freq)
+            if table.grouping is None or not table.has_rows:
+                self._rows = MemoryRows(chunk)
+            else:
+                self._rows = GroupedRows(chunk, Groups(table.grouping.codes))
         self._missing, self._named = missing, _column_names(both_weights)
         self._location = None if location is None else as_location(location, self.columns)
 

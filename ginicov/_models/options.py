@@ -4,6 +4,7 @@ from numbers import Real
 
 from ginicov._estimators import Estimator
 from ginicov._fit.fit import Recipe
+from ginicov._treatments.adjustment.step import can_pool
 from ginicov._treatments.resistant import as_resistance
 from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Amount
@@ -28,6 +29,19 @@ def read_steps(
     if on_dask and (option := next(filter(asked.get, asked), None)):
         raise TypeError(f"{option} needs the data in memory. Call .compute() on them first.")
     return Recipe(estimator, resistant=resistance, shrinkage=amount)
+
+
+def check_groups(estimator: Estimator, location: object, on_dask: bool) -> None:
+    """Refuse what cannot go with `groups`."""
+    if not can_pool(estimator):
+        raise ValueError(
+            f"The {estimator.name} cannot be pooled within groups. Use GiniCov, DuembgenCov or "
+            "SampleCov."
+        )
+    if location is not None:
+        raise ValueError("With groups, each group has a location of its own. Leave out location.")
+    if on_dask:
+        raise TypeError("groups needs the data in memory. Call .compute() on them first.")
 
 
 def _amount(estimator: Estimator, shrinkage: object) -> Amount:

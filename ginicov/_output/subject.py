@@ -1,6 +1,7 @@
 """What the output describes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -37,11 +38,22 @@ class Subject(NamedTuple):
         return self.fitted.given.rows.totals.nobs
 
     def rows_of(self, data: Any, purpose: str) -> Table:
-        """Return new data in the model's columns, or the fitted rows if `data` is None."""
+        """Return new data in the model's columns, or the fitted rows if `data` is None.
+
+        Rows in groups are adjusted, so that they all lie about the fit's `location`.
+        """
         if data is not None:
-            return self.table.encode(data)
-        self.fitted.given.rows.whole(purpose)
-        return self.table
+            return self.adjusted(self.table.encode(data))
+        rows = self.fitted.given.rows.whole(purpose)
+        return self.table if self.fitted.centres is None else replace(self.table, values=rows.x)
+
+    def adjusted(self, new: Table) -> Table:
+        """Return encoded new rows, in some or all of the columns, adjusted for their groups."""
+        if (centres := self.fitted.centres) is None:
+            return new
+        assert new.grouping is not None
+        columns = self.columns.get_indexer(new.columns)
+        return replace(new, values=centres.adjusted(new.values, new.grouping.codes, columns))
 
 
 def component_labels(prefix: str, count: int) -> pd.Index:

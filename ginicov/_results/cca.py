@@ -114,7 +114,7 @@ class CCAResults(Analysis):
             positions, table = list(range(d)), subject.rows_of(None, "scores")
         else:
             positions = sorted(k for part in chosen.values() for k in part.positions)
-            table = subject.table.encode(data, list(subject.columns[positions]))
+            table = subject.adjusted(subject.table.encode(data, list(subject.columns[positions])))
         centred = self._fitted.scatter.centred(table.values, positions)
         frames = [
             self._frame(centred @ cca.weights(part, d)[positions], table.index).add_prefix(

@@ -130,11 +130,33 @@ class ScatterResults:
     def location(self) -> pd.Series:
         """The centre: known, estimated with the matrix, or else the spatial median.
 
-        An affine equivariant estimator takes the spatial median in whitened coordinates.
+        An affine equivariant estimator takes the spatial median in whitened coordinates. With
+        `groups` it is the centre of all the rows; see `group_locations`.
         """
         return pd.Series(
             self._fitted.location, self._subject.columns.copy(), name="location", copy=True
         )
+
+    @property
+    def group_locations(self) -> pd.DataFrame:
+        """The centre of each group, if the model has `groups`. Rows are measured from these.
+
+        They are spatial medians, as `location` is, or means for `SampleCov`. A group of two rows
+        has its mean. With covariates they hold at the covariates' means.
+
+        Examples
+        --------
+        >>> import ginicov as gcov
+        >>> from sklearn.datasets import load_iris
+        >>> res = gcov.GiniCov(load_iris(as_frame=True).frame, groups="target").fit()
+        >>> res.group_locations["petal length (cm)"].round(1).tolist()
+        [1.5, 4.3, 5.5]
+        """
+        centres, grouping = self._fitted.centres, self._subject.table.grouping
+        if centres is None or grouping is None:
+            raise AttributeError("Only a model with groups has group_locations. See location.")
+        columns = self._subject.columns.copy()
+        return pd.DataFrame(centres.locations, grouping.labels.copy(), columns, copy=True)
 
     @property
     def nobs(self) -> int:

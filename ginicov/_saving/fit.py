@@ -1,6 +1,7 @@
 """A fit as the arrays of its parts, and back. Nothing here estimates anything."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ginicov._estimators.scatter import Scatter, restore_scatter
 from ginicov._estimators.weights import RowWeights
 from ginicov._fit.fit import Fit, Recipe
 from ginicov._solve import Sample
+from ginicov._treatments.adjustment.centres import SavedCentres, unadjusted
+from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation.step import mean_weights
 from ginicov._treatments.imputation.tables import IncompleteRows, Tables
 from ginicov._treatments.resistant.step import CoreWeights
@@ -19,6 +22,8 @@ from ginicov._typing import Arrays
 def fit_arrays(fitted: Fit) -> Arrays:
     """Return what was estimated, by the names that it has in a saved file."""
     arrays = dict(fitted.scatter.arrays())
+    if fitted.centres is not None:
+        arrays |= fitted.centres.arrays()
     if not fitted.recipe.n_imputations:
         return arrays if fitted.weights is None else {**arrays, **fitted.weights.arrays()}
     arrays["n_gaps"] = fitted.description.n_imputed
@@ -26,7 +31,7 @@ def fit_arrays(fitted: Fit) -> Arrays:
         arrays["held_out_law"] = np.array(fitted.held_out.spread)
     if fitted.imputations:
         missing = np.isnan(Tables.of(fitted.given).rows.x)
-        tables = (fit.given.rows.whole("").x for fit in fitted.imputations)
+        tables = (unadjusted(fit.given).rows.whole("").x for fit in fitted.imputations)
         arrays["imputed"] = np.array([x[missing] for x in tables])
     for m, fit in enumerate(fitted.imputations):
         arrays |= {f"imputation_{m}_{name}": array for name, array in fit_arrays(fit).items()}
@@ -35,8 +40,14 @@ def fit_arrays(fitted: Fit) -> Arrays:
 
 def restore_fit(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
     """Return the fit whose `fit_arrays` these are."""
-    if recipe.n_imputations:
-        return _restore_imputed(recipe, given, saved)
+    restore = _restore_imputed if recipe.n_imputations else _restore_complete
+    fitted = restore(recipe, given, saved)
+    if given.rows.groups is not None and len(saved["group_sizes"]) != given.rows.groups.count:
+        raise ValueError("The groups' locations do not match the rows.")
+    return fitted.about(SavedCentres.of(saved)) if "group_sizes" in saved else fitted
+
+
+def _restore_complete(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
     weights = _restore_weights(recipe, given, saved)
     parts = recipe.estimator, given if weights is None else weights.sample, recipe.settings
     scatter: Scatter
@@ -52,6 +63,8 @@ def _restore_weights(recipe: Recipe, given: Sample, saved: Arrays) -> RowWeights
         return None
     if given.rows.in_memory and "row_weights" not in saved:
         raise KeyError("row_weights")
+    if given.rows.groups is not None:
+        return WithinWeights.restore(given, saved, partial(_restore_weights, recipe))
     if recipe.resistant is None:
         return restore_subset(given, saved)
     if recipe.shrinks:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._arguments import as_flag
+from ginicov._data.table import FEWEST_SHARED, Table
 from ginicov._distributions import EllipticalLaw, Kotz, Normal, StudentT
-from ginicov._exceptions import InferenceWarning, warn
-from ginicov._fit.fit import Recipe
+from ginicov._exceptions import DataWarning, InferenceWarning, warn
+from ginicov._fit.fit import Fit
 from ginicov._output.subject import Subject
 from ginicov._output.writing import destination, write
 from ginicov._saving.archive import write_archive
@@ -18,7 +19,9 @@ from ginicov._saving.members import in_folder, without_rows
 from ginicov._saving.recorded import record
 from ginicov._saving.table.disclosure import refuse_data_in
 from ginicov._saving.table.table import store_table
+from ginicov._treatments.adjustment.centres import only_shown
 from ginicov._treatments.resistant import GROSS
+from ginicov._typing import Mask
 from ginicov._variance.dependence import Clusters, TimeOrder
 
 DISTRIBUTIONS = {"normal": Normal, "t": StudentT, "kotz": Kotz}
@@ -68,15 +71,29 @@ def save(subject: Subject, path: str | os.PathLike[str], data: bool) -> None:
         }
         estimate, (document["figures"], recorded) = without_rows(estimate), record(fitted)
         arrays |= in_folder(recorded, "figures")
+        if table.grouping is not None:
+            estimate = only_shown(estimate, _shown_groups(table))
         if (refusal := document["figures"]["refusal"]) and not fitted.uncertainty.refusal:
             warn(f"The fit is saved without standard errors. {refusal}", InferenceWarning)
     arrays |= in_folder(estimate, "estimate")
-    write(target, lambda stream: write_archive(stream, document, arrays, _format(recipe)))
+    write(target, lambda stream: write_archive(stream, document, arrays, _format(fitted)))
 
 
-def _format(recipe: Recipe) -> int:
+def _shown_groups(table: Table) -> Mask:
+    """Tell which groups a file without rows describes, and warn of the others."""
+    if not (shown := table.shareable_groups()).all():
+        warn(
+            f"{(~shown).sum():,} of the {len(shown):,} groups have fewer than {FEWEST_SHARED} "
+            "rows. Their locations would reveal those rows, so they are left out, and the saved "
+            "fit cannot score new rows of those groups. Save with data=True to keep them.",
+            DataWarning,
+        )
+    return shown
+
+
+def _format(fitted: Fit) -> int:
     """Return the earliest format that can hold the fit, so that earlier releases can open it."""
-    return 2 if recipe.resistant == GROSS else 1
+    return 2 if fitted.recipe.resistant == GROSS or fitted.centres is not None else 1
 
 
 def _reference(reference: EllipticalLaw) -> dict[str, Any]:

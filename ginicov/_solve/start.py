@@ -1,5 +1,6 @@
 """Rough centres, scales and shapes from a few rows, and the check that the data have full rank."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, centre_and_scale, principal_axes, quick_start
 from ginicov._solve.collinear import determined_columns
 from ginicov._solve.equation import Sample
+from ginicov._solve.within import check_variation_within
 from ginicov._typing import Array, Mask
 
 # Columns are collinear if a combination of them, standardised, is this much thinner than the
@@ -31,7 +33,9 @@ class Start(NamedTuple):
 
 def plain_metric(rows: Rows, runner: Runner) -> Metric:
     """Return a centre amid the data and one scale that brings typical distances near 1."""
-    rows = _spread(rows)
+    if rows.groups is not None:
+        centre = _centre_and_scale(rows.thin(_PILOT_ROWS).x)[0]
+        return Metric(centre, plain_metric(_spread(rows), runner).transform)
     pilot = rows.thin(_PILOT_ROWS).x
     centre, scale = _centre_and_scale(pilot)
     if not scale.any():
@@ -41,12 +45,13 @@ def plain_metric(rows: Rows, runner: Runner) -> Metric:
 
 def affine_start(sample: Sample, runner: Runner) -> Start:
     """Return a robust first whitening, or raise an error that names the columns at fault."""
-    rows, d, where = sample.rows, sample.rows.d, ""
-    if isinstance(rows, GroupedRows):
-        _check_variation_within(rows, sample)
-        if (quick := quick_start(rows.differences(max(_PILOT_ROWS // 2, 4 * d)))) is not None:
-            return Start._make(quick)
-        rows, where = _spread(rows), " within the groups"
+    if isinstance(sample.rows, GroupedRows):
+        return _start_within(sample.rows, sample, runner)
+    return _full_rank_start(sample, runner, "")
+
+
+def _full_rank_start(sample: Sample, runner: Runner, where: str) -> Start:
+    rows, d = sample.rows, sample.rows.d
     if rows.totals.stored <= d:
         raise SingularDataError(
             f"There are {rows.totals.stored} rows for the {d} columns "
@@ -110,8 +115,8 @@ def _spread(rows: Rows) -> Rows:
     return MemoryRows(Chunk(rows.differences())) if isinstance(rows, GroupedRows) else rows
 
 
-def _check_variation_within(rows: GroupedRows, sample: Sample) -> None:
-    """Refuse groups that leave too few degrees of freedom, or a column with no variation."""
+def _start_within(rows: GroupedRows, sample: Sample, runner: Runner) -> Start:
+    """Return the start that the differences inside the groups give."""
     n, count, d = rows.totals.stored, rows.groups.count, rows.d
     if n - count < d:
         raise SingularDataError(
@@ -119,16 +124,17 @@ def _check_variation_within(rows: GroupedRows, sample: Sample) -> None:
             f"columns {name_list(sample.labels())}, and an affine equivariant estimate needs one "
             f"for each column. Use fewer groups, or {_WAY_OUT}"
         )
-    if (constant := rows.constant_within()).any():
-        raise SingularDataError(
-            f"These columns are constant within every group, so they have no scatter within "
-            f"groups: {name_list(sample.labels()[constant])}. Drop them, or leave out groups."
-        )
+    check_variation_within(sample)
+    quick = quick_start(rows.differences(max(_PILOT_ROWS // 2, 4 * d)))
+    if quick is None:
+        quick = _full_rank_start(replace(sample, rows=_spread(rows)), runner, " within the groups")
+    return Start(*quick[:2], _centre_and_scale(rows.thin(_PILOT_ROWS).x)[0])
 
 
 def range_start(rows: Rows, centre: Array, runner: Runner) -> Start:
     """Return a start that only divides each column by its largest deviation."""
-    scale = np.abs(_with_extremes(centre[None], _spread(rows), None, runner) - centre).max(axis=0)
+    origin = centre if rows.groups is None else np.zeros(rows.d)
+    scale = np.abs(_with_extremes(origin[None], _spread(rows), None, runner) - origin).max(axis=0)
     return Start(np.diag(1 / scale), np.diag(scale), centre)
 
 

@@ -1,16 +1,35 @@
-"""The centres of groups, for an estimate that is pooled within them."""
+"""What an estimate within groups needs beside its pairs: a check, and the groups' medians."""
 
 import math
 
 import numpy as np
 
+from ginicov._data import name_list
 from ginicov._distributions import Normal, mean_radius, radius_quantile
 from ginicov._engine import GroupedRows, Runner
+from ginicov._exceptions import SingularDataError
 from ginicov._kernels import Metric, row_radii, spatial_medians
-from ginicov._solve.equation import MOST_PASSES, Options
+from ginicov._solve.equation import MOST_PASSES, Options, Sample
 from ginicov._typing import Array, Positions
 
 _BLOCK_CELLS = 2**17
+
+
+def check_variation_within(sample: Sample) -> None:
+    """Refuse groups of single rows, and columns that do not vary within any group."""
+    rows = sample.rows
+    assert isinstance(rows, GroupedRows)
+    if rows.groups.count == rows.totals.stored:
+        raise SingularDataError(
+            f"Each of the {rows.groups.count} rows is alone in its group, so there is no scatter "
+            "within groups. Give groups that have several rows each."
+        )
+    if (constant := rows.constant_within()).any():
+        raise SingularDataError(
+            "These columns are constant within every group, so they have no scatter within "
+            f"groups: {name_list(sample.labels()[constant])}. Drop them, or leave out groups.",
+            constant=sample.labels()[constant],
+        )
 
 
 def group_medians(

@@ -75,8 +75,8 @@ class Sandwich(SamplingCovariance):
 
     @cached_property
     def _scores(self) -> Scores:
-        (_, power, pairwise), sample, metric = self.equation, self.sample, self.fit.metric
-        rows, pairs = sample.rows, sample.pairs if pairwise else None
+        power, sample, metric = self.equation.power, self.sample, self.fit.metric
+        rows, pairs = sample.rows, sample.pairs_for(self.equation)
         if self.fit.factor is None:
             average = self.cov * metric.transform
         else:

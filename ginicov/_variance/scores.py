@@ -125,7 +125,7 @@ class Scores:
 
         # Single precision halves the time and leaves a standard error seven digits.
         term = Term(MOMENTS, terms.metric, terms.power, self.balanced and pairs.count > 2_000_000)
-        total = pairs.by_row(term, paired, runner, combine)
+        total = pairs.derivatives(term, paired, runner, combine)
         if pairs.partners is None:
             return total
 
@@ -137,4 +137,4 @@ class Scores:
             mass = left.masses() * right.masses() / pair_mass
             return visit(psi, -share * inflation * mass**2, None)
 
-        return combine(total, pairs.listed(terms.metric, correction, runner, combine))
+        return combine(total, pairs.listed_incomplete(terms.metric, correction, runner, combine))

@@ -207,13 +207,17 @@ class FromRows(Estimated):
 class Elliptical(FromRows):
     """The sandwich estimate for independent rows from an elliptical distribution."""
 
-    def __init__(self, scatter: Scatter, weights: RowWeights | None) -> None:
-        super().__init__(scatter, None, weights)
+    def __init__(
+        self, scatter: Scatter, dependence: Dependence | None, weights: RowWeights | None
+    ) -> None:
+        super().__init__(scatter, dependence, weights)
         self.kind = "elliptical"
 
     @cached_property
     def sampling(self) -> SamplingCovariance:
-        return self.sandwich.elliptical
+        if self.dependence is None:
+            return self.sandwich.elliptical
+        return self.sandwich.under(self.dependence).elliptical  # that which groups bring
 
     def product_moments(self, mix: Array | None = None) -> list[ProductMoments]:
         return []

@@ -10,7 +10,8 @@ import numpy as np
 from ginicov._analyses.base import check_affine, column_scales
 from ginicov._analyses.factor.model import Factors, freedom
 from ginicov._arguments import as_count, as_fraction, as_seed
-from ginicov._engine import Chunk, MemoryRows, Settings
+from ginicov._engine import Chunk, Groups, Settings
+from ginicov._engine.grouped import in_groups_of
 from ginicov._exceptions import NotAvailable, auxiliary_fit
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.nuisance import lengths_kept
@@ -19,6 +20,7 @@ from ginicov._hypotheses.satorra_bentler import quadratic_test
 from ginicov._linalg import correlation, outer_triangles, pack
 from ginicov._typing import Array, Mask, Positions, Seed
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.group_units import unit_codes
 
 _PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
 _CALIBRATING = 400  # null correlations, which measure a widening to about 2%
@@ -82,7 +84,9 @@ def parallel_analysis(
         raise ValueError(f"alpha={alpha:g} needs n_resamples={math.ceil(1 / alpha) - 1} or more.")
     column_scales(fitted, "parallel_analysis()")
     points, seed = fitted.given.rows.whole("parallel_analysis()"), as_seed(rng)
-    rows, units = points.repeated(), _units(fitted.recipe.dependence, points)
+    rows = points.repeated()
+    written = in_groups_of(fitted.given.rows, points.repeats(), rows)
+    units = _units(fitted.recipe.dependence, points, written.groups)
     recipe = replace(fitted.recipe.on_rows(points.repeats()), settings=Settings(1, False))
     options = fitted.sample.options._replace(
         tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(rows.x), _LEAST_PARTNERS)
@@ -91,8 +95,8 @@ def parallel_analysis(
     def flipped(x: Array, number: int) -> list[Array]:
         shape = units.max() + 1, x.shape[1]
         signs = np.random.default_rng([seed, number]).choice([-1.0, 1.0], shape)
-        chunk = rows._replace(x=fitted.location + (x - fitted.location) * signs[units])
-        sample = replace(fitted.sample, rows=MemoryRows(chunk), options=options)
+        values = fitted.location + (x - fitted.location) * signs[units]
+        sample = replace(fitted.sample, rows=written.with_values(values), options=options)
         return [correlation(recipe.fit(sample).scatter.consistent_cov)]
 
     def completed(number: int) -> list[Array]:
@@ -132,7 +136,7 @@ def _widening(rows: Chunk, imputed: Array, plain: Array) -> Array:
     return np.sqrt(1 + max(c, 0) * excess.clip(min=0))
 
 
-def _units(dependence: Dependence | None, points: Chunk) -> Positions:
+def _units(dependence: Dependence | None, points: Chunk, groups: Groups | None) -> Positions:
     """Number the written-out rows so that those which must share their signs are alike."""
     repeats = points.repeats()
     if isinstance(dependence, TimeOrder):
@@ -144,4 +148,4 @@ def _units(dependence: Dependence | None, points: Chunk) -> Positions:
                 "do not allow. Give one column of groups."
             )
         return dependence.codes[0][repeats]
-    return np.arange(len(repeats))
+    return np.arange(len(repeats)) if groups is None else unit_codes(groups)

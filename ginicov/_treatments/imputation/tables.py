@@ -7,12 +7,16 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._engine import Chunk, MemoryRows, Rows, Runner, Settings
+from ginicov._engine import Chunk, Groups, Rows, Runner, Settings
+from ginicov._engine.grouped import in_groups_of
 from ginicov._estimators import Estimator
+from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NoEstimate, NotAvailable
 from ginicov._solve import Sample
 from ginicov._solve.start import affine_start
+from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation import Imputer, check_pairs
+from ginicov._treatments.imputation.adjusted import AdjustedImputer
 from ginicov._treatments.resistant import Resistance
 from ginicov._treatments.shrinkage import trimming_weights
 from ginicov._treatments.shrinkage.step import can_shrink
@@ -66,7 +70,7 @@ class Tables:
         x[np.isnan(x)] = values
         options = self.sample.options
         seed = int(np.random.SeedSequence([options.seed, number]).generate_state(1)[0])
-        rows = MemoryRows(self.rows._replace(x=x))
+        rows = in_groups_of(self.sample.rows, self.source, self.rows._replace(x=x))
         return replace(self.sample, rows=rows, options=options._replace(seed=seed))
 
     def by_row(self, values: Array) -> Array:
@@ -101,15 +105,16 @@ class Tables:
         settings: Settings,
         resistant: Resistance | None,
         shrunk: bool,
+        covariates: Array | None = None,
     ) -> Array:
-        """Return `count` draws of the gaps."""
+        """Return `count` draws of the missing values. `covariates` has a row for each of `rows`."""
         sample, d = self.sample, self.sample.rows.d
         check_pairs(np.isnan(self.rows.x), sample.labels)
         full_rank, few = estimator.affine and not shrunk, self.too_few()
         if few and full_rank:
             raise NoEstimate(f"{few}. Leave such columns out.{_shrinkage_advice(estimator)}")
         wide = bool(few) or (shrunk and (d > _NARROW or self._observed().min() < _AMPLE * d))
-        imputer = Imputer(self.rows.x, self.rows.masses(), wide)
+        imputer = self._imputer(wide, covariates)
         with settings.runner("Imputing") as runner:
             if full_rank:
                 self._check_rank(imputer, runner)
@@ -117,6 +122,18 @@ class Tables:
                 weigh = partial(self._weigh, estimator, resistant, shrunk, runner)
                 imputer = imputer.steered_by(weigh, sample.options.seed, runner)
             return imputer.draw(count, [sample.options.seed, 0], runner)
+
+    def _imputer(self, wide: bool, covariates: Array | None) -> Imputer:
+        x, mass, groups = self.rows.x, self.rows.masses(), self.sample.rows.groups
+        if groups is None and covariates is None:
+            return Imputer(x, mass, wide)
+        return AdjustedImputer(
+            x,
+            mass,
+            wide,
+            Groups(np.zeros(len(x), np.intp)) if groups is None else groups.take(self.source),
+            np.empty((len(x), 0)) if covariates is None else covariates,
+        ).checked(self.sample.labels())
 
     def _weigh(
         self,
@@ -126,19 +143,26 @@ class Tables:
         runner: Runner,
         values: Array,
     ) -> Array:
-        sample = self.completed(values, 0)
-        if shrunk:
-            return trimming_weights(estimator.reference, resistance, sample, runner)[0]
-        return resistance.weigh(sample, estimator.reference).weights
+        sample, reference = self.completed(values, 0), estimator.reference
+
+        def weigh(rows: Sample, _: object = None) -> RowWeights:
+            if shrunk:
+                return RowWeights(rows, trimming_weights(reference, resistance, rows, runner)[0])
+            return RowWeights(rows, resistance.weigh(rows, reference).weights)
+
+        if sample.rows.groups is None:
+            return weigh(sample).of_rows("")
+        return WithinWeights.find(sample, reference, None, weigh).of_rows("")
 
     def _check_rank(self, imputer: Imputer, runner: Runner) -> None:
         """Refuse collinear columns, which the noise in the imputed cells would hide."""
         thin = imputer.thin_columns()
-        x = self.rows.x[:, thin]
-        x = np.ascontiguousarray(x[~np.isnan(x).any(axis=1)])
+        complete = ~np.isnan(self.rows.x[:, thin]).any(axis=1)
+        x = np.ascontiguousarray(self.rows.x[np.ix_(complete, thin)])
         if 0 < thin.sum() < len(x):
             labels = self.sample.labels()[thin].copy
-            affine_start(Sample(MemoryRows(Chunk(x)), labels, self.sample.options), runner)
+            rows = in_groups_of(self.sample.rows, self.source[complete], Chunk(x))
+            affine_start(Sample(rows, labels, self.sample.options), runner)
 
 
 def _shrinkage_advice(estimator: Estimator) -> str:

@@ -20,11 +20,18 @@ import numpy as np
 
 from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw, gini_constant, radius_moment, radius_quantile
-from ginicov._engine import MemoryRows, Runner
+from ginicov._engine import SERIAL, Chunk, GroupedRows, MemoryRows, Runner
 from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths
-from ginicov._solve import Equation, Sample, spatial_median, weighted_quantile
+from ginicov._solve import (
+    Equation,
+    Sample,
+    group_medians,
+    radii_within,
+    spatial_median,
+    weighted_quantile,
+)
 from ginicov._treatments.shrinkage.folds import Distinct, Split, weighted
 from ginicov._treatments.shrinkage.span import NULL, Problem, Span, descending
 from ginicov._treatments.shrinkage.spiked import Spiked
@@ -108,7 +115,7 @@ def shrink(
 ) -> Shrunk:
     """Return the shrunk form of the Gini, Duembgen or covariance equation's solution."""
     rows, (tol, maxiter) = sample.rows, sample.options[:2]
-    distinct = Distinct.of(rows.whole("shrinkage"))
+    distinct = Distinct.of(rows.whole("shrinkage"), rows.groups)
     if (flat := distinct.scale <= 1e-300).any():
         raise SingularDataError(
             "Shrinkage keeps each column's variance, and the rows that it is fitted to have none "
@@ -241,6 +248,8 @@ def _locate(problem: Problem, shape: Spiked, runner: Runner) -> tuple[Array, boo
     x, mass, sample = problem.distinct.x, problem.distinct.mass, problem.sample
     if sample.location is not None:
         return sample.location, True
+    if problem.distinct.groups is not None:  # the groups are located afterwards
+        return np.zeros(x.shape[1]), True
     if problem.equation.power == 0:
         return x[0] + np.average(problem.offsets(), 0, mass), True
     z, basis = problem.span(shape.whiten(problem.offsets()))
@@ -248,6 +257,17 @@ def _locate(problem: Problem, shape: Spiked, runner: Runner) -> tuple[Array, boo
     rows, (tol, maxiter) = MemoryRows(weighted(z, mass)), sample.options[:2]
     centre, _, converged = spatial_median(rows, metric, None, runner, tol, maxiter)
     return x[0] + shape.unwhiten(centre @ basis), converged
+
+
+def _radii(problem: Problem, shape: Spiked, location: Array) -> tuple[Array, Array | None]:
+    """Return the rows' distances from the location, or from their groups', and their masses."""
+    distinct = problem.distinct
+    if distinct.groups is None:
+        return row_lengths(shape.whiten(distinct.x - location)), distinct.mass
+    z = problem.span(shape.whiten(problem.offsets())).z
+    rows = GroupedRows(Chunk(z, distinct.mass, distinct.mass / distinct.copies), distinct.groups)
+    metric = Metric(np.zeros(rows.d), 1.0)
+    return radii_within(rows, group_medians(rows, metric, None, SERIAL)[0], metric)
 
 
 def _consistency(
@@ -268,8 +288,11 @@ def _consistency(
         # At the reference distribution M = c S / (d k) and ave |D| = k c, for any multiple k of the
         # metric.
         return float(d * np.trace(step.average) / gini_constant(reference, d) ** 2)
-    squares = np.minimum(row_lengths(shape.whiten(distinct.x - location)), 1e150) ** 2
-    factor = weighted_quantile(squares, distinct.mass) / radius_quantile(reference, d, 0.5) ** 2
+    radii, mass = _radii(problem, shape, location)
+    factor = (
+        weighted_quantile(np.minimum(radii, 1e150) ** 2, mass)
+        / radius_quantile(reference, d, 0.5) ** 2
+    )
     if factor == 0:
         raise NoEstimate(
             "Duembgen's estimate has no scale: more than half of the rows equal the location. "
@@ -279,6 +302,6 @@ def _consistency(
     # by the same factor.
     basis = shape.whiten(step.source.basis * units)
     nearer = np.einsum("ij,ij->", step.average @ basis, basis) / d
-    if sample.location is None:
+    if sample.location is None and distinct.groups is None:
         nearer *= 2 * totals.pairs / totals.mass**2
     return float(factor / nearer)

@@ -15,12 +15,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ginicov._engine import Chunk
+from ginicov._engine import Chunk, Groups
 from ginicov._exceptions import NoEstimate
 from ginicov._linalg import row_lengths
 from ginicov._typing import Array, Mask, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.group_units import unit_codes
 
 FOLDS = 10
 LEAST_CLUSTERS = 5
@@ -50,12 +52,16 @@ class Distinct(NamedTuple):
     position: Positions  # where each of the sample's rows is among these
     portion: Array  # the share of that distinct row's mass that each of the sample's rows has
     scale: Array  # each column's median deviation that is not zero; 0 for a constant column
+    groups: Groups | None  # if there are any, x is less each group's medians
 
     @classmethod
-    def of(cls, chunk: Chunk) -> "Distinct":
-        """Merge equal rows."""
-        x = np.ascontiguousarray(chunk.x + 0.0)  # -0 becomes 0
-        keys = x.view(f"V{x.itemsize * x.shape[1]}")[:, 0]
+    def of(cls, chunk: Chunk, groups: Groups | None = None) -> "Distinct":
+        """Merge equal rows, if they are in the same group."""
+        x = keys = np.ascontiguousarray(chunk.x + 0.0)  # -0 becomes 0
+        if groups is not None:
+            keys = np.ascontiguousarray(np.column_stack([x, groups.codes]))
+            x = x - pd.DataFrame(x).groupby(groups.codes).median().to_numpy()[groups.codes]
+        keys = keys.view(f"V{keys.itemsize * keys.shape[1]}")[:, 0]
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         x = x[first]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -71,7 +77,8 @@ class Distinct(NamedTuple):
         position = order.argsort()[which]
         parts = chunk.masses(), chunk.masses() * chunk.weights(), chunk.counts()
         mass, square, count = (np.bincount(position, part).astype(float) for part in parts)
-        return cls(x[order], mass, square, count, position, parts[0] / mass[position], scale)
+        portion, groups = parts[0] / mass[position], groups and groups.take(first[order])
+        return cls(x[order], mass, square, count, position, portion, scale, groups)
 
     def splits(
         self,
@@ -83,6 +90,8 @@ class Distinct(NamedTuple):
     ) -> Iterator[Split]:
         """Yield the folds, each of `least` rows or more. Each round holds out all the rows once."""
         rng = np.random.default_rng(seed)
+        if dependence is None and self.groups is not None:  # a small group stays in one fold
+            dependence = Clusters(unit_codes(self.groups)[None, self.position])
         if isinstance(dependence, TimeOrder):
             yield from self._blocks(dependence.times, min(folds, len(self.position) // least))
             return

@@ -79,14 +79,14 @@ def fold_fits(
     equation: Equation, sample: Sample, shrunk: Shrunk, dependence: Dependence | None = None
 ) -> Iterator[Fold]:
     """Refit the variances, eigenvectors and location without each fold."""
-    distinct, full = Distinct.of(sample.rows.whole("shrinkage")), shrunk.scatter
+    distinct, full = Distinct.of(sample.rows.whole("shrinkage"), sample.rows.groups), shrunk.scatter
     problem = Problem(equation, sample, distinct, dependence)
     z, basis = problem.span(full.whiten(problem.offsets()))
     deviations = np.sqrt(full.variances())
     span = Span(z, full.unwhiten(basis) / deviations)
     everyone = np.ones(len(z))
     overall = span.deviations(problem.part(z, everyone) / problem.pair_mass())
-    centred = distinct.x - shrunk.location
+    centred = distinct.x - (shrunk.location if distinct.groups is None else 0)
     radii = row_lengths(full.whiten(centred))
 
     # The fewer the rows, the more a fit changes for want of some.
@@ -120,13 +120,13 @@ def held_out_distances(
     equation: Equation, sample: Sample, shrunk: Shrunk, dependence: Dependence | None = None
 ) -> tuple[Array, Spread]:
     """Return each row's squared distance from the fit without its fold, and their distribution."""
-    distinct = Distinct.of(sample.rows.whole("shrinkage"))
+    distinct = Distinct.of(sample.rows.whole("shrinkage"), sample.rows.groups)
     squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
     for scatter, _, centred, share in fold_fits(equation, sample, shrunk, dependence):
         radii, directions = polar(scatter.whiten(centred))
         squares[share > 0] += share[share > 0] * np.minimum(radii, 1e150) ** 2
         # Dependent rows' cosines say nothing of the dimensions. The distances' spread must do.
-        if dependence is None:
+        if dependence is None and distinct.groups is None:
             moments += cosine_moments(directions[:200])
     most = sample.rows.d - shrunk.floored
     spread = Spread.of(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._engine import SERIAL, Design, MemoryRows, Runner
-from ginicov._kernels import Metric
+from ginicov._engine import SERIAL, Design, GroupedRows, Groups, MemoryRows, Runner, Term
+from ginicov._kernels import SCATTER, Metric
 from ginicov._linalg import row_lengths
 from ginicov._solve import Equation, Sample
 from ginicov._treatments.shrinkage.folds import Distinct, Split, weighted
@@ -62,30 +62,43 @@ class Problem:
         return None if self.equation.pairwise else self.sample.location
 
     def offsets(self) -> Array:
-        """Return the rows less the known origin, or less the most central row."""
-        x = self.distinct.x
+        """Return the rows less the known origin, or less the most central row of their group."""
+        x, groups = self.distinct.x, self.distinct.groups
+        if groups is not None:
+            return x - x[groups.firsts[groups.codes]]
         return x - (x[0] if self.origin is None else self.origin)
 
     def span(self, y: Array) -> Span:
         """Return the span of `offsets()` after a linear map."""
+        if (groups := self.distinct.groups) is not None:
+            return Span.of(y, np.delete(y, groups.firsts, axis=0))
         return Span.of(y, y[1:] if self.origin is None else y)
 
     def pair_mass(self, share: Array | float = 1.0) -> float:
         """Return what `total` must be divided by to be an average, for a share of each row."""
         mass, square = self.distinct.mass * share, self.distinct.square * share
+        if (groups := self.distinct.groups) is not None:
+            masses = groups.sums(mass)
+            return float((masses - groups.sums(square) / masses.clip(min=1e-300)).sum() / 2)
         if self.origin is not None:
             return float(mass.sum() ** 2)
         # Not (sum^2 - square) / 2, which cancels when one weight dominates.
         return float(mass[1:] @ mass.cumsum()[:-1] + (mass**2 - square).clip(min=0).sum() / 2)
 
+    def rows(self, z: Array, share: Array | float = 1.0) -> MemoryRows:
+        """Return a share of each distinct row, with the values z, as a sample."""
+        mass, groups = self.distinct.mass * share, self.distinct.groups
+        chunk = weighted(z, mass)
+        return MemoryRows(chunk) if groups is None else GroupedRows(chunk, groups.take(mass > 0))
+
     def total(self, z: Array, runner: Runner) -> Array:
         """Return the sum of D D' / |D|^power over the pairs, each with the product of masses."""
-        rows, options = MemoryRows(weighted(z, self.distinct.mass)), self.sample.options
+        rows, options = self.rows(z), self.sample.options
         return self._total(rows, Design.choose(options.pairs, rows, options.seed), runner)
 
     def part(self, z: Array, share: Array) -> Array:
         """Return `total` for a share of each row."""
-        rows = MemoryRows(weighted(z, self.distinct.mass * share))
+        rows = self.rows(z, share)
         if rows.totals.stored < (2 if self.origin is None else 1):
             return np.zeros((rows.d, rows.d))
         design = Design.choose("auto", rows, self.sample.options.seed, _FOLD_PAIRS_UP_TO)
@@ -99,8 +112,24 @@ class Problem:
         """
         pull = self.distinct.mass * split.training
         if self.equation.power:
-            pull = pull / np.maximum(radii, 0.1 * np.median(radii))
+            pull = pull / np.maximum(radii, 0.1 * np.median(radii[radii > 0]))
+        if self.distinct.groups is not None:
+            return self._within_groups(y, pull, split, self.distinct.groups)
         return y[split.held > 0] - np.average(y, 0, pull)
+
+    def _within_groups(self, y: Array, pull: Array, split: Split, groups: Groups) -> Array:
+        """Return the held-out rows less their groups' centres, standardised for the groups' sizes.
+
+        A group that is held out whole has only its own mean to go by.
+        """
+        codes, held = groups.codes, split.held > 0
+        trained = (groups.sums(pull) > 0)[codes]
+        pull = np.where(trained, pull, self.distinct.copies * held)
+        pull = pull / groups.sums(pull).clip(min=1e-300)[codes]
+        own = pull / self.distinct.copies
+        variances = 1 + groups.sums(pull * own)[codes] - 2 * own * ~trained
+        residuals = y - groups.sums(y * pull[:, None])[codes]
+        return (residuals / np.sqrt(np.where(variances > 1e-9, variances, np.inf))[:, None])[held]
 
     def held_out(self, z: Array, split: Split) -> Array:
         """Return a multiple of the held-out rows' scatter.
@@ -108,10 +137,14 @@ class Problem:
         Pairs of dependent rows would show only the scatter within a cluster or a block of time.
         So such rows are measured from the training rows' centre instead.
         """
-        if self.dependence is None:
+        if self.dependence is None and self.distinct.groups is None:
             return self.part(z, split.held)
         mass, y = self.distinct.mass, z[split.held > 0]
-        if self.origin is None:
+        if (groups := self.distinct.groups) is not None:
+            radii = row_lengths(z)
+            rough = groups.demeaned(z, mass / (radii + np.median(radii[radii > 0])))
+            y = self.centred(z, row_lengths(rough), split)
+        elif self.origin is None:
             radii = row_lengths(z)  # from the most central row, which gives a rough centre
             centre = np.average(z, 0, mass / (radii + np.median(radii)))
             y = self.centred(z, row_lengths(z - centre), split)
@@ -120,6 +153,9 @@ class Problem:
         return half.T @ half
 
     def _total(self, rows: MemoryRows, design: Design, runner: Runner) -> Array:
+        if rows.groups is not None:
+            term = Term(SCATTER, Metric(np.zeros(rows.d), 1.0), self.equation.power)
+            return rows.pairs(design).total(term, runner)
         if self.equation.pairwise:
             metric = Metric(np.zeros(rows.d), 1.0)
             return rows.totals.pairs * rows.pairs(design).scatter(

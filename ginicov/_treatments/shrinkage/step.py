@@ -125,6 +125,12 @@ class ShrunkScatter(Scatter):
     def distances(self, x: Array) -> Array:
         return self.shrunk.distances(self.filled(x))
 
+    def moved(self, sample: Sample, location: Array, weights: RowWeights | None) -> "ShrunkScatter":
+        """Return the same matrix, for the rows of its groups once they lie about one location."""
+        shrunk = replace(self.shrunk, location=location)
+        estimate = _LazyEstimate(shrunk)
+        return replace(self, sample=sample, estimate=estimate, shrunk=shrunk, weights=weights)
+
     def folds(self) -> Iterator[Fold]:
         """Yield the fit without each fold, and that fold's rows."""
         return fold_fits(self.estimator.equation, self.sample, self.shrunk, self.dependence)
@@ -132,6 +138,8 @@ class ShrunkScatter(Scatter):
     def warn(self) -> None:
         """Warn of columns and rows that shrinkage does not cope with."""
         warn_of_columns(self.sample)
+        if self.sample.rows.groups is not None:  # the residuals of a group are alike by design
+            return
         equation, reference = self.estimator.equation, self.estimator.reference
         with self.settings.runner("Checking"):
             warn_of_rows(equation, reference, self.sample, self.shrunk, self.dependence)
