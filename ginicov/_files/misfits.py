@@ -63,10 +63,12 @@ class Misfits:
         others = cells[len(top) : len(cells) - len(bottom)]
         if not top + bottom or len(others) < max(_LEAST_OTHERS, 3 * len(top + bottom)):
             return
-        if usual is _Type.MISSING or {*map(_type, set(others))} - {usual, _Type.MISSING}:
+        seen = {*map(_type, set(others))}
+        if seen - {_Type.MISSING} != {usual}:
             return
         for k in top + bottom[::-1]:
-            own = _type(cells[k])
+            if (own := _type(cells[k])) in seen:
+                continue
             if own is _Type.CAPTION or (own is _Type.WORD and usual is _Type.DATE):
                 self.skipped[rows[k]] = cells[k]
             elif (

@@ -86,6 +86,7 @@ def test_a_label_that_may_be_an_observation_is_kept_with_a_note(read, labels, ro
         [*LABELS["ISO"][:-1], "2021-12-01 (p)"],
         [*LABELS["ISO"][:9], "unknown", *LABELS["ISO"][10:]],
         ["undated", *LABELS["ISO"][1:9], "undated", *LABELS["ISO"][10:]],
+        ["", *SAMPLES[1:9], "", *SAMPLES[10:]],
         ["3M", *"abcdefghijklmnopqrstuvw"],
         [np.nan, *X[1:, 0]],
     ],
