@@ -6,7 +6,7 @@ from string import digits
 
 import numpy as np
 
-from ginicov._data.labels import counted, quoted
+from ginicov._data.labels import counted, name_list, quoted
 from ginicov._files.cells import (
     FLAG,
     MISSING_NUMBER,
@@ -25,6 +25,7 @@ from ginicov._files.cells import (
 from ginicov._files.options import FileOptions
 from ginicov._typing import Array
 
+_BAND = re.compile(r"\d+[-+]|[<>]\d+")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -51,9 +52,15 @@ class Column:
         if self.texts and parsed is None and all(text.lower() in _TRUTH for text in self.texts):
             self.stored[self.rows] = [_TRUTH[text.lower()] for text in self.texts]
             self.rows, self.texts = [], []
-        self.flagged = self._strip_flags()
+        # A sample spares a long column of names the work that only numbers need.
+        step = len(self.texts) // 500
+        is_long = step > 1 and bool(np.isnan(self.stored).all())
+        self.is_names = is_long and all(map(is_text, self.texts[::step]))
+        self.flagged = [] if self.is_names else self._strip_flags()
         self.unit = self._strip_unit()
-        self.negated = self._rewrite(TRAILING_MINUS, r"-\1")
+        self.negated = (
+            [] if self.is_names or self._are_bands() else self._rewrite(TRAILING_MINUS, r"-\1")
+        )
         self.decimals = [
             mark
             for mark in OTHER_MARK
@@ -92,6 +99,10 @@ class Column:
         are_names = all(lettered) and np.isnan(self.stored).all()
         are_pence = any(lettered) and "£" in "".join(self.texts)
         return [] if are_names or are_pence else self._rewrite(FLAG, "")
+
+    def _are_bands(self) -> bool:
+        """Tell ages such as 50-, 55- and 60+ from negative amounts."""
+        return all(map(_BAND.fullmatch, self.texts)) and bool(np.isnan(self.stored).all())
 
     def _strip_unit(self) -> str | None:
         """Remove a currency or percent sign, unless that would mix two scales."""
@@ -143,11 +154,9 @@ class Column:
 
     def stray_problem(self, place: Callable[[int], str]) -> str | None:
         """Describe the cells that spoil a column of numbers; None if it is mostly text."""
-        # Spare a long column of names the tests below.
-        present = len(self.rows) + np.count_nonzero(~np.isnan(self.stored))
-        step = present // 500
-        if step > 1 and len(self.rows) == present and all(map(is_text, self.texts[::step])):
+        if self.is_names:
             return None
+        present = len(self.rows) + np.count_nonzero(~np.isnan(self.stored))
         strays = min(
             (
                 [row for row, text in zip(self.rows, self.texts, strict=True) if not fits(text)]
@@ -159,7 +168,7 @@ class Column:
         )
         is_parsed = isinstance(self.cells, Mapping)
         cells = (str(self.cells[row]) for row in strays)
-        words = sum(not is_number(cell) or bool(FLAG.search(cell)) for cell in cells)
+        words = sum(not is_number(c) or bool(FLAG.search(c) or _BAND.match(c)) for c in cells)
         if not is_parsed and 2 * words > present:
             return None
         cell = self.cells[strays[0]]
@@ -214,4 +223,10 @@ def settle_numbers(
             )
         if column.name in numbers:
             notes += column.notes(place)
+    if len(shown) > 1:
+        own = {mark: [c.name for c in columns if [*c.readings] == [mark]] for mark in shown}
+        notes.append(
+            f"Read a decimal comma in {name_list(own[','])}, though {quoted(own['.'][0])} has a "
+            "decimal point. If a column holds lists or codes, keep it as text with text=."
+        )
     return numbers, problems

@@ -270,7 +270,10 @@ class _Search:
                 kinds[row], hint = _KINDS[-k], self.labels.hint(row)
                 total += score + hint
                 is_told |= kinds[row] in _TELLING and score + hint > 2
-        if not (is_told or {"minimum", "maximum"} <= set(kinds.values())):
+        # The extremes count only as neighbours: a sorted table starts and ends with them.
+        places = {kind: row for row, kind in kinds.items()}
+        apart = abs(places.get("minimum", np.inf) - places.get("maximum", -np.inf))
+        if not (is_told or apart < len(rows)):
             return _Finding(0.0, {})
         outside = [int(row) for row in rows if row not in kinds]
         # Among several statistics, another row is one more. Beside a total it may be data.

@@ -185,6 +185,24 @@ def test_flags_within_a_long_file(read, monkeypatch):
     assert_array_equal(values(read(table([f"S{k}" for k in range(960)], x=cells))), long)
 
 
+def test_bands_of_age_are_not_negative(read):
+    assert read("age,b\n50-,1\n55-,5\n60+,2\n").text == ["age"]
+    assert numbers(read("a,b\n50-,1\n55,5\n60-,2\n"))["a"].tolist() == [-50, 55, -60]
+
+
+def test_two_decimal_marks_in_one_file_get_a_note(read):
+    contents = read('a,source\n1.5,"14,15"\n2.25,3\n7.1,"18,19"\n')
+    assert "decimal comma in 'source', though 'a' has a decimal point" in contents.notes[0]
+
+
+def test_the_ends_of_a_sorted_table_are_no_summary(read):
+    x = np.sort(np.random.default_rng(0).normal(size=(300, 3)), axis=0).round(4)
+    contents = read(table(["child"] * 600, x=x.repeat(2, axis=0)))
+    assert (len(contents.frame), contents.notes) == (600, [])
+    extremes = "".join(f"x,{','.join(map(str, row))}\n" for row in x[[0, -1]])
+    assert len(read(table(["child"] * 300, below=extremes, x=x[np.r_[150:300, :150]])).frame) == 300
+
+
 def test_letters_that_are_no_flags(read):
     assert read("a,b\n720p,1\n1080p,5\n480p,2\n").text == ["a"]
     for cell in ("12k", "<0.5", "50p"):
