@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ginicov._data.labels import counted
+from ginicov._data.labels import counted, quoted
 from ginicov._exceptions import NotAvailable
 from ginicov._output.subject import Subject
 
@@ -14,6 +14,8 @@ def treatment_facts(subject: Subject) -> dict[str, Any]:
     fitted, counts = subject.fitted, subject.fitted.description
     shrinkage, imputations = fitted.recipe.shrinkage, fitted.recipe.n_imputations
     found: dict[str, Any] = {}
+    if (grouping := subject.table.grouping) is not None:
+        found["No. groups"] = grouping.count
     if subject.fitted.recipe.sets_aside:
         found["Rows set aside"] = subject.fitted.description.n_set_aside
     if imputations:
@@ -28,6 +30,21 @@ def treatment_facts(subject: Subject) -> dict[str, Any]:
     elif subject.call.cov_type == "HAC":
         found["Cosines"] = int(fitted.uncertainty.df)
     return found
+
+
+def pooled(subject: Subject) -> str | None:
+    """Say that the matrix describes the rows within their groups."""
+    if (grouping := subject.table.grouping) is None:
+        return None
+    note = (
+        f"The matrix is pooled within the {counted(grouping.count, 'group')} of "
+        f"{quoted(grouping.name)}, so differences between the groups do not enter it; see "
+        "group_locations."
+    )
+    if subject.table.freq is None and (alone := int((np.bincount(grouping.codes) == 1).sum())):
+        verbs = "has one row, and adds" if alone == 1 else "have one row each, and add"
+        note += f" {counted(alone, 'group')} {verbs} nothing."
+    return note
 
 
 def set_aside(subject: Subject) -> str | None:
@@ -86,7 +103,7 @@ def dependent_rows(subject: Subject) -> str | None:
 
 def treatment_notes(subject: Subject) -> list[str]:
     """Return a sentence or two for each treatment."""
-    return [note for say in (set_aside, imputed, shrunk) if (note := say(subject))]
+    return [note for say in (pooled, set_aside, imputed, shrunk) if (note := say(subject))]
 
 
 def costliest_gap(subject: Subject) -> str | None:
