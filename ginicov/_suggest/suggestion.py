@@ -93,6 +93,8 @@ class Suggestion:
         # Columns that have the same role for the same reason share an entry.
         for (role, why), labels in self.reasons.groupby(["role", "why"], sort=False)["column"]:
             names = ", ".join(str(label) for label in labels if label is not None)
+            if names and len(labels) > 1:
+                why = why.replace("It ", "Each ")
             lines.append((role, f"{names}: {why}" if names else why))
         lines.sort(key=lambda line: _ROLES.index(line[0]))
         indent = max(len(role) for role, _ in lines) + 2
