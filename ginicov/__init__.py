@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from ginicov._results.pca import PCAResults
     from ginicov._results.rolling import RollingResults
     from ginicov._results.scatter import ScatterResults
+    from ginicov._suggest import Suggestion, suggest
     from ginicov._version import __version__
 
 # A name is imported on first use, so that the command's --help need not load pandas.
@@ -69,6 +70,7 @@ _NAMES = {
     "_results.pca": "PCAResults",
     "_results.rolling": "RollingResults",
     "_results.scatter": "ScatterResults",
+    "_suggest": "Suggestion suggest",
     "_version": "__version__",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
@@ -99,6 +101,7 @@ __all__ = [
     "ScatterModel",
     "ScatterResults",
     "SignCov",
+    "Suggestion",
     "TestResult",
     "TylerCov",
     "ZonoidCov",
@@ -111,6 +114,7 @@ __all__ = [
     "spatial_median",
     "spatial_rank",
     "spatial_sign",
+    "suggest",
     "test_equal_shape",
     "theory",
 ]

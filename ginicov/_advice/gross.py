@@ -7,7 +7,7 @@ from scipy.special import bdtrc, fdtrc, fdtri
 
 from ginicov._advice.arrays import sample_rows, within
 from ginicov._advice.columns import FEW_VALUES, count_values
-from ginicov._advice.fits import quick_scatter, set_aside
+from ginicov._advice.fits import quick_fit
 from ginicov._advice.redundancy import find_collinear
 from ginicov._linalg import correlation, scales, square_root
 from ginicov._typing import Array, Mask, Positions
@@ -57,13 +57,14 @@ def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors 
     if not len(free):
         return None
     x, groups = x[np.ix_(rows, free)], None if groups is None else groups[rows]
-    kept = ~set_aside(x, groups)
+    resistant = quick_fit(x, groups, gross=True)
+    assert resistant.row_weights is not None
+    kept, after = resistant.row_weights > 0, resistant.scatter.cov
     if not len(aside := rows[~kept]):
         return None
-    after = quick_scatter(x[kept], None if groups is None else groups[kept])
     if not _exceed_a_long_tail(x, groups, after, kept):
         return None
-    before = quick_scatter(x, groups)
+    before = quick_fit(x, groups).scatter.cov
     first, second = correlation(before), correlation(after)
     i, j = sorted(np.unravel_index(np.abs(first - second).argmax(), first.shape))
     if abs(first[i, j] - second[i, j]) >= _CHANGE:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ginicov._advice.arrays import sample_rows, standardized
 from ginicov._advice.columns import FEW_VALUES, Column, Kind, count_values
-from ginicov._advice.fits import quick_scatter
+from ginicov._advice.fits import quick_fit
 from ginicov._advice.redundancy import Redundant, find_collinear
 from ginicov._linalg import correlation
 from ginicov._typing import Array, Positions
@@ -154,7 +154,7 @@ def _confirm(
     """Return the pair whose Gini correlation changes most, and its two values, if it is enough."""
     free, judged = screening.free, screening.judged
     overall, inside = (
-        correlation(quick_scatter(x[:, free], groups))[np.ix_(judged, judged)]
+        correlation(quick_fit(x[:, free], groups).scatter.cov)[np.ix_(judged, judged)]
         for groups in (None, codes)
     )
     change = np.abs(overall - inside)

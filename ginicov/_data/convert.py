@@ -161,7 +161,8 @@ def frame_values(frame: pd.DataFrame) -> Array:
         more = f" and {len(wrong) - 5} more" if len(wrong) > 5 else ""
         raise TypeError(
             f"Columns must hold real numbers, and these do not: {', '.join(wrong[:5])}{more}. "
-            "Drop or convert them, or use C(name) in a formula to get dummies."
+            "Drop or convert them, or use C(name) in a formula to get dummies. "
+            "Or let ginicov.suggest(data) choose the columns."
         )
     # to_numpy() would first gather a frame of several dtypes into a second full copy.
     arrays = [as_floats(column) for column in columns]

@@ -70,7 +70,8 @@ def _full_rank_start(sample: Sample, runner: Runner, where: str) -> Start:
         raise SingularDataError(
             f"Constant columns have no affine equivariant estimate: "
             f"{name_list(sample.labels()[scale <= 1e-300])}. Drop them, as shrinkage='auto' "
-            "needs too, or use GiniCov(data, affine=False)."
+            "needs too, or let ginicov.suggest(data) choose the columns, or use "
+            "GiniCov(data, affine=False)."
         )
     scale, (lengths, axes, thin, inner) = _widest_axes(pilot, centre, scale)
     # The pilot may have missed the few rows that leave a hyperplane. Fetch them and look again.
@@ -86,7 +87,8 @@ def _full_rank_start(sample: Sample, runner: Runner, where: str) -> Start:
             f"The columns {name_list(labels[involved])} are collinear{where}, so there is no "
             "affine equivariant estimate. "
             f"Drop {name_list(labels[list(found)], most=_MOST_TO_DROP)}, "
-            f"which the others determine, or to keep every column use {_WAY_OUT}"
+            "which the others determine, or let ginicov.suggest(data) choose the columns, or to "
+            f"keep every column use {_WAY_OUT}"
         )
     # With nearly collinear columns the medians lie far off the data, once it is whitened. About
     # them, every pair would count as near and leave the vector path.
