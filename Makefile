@@ -11,7 +11,7 @@ demo: .venv/built
 
 # The tests run in several processes, so each keeps BLAS to one thread.
 test: .venv/extra-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
 
 lint: .venv/extra-lint
 	$(BIN)/ruff check .

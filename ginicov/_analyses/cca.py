@@ -82,8 +82,9 @@ def correlation_limits(fitted: Fit, cca: Canonical, errors: Array, alpha: float)
     chosen = len(cca.x.positions) + len(cca.y.positions) - 1 - 2 * np.arange(len(z))
     ratio = (z / sd).clip(max=100)
     centrality = special.chndtrinc(ratio**2, chosen, 1 - alpha / 2)
-    lower = z - sd * (
-        ratio - np.sqrt(np.where(special.chdtrc(chosen, ratio**2) < alpha / 2, centrality, 0))
+    significant = special.chdtrc(chosen, ratio**2) < alpha / 2
+    lower = np.where(
+        significant, z - sd * (ratio - np.sqrt(np.where(significant, centrality, 0))), 0
     )
     pushed = repulsion(z - z[:, None], np.sqrt(np.outer(sd, sd) / 2))
     lower -= pushed.clip(min=0).sum(axis=0)

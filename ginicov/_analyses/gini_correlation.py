@@ -17,7 +17,7 @@ from scipy import special
 from ginicov._data import name_list
 from ginicov._engine import Chunk, one_blas_thread
 from ginicov._engine.chunk import Totals
-from ginicov._exceptions import InferenceWarning, warn
+from ginicov._exceptions import InferenceWarning, NotAvailable, warn
 from ginicov._hypotheses.result import TestResult, hotelling_test
 from ginicov._typing import Array, Positions
 from ginicov._variance.dependence import Dependence
@@ -120,7 +120,7 @@ class GiniRanks:
             shares = self._shares(_Order.of(self.rows.x[:, j]), slice(j, j + 1))
             left[:, j] = whole - shares[:, 0]
         if (alone := left.min(axis=0) <= _ROUNDING * self.sums.diagonal()).any():
-            raise ValueError(
+            raise NotAvailable(
                 f"One row holds all the spread of {name_list(self.columns[alone])}, so the "
                 "jackknife has no standard errors. Drop such columns."
             )
@@ -141,7 +141,7 @@ class GiniRanks:
         """The jackknife's variance for each column of moves."""
         counts, n = self.rows.counts(), self.totals.nobs
         if n < 3:
-            raise ValueError(f"The jackknife needs at least 3 rows, and there are {n}.")
+            raise NotAvailable(f"The jackknife needs at least 3 rows, and there are {n}.")
 
         def variance(moves: Array) -> Array:
             moves = moves - np.einsum("i,ij->j", counts, moves) / n
@@ -149,7 +149,7 @@ class GiniRanks:
                 return np.einsum("i,ij,ij->j", counts, moves, moves) * (n - 1) / n
             sums, coefficients = self.dependence.sums(moves * counts[:, None])
             if ((total := np.einsum("i,ij,ij->j", coefficients, sums, sums)) < -1e-20).any():
-                raise ValueError(
+                raise NotAvailable(
                     "The two-way clusters give a negative variance. Give one column of groups."
                 )
             return total.clip(min=0)
@@ -205,7 +205,7 @@ class GiniRanks:
         )
         gap, spread = self.corr[a, b] - self.corr[b, a], float(variance(first - second)[0])
         if spread < _ROUNDING**2:
-            raise ValueError(
+            raise NotAvailable(
                 f"No row changes the difference of the correlations of "
                 f"{name_list(self.columns[[a, b]])}, so there is nothing to test."
             )

@@ -316,6 +316,6 @@ def test_the_analyses_show_as_tables_without_standard_errors(crime, monkeypatch)
     res = gcov.GiniCov(frame).fit()
     manova = gcov.GiniMANOVA.from_formula("murder + violent ~ white", frame).fit(n_resamples=9)
     assert "<th>white</th>" in manova._repr_html_()
-    monkeypatch.setattr(type(res._fitted), "uncertainty", None)  # using it is now an error
+    monkeypatch.setattr(type(res._fitted.uncertainty), "sampling", None)  # using it is now an error
     for analysis in (res.pca(), res.cca("<b>", "white"), res.ics(), res.factor(1)):
         assert "<th>&lt;b&gt;</th>" in analysis._repr_html_()

@@ -127,7 +127,7 @@ def test_the_bootstrap_matches_the_spread_of_estimates(name):
     claimed = np.mean([fit.std_errors("corr").iloc[0, 1] for fit in fits])
     assert claimed == pytest.approx(spread, rel=0.35)  # three simulation errors
     assert fits[0].cov_type == "bootstrap"
-    assert fits[0].uncertainty.tau > 0
+    assert fits[0].tau > 0
     with pytest.raises(ValueError, match="no influence function"):
         fits[0].influence()
 
