@@ -51,23 +51,23 @@ def balanced_variance_missed(rng: np.random.Generator) -> bool:
     return not lower <= 0.25 <= upper
 
 
-def equal_correlations_rejected(rng: np.random.Generator) -> bool:
+def zero_sum_rejected(rng: np.random.Generator) -> bool:
     res = fit(draw("10% ones", 50, np.eye(3), rng))
     return res.wald_test("corr(x0, x1) + corr(x0, x2) = 0").pvalue < ALPHA
 
 
 def independence_rejected(rng: np.random.Generator) -> bool:
-    res = fit(draw("5% ones", 60, np.eye(3), rng))
+    res = fit(draw("10% ones", 60, np.eye(3), rng))
     return res.test_independence(method="asymptotic").pvalue < ALPHA
 
 
 def series_rejected(rng: np.random.Generator) -> bool:
-    res = fit(autoregression(draw("normal", 200, np.eye(10), rng), 0.8), cov_type="HAC")
+    res = fit(autoregression(draw("normal", 150, np.eye(12), rng), 0.85), cov_type="HAC")
     return res.test_sphericity().pvalue < ALPHA
 
 
 def equicorrelation_rejected(rng: np.random.Generator) -> bool:
-    x = rng.exponential(size=(200, 4)) * [1, 1, 1, 1] + rng.exponential(size=(200, 1))
+    x = rng.exponential(size=(200, 4)) + rng.exponential(size=(200, 1))
     return fit(x, gcov.DuembgenCov).test_equicorrelation("asymptotic").pvalue < ALPHA
 
 
@@ -97,8 +97,8 @@ CORRECTIONS = {
     ),
     "the prior on a shortfall of that variance": Correction(
         _set(product_moments, "SHORTFALL_PRIOR", 1e9),
-        "a zero correlation is rejected; lognormal, 30 rows",
-        zero_rejected("lognormal", 30),
+        "a zero correlation is rejected; lognormal, 100 rows",
+        zero_rejected("lognormal", 100),
     ),
     "the Poisson tail": Correction(
         _set(small_sample, "without_skew", lambda t, skew: t),
@@ -138,16 +138,16 @@ CORRECTIONS = {
     "the variance at zero, in a Wald test": Correction(
         _set(intervals, "NEAR_ZERO", 0.0),
         "a sum of two zero correlations is rejected; 10% ones, 50 rows",
-        equal_correlations_rejected,
+        zero_sum_rejected,
     ),
     "the overlap of rare values": Correction(
         _set(independence, "allow_for_rare_values", lambda result, *_: result),
-        "independence is rejected; 5% ones, 60 rows",
+        "independence is rejected; 10% ones, 60 rows",
         independence_rejected,
     ),
     "fewer cosines for many restrictions": Correction(
         _set(score_test, "cosines_for", lambda usual, _: int(usual)),
-        "sphericity is rejected; AR(0.8), 200 x 10",
+        "sphericity is rejected; AR(0.85), 150 x 12",
         series_rejected,
     ),
     "the effective score": Correction(
