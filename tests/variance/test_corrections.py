@@ -6,6 +6,7 @@ import pytest
 import ginicov as gcov
 from benchmarks.calibration.corrections import CORRECTIONS, error_rates
 from benchmarks.calibration.distributions import draw
+from ginicov._hypotheses.score_test import Null
 
 pytestmark = pytest.mark.filterwarnings("ignore::ginicov.InferenceWarning")
 SUBTLE = "the effective score"  # its effect on the level takes thousands of samples to see
@@ -18,13 +19,16 @@ def test_there_are_fewer_errors_with_it(name):
     assert with_it < 0.15
 
 
-def test_the_effective_score_agrees_with_the_wald_form_in_a_large_sample():
-    def disagreement(seed):
-        x = draw("80% zeros", 2000, np.eye(4) + 2.0, np.random.default_rng(seed))
-        res = gcov.GiniCov(x).fit()
-        score = res.test_equicorrelation("resample", n_resamples=1).statistic
-        return abs(np.log(score / res.test_equicorrelation("asymptotic").statistic))
+def test_the_effective_score_ignores_an_error_in_a_free_parameter():
+    x = draw("80% zeros", 150, np.eye(3) + 2.0, np.random.default_rng(0))
+    fitted = gcov.GiniCov(x).fit()._fitted
+    # The hypothesis, that one whitened element is zero, holds exactly. A variance is off by 2%.
+    whitener = fitted.scatter.roots[1] * [1.01, 1, 1]
 
-    with_it = np.mean([disagreement(seed) for seed in range(6)])
+    def squared_score():
+        null = Null("", 1, whitener, lambda packed: packed[:, [1]])
+        return null.hypothesis(fitted).resampler().observed
+
+    with_it = squared_score()
     with CORRECTIONS[SUBTLE].off():
-        assert with_it < np.mean([disagreement(seed) for seed in range(6)]) / 2
+        assert with_it < squared_score() / 100
