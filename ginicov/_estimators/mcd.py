@@ -1,4 +1,12 @@
-"""The minimum covariance determinant."""
+"""The minimum covariance determinant (MCD), raw or reweighted.
+
+The raw estimate is the mean and covariance of the h rows whose covariance has the least
+determinant. Reweighting then fits all the rows that lie near it.
+
+References
+----------
+Rousseeuw, P. J. and Leroy, A. M. (1987). Robust Regression and Outlier Detection. Wiley.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +21,7 @@ from ginicov._estimators.mcd_factors import reweighting_cutoff, small_sample, tr
 from ginicov._estimators.mcd_search import best_subset
 from ginicov._estimators.subsets import (
     FAR,
+    canonical_order,
     flat_columns,
     in_rows,
     pulled_in,
@@ -25,7 +34,7 @@ from ginicov._kernels import Metric, row_radii
 from ginicov._solve import COVARIANCE, Estimate, Sample, solve
 from ginicov._typing import Array, Mask
 
-KEPT = 0.975  # of clean rows, by the reweighting
+KEPT = 0.975  # the share of clean rows that the reweighting keeps
 
 
 class Found(NamedTuple):
@@ -51,11 +60,11 @@ class MCD(Estimator):
         return f"{'reweighted' if self.reweight else 'raw'} minimum covariance determinant"
 
     def bootstraps(self, d: int) -> bool:
-        """It does not: the search would close in on a resample's repeated rows."""
+        """Return False, because the search would close in on a resample's repeated rows."""
         return False
 
     def size(self, n: float, d: int) -> float:
-        """Return h for n rows."""
+        """Return the subset's size h. It is at least (n + d + 1) / 2, which resists the most."""
         least = (n + d + 1 + 1e-6) // 2
         if self.support_fraction == 1:
             return n
@@ -65,7 +74,7 @@ class MCD(Estimator):
         return self.find(sample, runner).estimate
 
     def find(self, sample: Sample, runner: Runner) -> Found:
-        """Return the estimate with the rows behind it."""
+        """Return the estimate, with the subset and the weights that it rests on."""
         given, d = sample.rows.whole("MCDCov"), sample.rows.d
         n = sample.rows.totals.effective
         h = self.size(n, d)
@@ -96,15 +105,17 @@ def _support(sample: Sample, h: float) -> Array:
             f"The weights leave in effect {sample.rows.totals.effective:.3g} rows, too few for a "
             f"subset in {sample.rows.d} columns."
         )
+    order = canonical_order(given, z)
     if location is not None:
         z = Metric(location, metric.transform)(given.x)
-    # The search may miss a value that only just fills a subset.
+    # If h rows share one value of a column the determinant is zero, but the search may miss them.
     tied = given.x == (_medians(given) if location is None else location)
     if (masses := given.masses() @ tied).max() >= h:
         raise _exact_fit(sample, tied[:, masses.argmax()])
     reach = FAR if location is None else FAR + np.abs(metric(location[None])).max()
-    rows = given._replace(x=pulled_in(z, reach))
-    support, singular = best_subset(rows, given, h, location is not None, sample.options.seed)
+    rows, known = given._replace(x=pulled_in(z, reach)).take(order), location is not None
+    support = np.empty(len(z))
+    support[order], singular = best_subset(rows, given.take(order), h, known, sample.options.seed)
     if singular:
         raise _exact_fit(sample, support > 0)
     return support
@@ -122,15 +133,15 @@ def _medians(rows: Chunk) -> Array:
 
 
 def _covariance(sample: Sample, weights: Array, size: float, runner: Runner) -> Estimate:
-    """Return the covariance of rows that count as `size`."""
+    """Return the sample covariance of the weighted rows, taking their number to be `size`."""
     rows = weighted(sample.rows.whole(""), weights)
     try:
         fit = solve(COVARIANCE, with_rows(sample, rows), runner)
     except SingularDataError:
         raise _exact_fit(sample, weights > 0) from None
     # The solver makes mean |y|^2 = 1.
-    freedom = size if sample.location is not None else size - 1
-    return fit.scaled((size / (freedom * sample.rows.d)) ** 0.5)
+    df = size if sample.location is not None else size - 1
+    return fit.scaled((size / (df * sample.rows.d)) ** 0.5)
 
 
 def _exact_fit(sample: Sample, inside: Mask) -> SingularDataError:

@@ -1,7 +1,15 @@
 """The MCD's consistency factors, and the cutoff for its reweighting.
 
-The small-sample terms are ours. They are regressions on this search's results for normal samples,
-which `python -m benchmarks.mcd_factors` simulates and prints.
+The raw matrix is too small for two reasons. It uses only the innermost rows, which
+`truncated_variance` corrects exactly. And in a small sample the search picks rows that are close by
+chance. As in Pison, Van Aelst and Willems (2002), the second correction is a curve fitted to
+simulated normal samples. The regressors and coefficients are particular to this package's search;
+`python -m benchmarks.mcd_factors` simulates and prints them.
+
+References
+----------
+Pison, G., Van Aelst, S. and Willems, G. (2002). Small sample corrections for LTS and MCD. Metrika
+55, 111-123.
 """
 
 import math
@@ -13,6 +21,7 @@ from scipy import special
 from ginicov._distributions import EllipticalLaw, radius_moment, radius_quantile
 from ginicov._typing import Array
 
+# The coefficients of `terms` for log log of the scale's factor, and of the cutoff's.
 # fmt: off
 _SCALE = np.array([
     -1.0833, -0.5421, -0.1296, 0.0125, 3.2185, -1.6577, 0.1959, 0.0107, -0.2962, 0.0514, 0.0375,
@@ -38,7 +47,11 @@ def truncated_variance(reference: EllipticalLaw, d: int, share: float) -> float:
 
 
 def terms(n: float, d: int, h: float) -> Array:
-    """Return the regressors: rows to spare for each column, columns, and the share trimmed."""
+    """Return the regressors of the small-sample corrections.
+
+    They are polynomial terms in a, the logarithm of the spare rows for each column; b, which falls
+    with the number of columns; and c, the logarithm of the share trimmed over the most possible.
+    """
     spare = math.log((n - d) / (d + 1))
     a, b, c = min(max(spare, -1), 4.5), 1 / (min(d, 60) + 1) ** 0.5, math.log(2 * (n - h) / (n - d))
     return np.array([1, spare, a * a, a**3, b, b * b, a * b, a * a * b, a * b * b, c, a * c, b * c])

@@ -3,6 +3,14 @@
 Concentration steps (Rousseeuw and Van Driessen, 1999) run from random starts and from a few
 deterministic ones, after Hubert, Rousseeuw and Verdonck (2012). With many rows they run on a
 subsample, whose best subsets go on to a larger one. Exchanges of single rows end the search.
+
+References
+----------
+Rousseeuw, P. J. and Van Driessen, K. (1999). A fast algorithm for the minimum covariance
+determinant estimator. Technometrics 41, 212-223.
+
+Hubert, M., Rousseeuw, P. J. and Verdonck, T. (2012). A deterministic algorithm for robust location
+and scatter. Journal of Computational and Graphical Statistics 21, 618-637.
 """
 
 import numpy as np
@@ -13,9 +21,13 @@ from ginicov._linalg import row_lengths
 from ginicov._subsets import Cloud, concentrate
 from ginicov._typing import Array, Positions
 
-_FIRST_ROWS = 600  # or 20 for each column
-_GROWTH = 8  # from one subsample to the next
-_STEPS = 300
+# These numbers only share out the effort; any subset that the search returns is a local minimum.
+_FIRST_ROWS = 600  # in the first subsample, or 20 for each column if that is more
+_GROWTH = 8  # the ratio of one subsample's size to the last one's
+_STEPS = 300  # the most concentration steps on all the rows
+# A step on n rows takes about n (d + 10)^2 operations. These are the budgets for one step of all
+# the random starts, and of all the subsets that are followed to the end.
+_FOR_STARTS, _FOR_FINALISTS = 5e6, 2e7
 
 
 def best_subset(rows: Chunk, raw: Chunk, h: float, known: bool, seed: int) -> tuple[Array, bool]:
@@ -60,7 +72,7 @@ def _first_subsets(cloud: Cloud, rows: Chunk, raw: Array, h: float, seed: int) -
     """Return the best of many subsets that have had a few steps each."""
     n, d = rows.x.shape
     # Random starts help least with many columns, where few of them are free of outliers.
-    count = min(max(int(5e6 / ((n + 10 * d) * (d + 10) ** 2)), 8), 500)
+    count = min(max(int(_FOR_STARTS / ((n + 10 * d) * (d + 10) ** 2)), 8), 500)
     central = [_central(rows.x), _central(raw), np.ones(n)]
     shares = np.vstack([*central, random_starts(cloud, count, np.random.default_rng(seed))])
     log_dets = concentrate(cloud, shares, h, 2, False)
@@ -70,8 +82,8 @@ def _first_subsets(cloud: Cloud, rows: Chunk, raw: Array, h: float, seed: int) -
 
 
 def _affordable(n: float, d: int) -> int:
-    """Return how many subsets to follow to the end. In large tables they end much alike."""
-    return max(min(int(2e7 / (n * (d + 10) ** 2)), 10), 1)
+    """Return how many subsets to follow to the end. In large tables they reach similar minima."""
+    return max(min(int(_FOR_FINALISTS / (n * (d + 10) ** 2)), 10), 1)
 
 
 def _central(x: Array) -> Array:
@@ -86,7 +98,7 @@ def _central(x: Array) -> Array:
 
 
 def _distinct(log_dets: Array, count: int) -> Positions:
-    """Return the positions of the least values that differ."""
+    """Return the positions of the `count` least determinants, leaving out repeated subsets."""
     values, first = np.unique(log_dets.round(9), return_index=True)
     return first[values < np.inf][:count]
 

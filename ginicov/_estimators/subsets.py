@@ -77,7 +77,7 @@ def dominated_columns(rows: Chunk) -> Mask:
 
 
 def subsample(rows: Chunk, size: int, rng: np.random.Generator) -> Chunk:
-    """Return at most `size` rows without frequencies: the same as if those were written out."""
+    """Draw at most `size` rows, as if each were repeated as often as its frequency says."""
     if not rows.has_repeats():
         n = len(rows.x)
         picks = None if n <= size else np.sort(rng.choice(n, size, replace=False))
@@ -106,7 +106,7 @@ def cloud_of(rows: Chunk, known: bool = False) -> Cloud:
 
 
 def random_starts(cloud: Cloud, count: int, rng: np.random.Generator) -> Array:
-    """Return subsets that are just large enough to have full rank, if they can be found."""
+    """Return random elemental subsets: those that are just large enough to have full rank."""
     return elemental(cloud, rng.integers(cloud.n, size=(count, 3 * cloud.p + 8), dtype=np.intp))
 
 
