@@ -32,7 +32,7 @@ from ginicov._treatments.imputation.step import MeanScatter, mean_weights
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._treatments.imputation.variance import AcrossImputations
 from ginicov._treatments.resistant import CORE, Resistance
-from ginicov._treatments.resistant.step import CoreWeights
+from ginicov._treatments.resistant.step import find_weights
 from ginicov._treatments.shrinkage import step as shrinkage
 from ginicov._typing import Amount, Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
@@ -162,7 +162,7 @@ class Recipe:
             return shrinkage.TrimmedWeights.find(
                 sample, self.estimator.reference, resistance, self.settings, self.dependence
             )
-        return CoreWeights.find(sample, self.estimator.reference, resistance)
+        return find_weights(sample, self.estimator.reference, resistance, self.settings)
 
 
 class Description(NamedTuple):

@@ -5,7 +5,7 @@ from numbers import Real
 from ginicov._estimators import Estimator
 from ginicov._fit.fit import Recipe
 from ginicov._treatments.adjustment.step import can_pool
-from ginicov._treatments.resistant import as_resistance
+from ginicov._treatments.resistant import CORE, as_resistance
 from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Amount
 
@@ -22,10 +22,14 @@ def read_steps(
         )
     amount = None if shrinkage is None else _amount(estimator, shrinkage)
     asked = {
-        str(resistance): resistance is not None,
         "shrinkage": shrinkage is not None,
         "missing='impute'": missing == "impute",
     }
+    if on_dask and resistance == CORE:
+        raise TypeError(
+            "resistant=True needs the data in memory. Call .compute() on them first, or use "
+            "resistant='gross', which runs on Dask."
+        )
     if on_dask and (option := next(filter(asked.get, asked), None)):
         raise TypeError(f"{option} needs the data in memory. Call .compute() on them first.")
     return Recipe(estimator, resistant=resistance, shrinkage=amount)

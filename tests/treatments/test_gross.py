@@ -3,6 +3,8 @@
 import json
 import zipfile
 
+import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ginicov as gcov
 from benchmarks.resistant import contaminated
+from ginicov._engine.partitioned import partitions
+from ginicov._treatments.resistant import partitions as on_dask
 from tests.definitions import AFFINE_M, affine_gini, assert_close, skewed
 
 
@@ -123,3 +127,37 @@ def test_windows_groups_and_functions_take_it():
     assert_allclose(gcov.gini_cov(frame[:100], resistant="gross"), first.cov, rtol=1e-6)
     halves = np.arange(200) // 100
     assert gcov.test_equal_shape(frame, halves, resistant="gross").pvalue > 0.05
+
+
+@pytest.mark.filterwarnings("ignore:The value 99 occurs")
+@pytest.mark.parametrize("sampled", [600, 100_000])
+def test_on_dask_it_weighs_the_rows_as_it_does_in_memory(monkeypatch, tmp_path, sampled):
+    monkeypatch.setattr(partitions, "_LEAST_CELLS", 1)
+    monkeypatch.setattr(on_dask, "_SAMPLED_ROWS", sampled)
+    frame = pd.DataFrame(mistyped(2000), columns=list("abc"))
+    frame.loc[1500:, "b"] *= 1000  # a whole partition in other units
+    frame["flag"], frame["times"] = 1.0 * (frame.index % 25 == 12), 1 + frame.index % 2
+    frame.loc[frame["flag"] == 1, "c"] += 200  # a category with its own centre
+    frame.loc[77, "flag"] = 99
+    expected = gross(frame, freq_weights="times")
+    assert expected.row_weights[[*range(10), 77, *range(1500, 2000)]].max() == 0
+    with dask.config.set(scheduler="synchronous"):
+        res = gross(dd.from_pandas(frame, 4), freq_weights="times")
+        assert res.n_set_aside == pytest.approx(expected.n_set_aside, abs=8)
+        assert_allclose(res.corr, expected.corr, atol=0.01)
+        assert_allclose(res.std_errors("corr"), expected.std_errors("corr"), atol=0.004)
+        assert f"{res.n_set_aside}" in str(res.summary())
+        res.save(tmp_path / "fit.zip")
+        with pytest.raises(gcov.NotAvailable, match="Dask"):
+            _ = res.row_weights
+    assert gcov.load(tmp_path / "fit.zip").n_set_aside == res.n_set_aside
+
+
+def test_a_sample_from_dask_has_the_rare_category(monkeypatch):
+    monkeypatch.setattr(on_dask, "_SAMPLED_ROWS", 100)
+    frame = pd.DataFrame(mistyped(2000), columns=list("abc")).assign(rare=0.0)
+    frame.loc[1234, "rare"] = 1
+    with dask.config.set(scheduler="synchronous"):
+        assert gross(dd.from_pandas(frame, 2)).cov.loc["rare", "rare"] > 0
+        with pytest.raises(TypeError, match="use resistant='gross', which runs on Dask"):
+            gcov.GiniCov(dd.from_pandas(frame, 2), resistant=True)

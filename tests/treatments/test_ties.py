@@ -29,10 +29,19 @@ def test_the_rows_are_kept_at_every_share_of_zeros(share, kind):
 
 @KINDS
 def test_the_weights_do_not_close_in_on_the_zeros(kind):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(200, 3))
-    x[:, 0] = np.where(np.arange(200) < 90, 0, rng.lognormal(0, 0.8, 200))
-    assert gcov.GiniCov(x, resistant=kind).fit().n_set_aside <= 3
+    for seed in range(8):
+        x = np.random.default_rng(seed).normal(size=(200, 3))
+        x[:96, 0] = 0
+        assert gcov.GiniCov(x, resistant=kind).fit().n_set_aside <= 6
+
+
+@KINDS
+@pytest.mark.filterwarnings("ignore:The rows do not form one population")
+@pytest.mark.parametrize(("zeros", "set_aside"), [(10, 10), (44, 0), (60, 0), (90, 0)])
+def test_zeros_far_from_the_other_values_are_mistakes_only_if_they_are_few(zeros, set_aside, kind):
+    x = np.random.default_rng(0).uniform(30, 40, size=(200, 3))
+    x[:zeros, 0] = 0
+    assert gcov.GiniCov(x, resistant=kind).fit().n_set_aside == set_aside
 
 
 def test_the_mcd_warns_when_it_closes_in_on_the_zeros():

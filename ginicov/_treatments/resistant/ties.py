@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._engine import Chunk
-from ginicov._estimators.subsets import dominated_columns
+from ginicov._estimators.subsets import dominated_columns, weighted
 from ginicov._kernels import Metric
 from ginicov._linalg import row_lengths
 from ginicov._solve import weighted_quantile
@@ -20,6 +20,7 @@ FEW_VALUES = 3  # with four or more, no value need hold half of the rows nor sta
 # A value is stray if it is this many times further from the mode than the next nearer one. That
 # catches a code such as 9 in a column of zeros and ones, and spares a step from 1 to 5.
 STRAY_RATIO = 8
+_MANY_ZEROS = 0.2  # zeros in this share of the rows mean "none", and are not mistakes
 _LEAST_CATEGORY = 3  # rows; fewer cannot tell a category's centre from an outlier
 _GLIMPSE = 1000  # rows, which rule out most columns without a pass through all the values
 
@@ -30,6 +31,20 @@ def tied_columns(rows: Chunk) -> Mask:
     for j in np.flatnonzero(~tied & (_value_counts(rows.x[:_GLIMPSE]) <= FEW_VALUES)):
         tied[j] = len(np.unique(rows.x[:, j])) <= min(FEW_VALUES, len(rows.x) - 1)
     return tied
+
+
+def split_by_weights(rows: Chunk, weights: Array) -> Mask:
+    """Tell which columns the weights have split along their ties, so that they count as tied too.
+
+    With somewhat under half of the rows at one value, the weights can close in on those rows. And
+    if many rows are zero and the other values are far from zero, they can set the zeros aside.
+    """
+    if weights.min() == 1 or not weights.any():
+        return np.zeros(rows.x.shape[1], bool)
+    mass, zero = rows.masses(), rows.x == 0
+    zeros, kept_zeros = (np.einsum("i,ij->j", m, zero) for m in (mass, mass * weights))
+    lost = (zeros >= _MANY_ZEROS * mass.sum()) & (kept_zeros < zeros / 2)
+    return lost | dominated_columns(weighted(rows, weights))
 
 
 def _value_counts(x: Array) -> Array:

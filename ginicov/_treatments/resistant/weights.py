@@ -1,6 +1,5 @@
 """From a sample to its weights: tied columns are checked singly, and the others by distance."""
 
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw, Normal
 from ginicov._engine import SERIAL, Chunk, MemoryRows, one_blas_thread
-from ginicov._estimators.subsets import dominated_columns, flat_columns, weighted, with_rows
+from ginicov._estimators.subsets import flat_columns, weighted, with_rows
 from ginicov._exceptions import SingularDataError
 from ginicov._solve import Options, Sample
 from ginicov._solve.start import affine_start
@@ -71,7 +70,7 @@ def gross_weights(sample: Sample) -> Weighting:
         if not singular:
             return found
         cause, every = _hyperplane(sample, found.weights)[0], np.ones(sample.rows.d, bool)
-        rule = Rule(every, _all_bounds(sample, every), [], None)
+        rule = Rule(every, _all_bounds(sample, every, found.tied), [], None)
         weights = rule.weights(sample.rows.whole("").x)
         done = "Each column was checked by itself, so a row that only breaks a correlation is kept."
         if _is_singular(sample, weights):
@@ -87,10 +86,7 @@ def _weighting(sample: Sample, weigh: Weigher) -> tuple[Weighting, bool]:
     tied = ties.tied_columns(rows)
     while True:
         found, singular = _given_ties(sample, weigh, tied)
-        # With somewhat under half of the rows at one value, the weights can close in on those.
-        if found.weights.min() == 1 or not found.weights.any():
-            return found, singular
-        if not (more := dominated_columns(weighted(rows, found.weights)) & ~tied).any():
+        if not (more := ties.split_by_weights(rows, found.weights) & ~tied).any():
             return found, singular
         tied = tied | more
 
@@ -101,7 +97,7 @@ def _given_ties(sample: Sample, weigh: Weigher, tied: Mask) -> tuple[Weighting, 
         weighed = weigh(sample)
         return _described(weighed.solution.weights, weighed, rule), weighed.solution.singular
     affine_start(sample, SERIAL)  # refuses constant and collinear columns
-    rows, rule = sample.rows.whole(""), rule._replace(bounds=_all_bounds(sample, tied))
+    rows, rule = sample.rows.whole(""), rule._replace(bounds=_all_bounds(sample, tied, tied))
     usable = rule.within_bounds(rows.x)
     weights = usable.astype(float)
     if (singular := _is_singular(sample, weights)) or tied.all():
@@ -136,35 +132,38 @@ def _described(weights: Array, weighed: Weighed, rule: Rule) -> Weighting:
     )
 
 
-def _all_bounds(sample: Sample, columns: Mask) -> Array:
+def _all_bounds(sample: Sample, columns: Mask, tied: Mask) -> Array:
+    """Return the least and the greatest plausible value of some columns, each judged by itself."""
     rows = sample.rows.whole("")
     return np.array(
-        [_bounds(sample, rows._replace(x=rows.x[:, [j]])) for j in columns.nonzero()[0]]
+        [_bounds(sample, rows._replace(x=rows.x[:, [j]]), tied[j]) for j in columns.nonzero()[0]]
     )
 
 
-def _bounds(sample: Sample, column: Chunk) -> tuple[float, float]:
-    """Return the least and the greatest plausible value of a column, judged by itself.
-
-    In a tied column the mode is always plausible, and the other values are judged without it.
-    """
+def _bounds(sample: Sample, column: Chunk, tied: bool) -> tuple[float, float]:
+    """In a tied column the mode is always plausible, and the other values are judged without it."""
+    if not tied:
+        return _tail_bounds(sample, column)
     values, mass = column.x[:, 0], column.masses()
-    if not ties.tied_columns(column)[0]:
-        if column.counts().sum() >= _LEAST_FOR_A_TAIL:
-            with suppress(SingularDataError):
-                ellipsoid = weigh_gross(with_rows(sample, column, np.array([0]))).ellipsoid
-                if ellipsoid is not None:
-                    (centre,), ((scale,),) = ellipsoid.metric.centre, ellipsoid.metric.transform
-                    radius = ((ellipsoid.low + ellipsoid.high) / 2) ** 0.5 / abs(scale)
-                    return centre - radius, centre + radius
-        return -np.inf, np.inf
     mode, reach = ties.mode(values, mass), ties.stray_limit(values, mass)
     low, high = mode - reach, mode + reach
     others = column.take(np.flatnonzero((values != mode) & (low <= values) & (values <= high)))
     if len(np.unique(others.x)) <= ties.FEW_VALUES:
         return low, high
-    lower, upper = _bounds(sample, others)
+    lower, upper = _bounds(sample, others, ties.tied_columns(others)[0])
     return min(max(low, lower), mode), max(min(high, upper), mode)
+
+
+def _tail_bounds(sample: Sample, column: Chunk) -> tuple[float, float]:
+    """Return the two values at which the weight of "gross" is a half, in this column alone."""
+    ellipsoid = None
+    if column.counts().sum() >= _LEAST_FOR_A_TAIL:
+        ellipsoid = weigh_gross(with_rows(sample, column, np.array([0]))).ellipsoid
+    if ellipsoid is None:
+        return -np.inf, np.inf
+    centre, scale = ellipsoid.metric.centre.item(), abs(ellipsoid.metric.transform.item())
+    radius = ((ellipsoid.low + ellipsoid.high) / 2) ** 0.5 / scale
+    return centre - radius, centre + radius
 
 
 def _is_singular(sample: Sample, weights: Array) -> bool:
