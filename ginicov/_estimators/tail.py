@@ -16,7 +16,7 @@ from scipy import special
 from ginicov._typing import Array
 
 LEAST_DF = 3.0  # the longest tail that is fitted; its variance is still finite
-_CENSORED = 0.02
+CENSORED = 0.02
 _BINS = 490  # of equal weight, which stand for the uncensored distances at any sample size
 _MOST_DF = 1e4  # a tail with more degrees of freedom is reported as normal
 _AT_CENTRE = 1e-12  # a squared distance that is zero but for rounding
@@ -48,7 +48,7 @@ class Tail(NamedTuple):
 
 
 def fit_tail(
-    distances: Array, d: int, weights: Array | None = None, *, by_median: bool = False
+    distances: Array, d: float, weights: Array | None = None, *, by_median: bool = False
 ) -> Tail:
     """Fit a t distribution's tail to squared distances in d dimensions.
 
@@ -94,14 +94,14 @@ def _summarise(distances: Array, weights: Array) -> tuple[Array, float, float]:
     ordered, shares = distances[order].clip(max=1e200), weights[order] / weights.sum()
     below = np.concatenate([[0], np.cumsum(shares)])
     integral = np.concatenate([[0], np.cumsum(shares * ordered)])
-    edges = np.linspace(0, 1 - _CENSORED - 1e-9, _BINS + 1)  # rounding must not reach a row more
+    edges = np.linspace(0, 1 - CENSORED - 1e-9, _BINS + 1)  # rounding must not reach a row more
     bins = np.diff(np.interp(edges, below, integral)) / np.diff(edges)
     median = np.interp(0.5, (edges[:-1] + edges[1:]) / 2, bins)
     last = np.searchsorted(below[1:], edges[-1])
     return bins, float(median), float(ordered[last])
 
 
-def _log_likelihood(tail: Tail, bins: Array, limit: float, d: int) -> float:
+def _log_likelihood(tail: Tail, bins: Array, limit: float, d: float) -> float:
     """Return the censored log likelihood of one row, less the terms without a parameter."""
     df, scale = tail
     if math.isinf(df):
@@ -110,4 +110,4 @@ def _log_likelihood(tail: Tail, bins: Array, limit: float, d: int) -> float:
         cost = special.betaln(d / 2, df / 2) + d / 2 * math.log(df * scale)
         cost += (d + df) / 2 * np.log1p(bins / (df * scale)).mean()
     beyond = math.log(max(float(tail.sf(limit, d)), 1e-300))
-    return float(_CENSORED * beyond - (1 - _CENSORED) * cost)
+    return float(CENSORED * beyond - (1 - CENSORED) * cost)

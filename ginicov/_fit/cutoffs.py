@@ -1,17 +1,40 @@
-"""The cutoffs for distances that a shrunk fit takes from its own held-out rows."""
+"""What the cutoffs for distances take from a fit's own rows, and a saved file has to keep."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ginicov._distributions import EllipticalLaw
+from ginicov._estimators.tail import Tail
 from ginicov._solve import Sample
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._treatments.shrinkage import Spread
 from ginicov._treatments.shrinkage.step import ShrunkScatter
 from ginicov._typing import Array
+
+
+class FittedTail(NamedTuple):
+    """All that ``tail="fitted"`` needs of the fitted rows.
+
+    Attributes
+    ----------
+    tail
+        The distribution of the standardised squared distances.
+    levels
+        A row for each column with its categories, if it has any, padded with NaN.
+    beyond_reference
+        The share of the rows that this tail expects beyond the reference 97.5% cutoff.
+    raised
+        The factor by which the tail's scale was raised above its maximum likelihood estimate.
+    """
+
+    tail: Tail
+    levels: Array
+    beyond_reference: float
+    raised: float
 
 
 @dataclass(frozen=True, eq=False)

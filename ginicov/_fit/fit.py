@@ -16,7 +16,7 @@ from ginicov._estimators.mcd import MCD
 from ginicov._estimators.scatter import Scatter, estimate_scatter, warn_unconverged
 from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import DataWarning, auxiliary_fit, warn
-from ginicov._fit.cutoffs import HeldOut
+from ginicov._fit.cutoffs import FittedTail, HeldOut
 from ginicov._solve import Equation, Sample
 from ginicov._solve.within import check_variation_within
 from ginicov._treatments import subset
@@ -184,6 +184,7 @@ class Recorded(NamedTuple):
     tail_index: float
     neighbours_are_alike: bool
     map_spreads: Array  # what the outlier map needs
+    tail: FittedTail | None  # which earlier releases did not record
 
 
 @dataclass(frozen=True, eq=False)

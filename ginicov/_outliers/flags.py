@@ -1,17 +1,25 @@
-"""Distances from the whole scatter matrix, beside their cutoffs."""
+"""Which rows are outliers, by the reference cutoff or by the fitted tail."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
+from weakref import WeakSet
 
 import numpy as np
 
-from ginicov._exceptions import NotAvailable
+from ginicov._data import Table
+from ginicov._exceptions import InferenceWarning, warn
 from ginicov._fit.fit import Fit
-from ginicov._linalg import row_lengths
-from ginicov._outliers.cutoffs import cutoff
-from ginicov._outliers.incomplete import for_observed
+from ginicov._outliers.fitted_tail import LEVEL, TailCutoffs, fitted_tail
+from ginicov._outliers.reference import Cutoffs, check_alpha, reference_cutoffs
+from ginicov._outliers.rows import JudgedRows
+from ginicov._treatments.resistant import GROSS
 from ginicov._typing import Array, Mask
 
-_LEAST_ALPHA = 1e-12  # 1 - alpha has too few digits below this
+TailName: TypeAlias = Literal["reference", "fitted"]
+
+_MUCH_RAISED = 2  # the factor on the tail's scale at which it no longer describes the rows
+
+_told_of_long_tail: WeakSet[Fit] = WeakSet()
+_told_of_raised_tail: WeakSet[Fit] = WeakSet()
 
 
 class Flags(NamedTuple):
@@ -22,51 +30,66 @@ class Flags(NamedTuple):
     outlier: Mask
 
 
-def outliers(fitted: Fit, alpha: float, new: Array | None = None) -> Flags:
+def outliers(
+    fitted: Fit, alpha: float, new: Table | None = None, tail: TailName = "reference"
+) -> Flags:
     """Flag new rows, or by default the fitted ones."""
-    x = fitted.given.rows.whole("outliers() without data").x if new is None else new
-    rank = fitted.d if fitted.affine else int(np.count_nonzero(fitted.scatter.spectrum[0]))
-    if rank == 0:
-        raise NotAvailable(f"The {fitted.recipe.name} is zero, so it gives no distances.")
-    remedy = "With many columns, use pca(n_components).diagnostics()."
-    bound = row_cutoffs(fitted, rank, alpha, new is not None, remedy)
-    bound, distance = (
-        for_observed(fitted, bound, x, rank, alpha, new is not None),
-        fitted.scatter.distances(x),
+    check_alpha(alpha)
+    rows = JudgedRows.of(fitted, new, "outliers()")
+    bound = cutoffs_for(rows, tail).cutoffs(alpha)
+    return Flags(rows.distances, bound, rows.distances > bound)
+
+
+def cutoffs_for(rows: JudgedRows, tail: TailName) -> Cutoffs | TailCutoffs:
+    """Return the cutoffs that the argument `tail` names."""
+    return (
+        TailCutoffs(rows, fitted_tail(rows.fitted)) if tail == "fitted" else reference_cutoffs(rows)
     )
-    if new is not None and rank < fitted.d:
-        distance[_leaves_span(fitted, rank, x)] = np.inf
-    return Flags(distance, bound, distance > bound)
 
 
-def _leaves_span(fitted: Fit, rank: int, x: Array) -> Mask:
-    """Tell which rows differ from the fitted ones in a direction in which those do not vary."""
-    (values, vectors), centred = fitted.scatter.spectrum, fitted.scatter.centred(x)
-    size = np.maximum(row_lengths(centred), values[0] ** 0.5)
-    return row_lengths(centred @ vectors[:, rank:]) > 1e-6 * size
+def default_tail(fitted: Fit) -> TailName:
+    """Return the cutoffs that ``tail=None`` stands for."""
+    return "fitted" if fitted.recipe.resistant == GROSS else "reference"
 
 
-def row_cutoffs(fitted: Fit, d: int, alpha: float, new: bool, remedy: str) -> Array | float:
-    """Return the cutoff for squared distances in d dimensions, or one for each fitted row."""
-    totals = fitted.sample.rows.totals
-    if alpha < _LEAST_ALPHA:
-        raise ValueError(f"alpha must be at least {_LEAST_ALPHA:g}, not {alpha!r}.")
-    if fitted.held_out is not None:
-        return fitted.held_out.cutoffs(alpha, new)
-    if (n := min(totals.effective, totals.stored)) < d + 2 - 1e-9:
-        raise NotAvailable(
-            f"Cutoffs for distances in {d} dimensions need at least {d + 2} rows, and there are "
-            f"in effect {n:.4g}. {remedy}"
+def chosen_tail(fitted: Fit, tail: object) -> TailName:
+    """Check the user's `tail`, and warn once for each fit if its cutoffs would mislead."""
+    if tail is not None and not (isinstance(tail, str) and tail in ("reference", "fitted")):
+        raise ValueError(f"tail must be 'reference', 'fitted' or None, not {tail!r}.")
+    if (tail or default_tail(fitted)) == "fitted":
+        _warn_of_raised_tail(fitted)
+        return "fitted"
+    if tail is None:
+        _warn_of_long_tail(fitted)
+    return "reference"
+
+
+def _warn_of_long_tail(fitted: Fit) -> None:
+    """Warn if the reference cutoff would flag twice its share of rows, and that is no chance."""
+    # Rows on Dask are not read for the sake of a warning.
+    at_hand = fitted.given.rows.in_memory or (fitted.recorded and fitted.recorded.tail)
+    if not at_hand or fitted in _told_of_long_tail:
+        return
+    share = fitted_tail(fitted).beyond_reference
+    error = np.sqrt(LEVEL * (1 - LEVEL) / fitted.given.rows.totals.effective)
+    if share > LEVEL + max(LEVEL, 3 * error):
+        _told_of_long_tail.add(fitted)
+        warn(
+            "The rows' distances have a longer tail than the reference distribution: a cutoff "
+            f"that should flag {LEVEL:.1%} of such rows flags about {share:.0%}. Pass "
+            "tail='fitted' for a cutoff from the rows' own tail, or tail='reference' to keep this "
+            "one without a warning.",
+            InferenceWarning,
         )
-    bound = cutoff(fitted, d, alpha, new)
-    if new:
-        return bound
-    weights, resistant = fitted.given.rows.whole("").weight, fitted.row_weights
-    if resistant is not None:
-        weights = resistant if weights is None else weights * resistant
-    if weights is None:
-        return bound
-    # A row draws the fit towards itself in proportion to its weight. With none it is a new row.
-    pull = np.minimum(weights * (totals.mass / totals.square), 2)
-    outside = cutoff(fitted, d, alpha, True)
-    return outside * (bound / outside) ** pull
+
+
+def _warn_of_raised_tail(fitted: Fit) -> None:
+    if fitted_tail(fitted).raised > _MUCH_RAISED and fitted not in _told_of_raised_tail:
+        _told_of_raised_tail.add(fitted)
+        errors = "If they are errors, fit with resistant='gross'. " * (not fitted.recipe.sets_aside)
+        warn(
+            "Over a tenth of the rows lie much farther out than the fitted t tail allows. The "
+            f"cutoff was raised to treat them as ordinary, so it may hide outliers. {errors}"
+            "Logarithms of skewed columns, or groups=, may describe the rows better.",
+            InferenceWarning,
+        )

@@ -13,7 +13,7 @@ import numpy as np
 from ginicov._analyses.pca import Components
 from ginicov._fit.fit import Fit
 from ginicov._linalg import polar, row_lengths
-from ginicov._treatments.shrinkage import Spread, cosine_moments, dimensions, fold_fits
+from ginicov._treatments.shrinkage import Spread, cosine_moments, dimensions
 from ginicov._treatments.shrinkage.step import ShrunkScatter
 from ginicov._typing import Array
 
@@ -40,9 +40,7 @@ def held_out_spreads(fitted: Fit, standardize: bool, counts: list[int]) -> Array
     for fit in _scatters(fitted):
         parts = [
             (mass, centred, scatter.leading(max(counts), standardize))
-            for scatter, mass, centred, _ in fold_fits(
-                fit.estimator.equation, fit.sample, fit.shrunk
-            )
+            for scatter, mass, centred, _ in fit.folds()
         ]
         found.append([_spreads(fit, parts, count) for count in counts])
     return np.mean(found, axis=0)
@@ -63,6 +61,8 @@ def _spreads(fit: ShrunkScatter, parts: list[_Part], count: int) -> Array:
     found: list[Any] = []
     for pieces, most in ((within, count), (outside, fit.sample.rows.d - count)):
         squares = np.concatenate([row_lengths(z) for z in pieces]).clip(max=1e150) ** 2
-        moments = sum((cosine_moments(polar(z[:200])[1]) for z in pieces), np.zeros(3))
+        moments = np.zeros(3)
+        if fit.dependence is None:  # the cosines between dependent rows say nothing of dimensions
+            moments = sum((cosine_moments(polar(z[:200])[1]) for z in pieces), moments)
         found += Spread.of(squares * (most > 0), mass, dimensions(moments, max(most, 1)), n)
     return np.array(found)

@@ -12,17 +12,18 @@ import numpy as np
 from scipy import special
 
 from ginicov._analyses.pca import Components, decompose
+from ginicov._data import Table
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import row_lengths
 from ginicov._outliers.cutoffs import limit, marginal_limit
-from ginicov._outliers.flags import row_cutoffs
 from ginicov._outliers.held_out import fitted_spreads, held_out_spreads
+from ginicov._outliers.reference import check_alpha, reference_cutoffs
+from ginicov._outliers.rows import JudgedRows, sampled_rows
 from ginicov._solve import weighted_quantile
 from ginicov._treatments.shrinkage import Spread
 from ginicov._typing import Array, Mask
 
-_SAMPLED_ROWS = 100_000  # of data that are not in memory
 _RECORDED = 10  # components
 
 
@@ -37,14 +38,12 @@ class OutlierMap(NamedTuple):
 
 
 def outlier_map(
-    fitted: Fit,
-    pca: Components,
-    alpha: float,
-    data: Array | None = None,
+    fitted: Fit, pca: Components, alpha: float, data: Table | None = None
 ) -> OutlierMap:
     """Flag new rows, or by default the fitted ones."""
-    new, count = data is not None, pca.kept
-    x = fitted.given.rows.whole("diagnostics() without data").x if data is None else data
+    check_alpha(alpha)
+    rows, count = JudgedRows.of(fitted, data, "diagnostics()"), pca.kept
+    x, new = rows.x, rows.new
     if fitted.recorded is not None and count <= fitted.recorded.map_spreads.shape[1]:
         spread = fitted.recorded.map_spreads[int(pca.standardize), count - 1]
     elif not pca.values[count:].any() and not fitted.recipe.shrinks:
@@ -58,7 +57,7 @@ def outlier_map(
         spreads = Spread(*spread[:4]), Spread(*spread[4:])
         near, far = (spread.cutoff(fitted.reference, alpha) ** 0.5 for spread in spreads)
     else:
-        squared = row_cutoffs(fitted, count, alpha, new, "Use a smaller n_components.")
+        squared = reference_cutoffs(rows).complete(count, alpha, new)
         margin = marginal_limit(fitted.reference, len(pca.values), count, alpha)
         near = np.sqrt(squared * margin / limit(fitted.reference, count, alpha))
         far, n = (
@@ -88,8 +87,7 @@ def new_row_spreads(fitted: Fit) -> Array:
 def _spreads(fitted: Fit, standardize: bool, counts: list[int], pca: Components | None) -> Array:
     if pca is None or fitted.recipe.shrinks:
         return held_out_spreads(fitted, standardize, counts)
-    given = fitted.given.rows
-    rows = given.thin(given.totals.stored if given.in_memory else _SAMPLED_ROWS)
+    rows = sampled_rows(fitted)
     mass = rows.mass if fitted.row_weights is None else rows.masses() * fitted.row_weights
     scores, recorded = fitted.scatter.centred(rows.x) @ pca.axes, np.zeros((len(counts), 2))
     for spread, count in zip(recorded, counts, strict=True):

@@ -37,13 +37,13 @@ class Subject(NamedTuple):
         """The number of rows, counting frequencies and those set aside."""
         return self.fitted.given.rows.totals.nobs
 
-    def rows_of(self, data: Any, purpose: str) -> Table:
+    def rows_of(self, data: Any, purpose: str, *, incomplete: bool = False) -> Table:
         """Return new data in the model's columns, or the fitted rows if `data` is None.
 
         Rows in groups are adjusted, so that they all lie about the fit's `location`.
         """
         if data is not None:
-            return self.adjusted(self.table.encode(data))
+            return self.adjusted(self.table.encode(data, incomplete=incomplete))
         rows = self.fitted.given.rows.whole(purpose)
         return self.table if self.fitted.centres is None else replace(self.table, values=rows.x)
 

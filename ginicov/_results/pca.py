@@ -13,6 +13,7 @@ from ginicov._arguments import as_count, as_flag, as_fraction
 from ginicov._data import make_table
 from ginicov._data.table import match_columns
 from ginicov._engine import public_calls
+from ginicov._exceptions import NotAvailable
 from ginicov._hypotheses.resampling import Method
 from ginicov._outliers.outlier_map import outlier_map
 from ginicov._output.subject import Subject
@@ -117,6 +118,11 @@ class PCAResults(Analysis):
 
         A frame is matched by its labels PC1, PC2, ..., and an array by position.
         """
+        if self._fitted.centres is not None:
+            raise NotAvailable(
+                "Scores within groups do not say which group a row is in, so they cannot be turned "
+                "back into rows. Fit one group alone for that."
+            )
         labels = list(self._labels)
         table = make_table(match_columns(scores, labels, labels), min_rows=0)
         points = table.values @ self._pca.vectors[:, : self._count].T * self._pca.scale
@@ -170,7 +176,7 @@ class PCAResults(Analysis):
         """
         alpha = as_fraction(alpha, "alpha")
         table = self._subject.rows_of(data, "diagnostics() without data")
-        found = outlier_map(self._fitted, self._pca, alpha, None if data is None else table.values)
+        found = outlier_map(self._fitted, self._pca, alpha, None if data is None else table)
         return pd.DataFrame(found._asdict(), table.index.copy())
 
     def summary(self) -> "Summary":

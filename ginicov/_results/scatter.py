@@ -18,13 +18,13 @@ from ginicov._hypotheses import shape as shapes
 from ginicov._hypotheses.resampling import Method
 from ginicov._hypotheses.result import TestResult
 from ginicov._linalg import correlation, pack, scales, triangle, unit_trace
-from ginicov._outliers.flags import outliers
 from ginicov._output.subject import Subject
 from ginicov._results import selectors
 from ginicov._results.cca import CCAResults
 from ginicov._results.corr_table import corr_table
 from ginicov._results.factor import FactorResults
 from ginicov._results.ics import ICSResults
+from ginicov._results.outliers import OutlierMethods
 from ginicov._results.pca import PCAResults
 from ginicov._results.restrictions import read
 from ginicov._saving.save import save
@@ -52,7 +52,7 @@ def _target(of: Target) -> Target:
 
 
 @public_calls
-class ScatterResults:
+class ScatterResults(OutlierMethods):
     """A fitted scatter matrix, with its standard errors, tests, analyses and plots.
 
     Everything is labelled, computed on first use, and unaffected by later changes to the data.
@@ -233,28 +233,6 @@ class ScatterResults:
         if not self.n_imputed:
             return self._frame(np.zeros((self._fitted.d,) * 2))
         return self._frame(self._fitted.uncertainty.missing_information)
-
-    def mahalanobis(self, data: Any = None) -> pd.Series:
-        """Return squared distances from `location` in the metric of `consistent_cov`.
-
-        If that matrix is singular, they are distances within its span.
-
-        Parameters
-        ----------
-        data : DataFrame or array_like, optional
-            New rows, matched by column name. Those with a missing value are left out, unless the
-            model has ``missing="impute"``. The default is the fitted rows.
-
-        Examples
-        --------
-        >>> import ginicov as gcov
-        >>> from statsmodels.datasets import statecrime
-        >>> gcov.GiniCov(statecrime.load_pandas().data).fit().mahalanobis().idxmax()
-        'District of Columbia'
-        """
-        table = self._subject.rows_of(data, "mahalanobis() without data")
-        distances = self._fitted.scatter.distances(table.values)
-        return pd.Series(distances, index=table.index.copy(), name="mahalanobis")
 
     # Standard errors and tests
 
@@ -498,49 +476,6 @@ class ScatterResults:
 
     # Analyses
 
-    def outliers(self, alpha: float = 0.025, data: Any = None) -> pd.DataFrame:
-        """Flag the rows whose distance is too large for the reference distribution.
-
-        The cutoff allows for the sample's size. It is higher for new rows than for fitted ones,
-        which draw the fit towards themselves.
-
-        Parameters
-        ----------
-        alpha : float
-            The share of clean rows to flag. For that chance of flagging any, divide it by n.
-        data : DataFrame or array_like, optional
-            New rows, matched by column name. Those with a missing value are left out, unless the
-            model has ``missing="impute"``. The default is the fitted rows.
-
-        Returns
-        -------
-        DataFrame
-            `distance` and `cutoff`, both squared as in `mahalanobis`, and `outlier`.
-
-        Examples
-        --------
-        >>> import ginicov as gcov
-        >>> from statsmodels.datasets import statecrime
-        >>> flags = gcov.GiniCov(statecrime.load_pandas().data).fit().outliers()
-        >>> bool(flags.loc["District of Columbia", "outlier"])
-        True
-        """
-        alpha = as_fraction(alpha, "alpha")
-        table = self._subject.rows_of(data, "outliers() without data")
-        flags = outliers(self._fitted, alpha, None if data is None else table.values)
-        return pd.DataFrame(flags._asdict(), table.index.copy())
-
-    def is_outlier(self, alpha: float = 0.025, data: Any = None) -> pd.Series:
-        """Return the flags of `outliers` for every row that was given, to select rows with.
-
-        A row that was left out, as for a missing value, is False. So ``df[res.is_outlier()]``
-        works whatever was dropped, and with a repeated index.
-        """
-        alpha = as_fraction(alpha, "alpha")
-        table = self._subject.rows_of(data, "is_outlier() without data")
-        flags = outliers(self._fitted, alpha, None if data is None else table.values)
-        return table.for_all_rows(flags.outlier, "outlier")
-
     def pca(self, n_components: float | None = None, standardize: bool = False) -> PCAResults:
         """Return the principal components of `consistent_cov`.
 
@@ -713,20 +648,6 @@ class ScatterResults:
 
         alpha = as_fraction(alpha, "alpha")
         return contrasts.ellipses(self._subject, style.on(ax), x, y, alpha, n_labels)
-
-    def plot_distances(
-        self, *, alpha: float = 0.025, n_labels: int = 6, ax: "Axes | None" = None
-    ) -> "Figure":
-        """Draw each row's robust distance against its classical one, and return the figure.
-
-        Distances and cutoffs are the square roots of those of `outliers`, whose `alpha` this
-        is. `SampleCov` is compared with `GiniCov`. If the sample covariance is singular, the
-        rows are drawn in their order. See `plot_ellipses` for `n_labels` and `ax`.
-        """
-        from ginicov._output.plots import contrasts, style
-
-        alpha = as_fraction(alpha, "alpha")
-        return contrasts.distances(self._subject, style.on(ax), alpha, n_labels)
 
     def plot_shrinkage(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the eigenvalues before and after shrinkage, and return the figure."""

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ginicov._estimators.scatter import Scatter
+from ginicov._estimators.tail import LEAST_DF, Tail
 from ginicov._exceptions import NotAvailable
-from ginicov._fit.cutoffs import HeldOut
+from ginicov._fit.cutoffs import FittedTail, HeldOut
 from ginicov._fit.fit import Description, Fit, Recorded
+from ginicov._outliers.fitted_tail import fitted_tail
 from ginicov._outliers.outlier_map import new_row_spreads
 from ginicov._saving.absent_rows import refuse
 from ginicov._saving.table.checks import count, entry, member, require
@@ -34,6 +36,9 @@ def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     uncertainty, described = fitted.uncertainty, fitted.description
     spreads = new_row_spreads(fitted) if fitted.recorded is None else fitted.recorded.map_spreads
     arrays = {"outlier_map": spreads}
+    with suppress(NotAvailable):  # too few rows for any cutoff
+        tail, arrays["categories"], *shares = fitted_tail(fitted)
+        arrays["fitted_tail"] = np.array([*tail, *shares])
     document: dict[str, Any] = {
         "standard_errors": uncertainty.kind,
         "partners": described.partners,
@@ -85,8 +90,18 @@ def with_recorded(fitted: Fit, document: dict[str, Any], arrays: Arrays, estimat
         entry(document, "tail_index", float, None) or math.inf,
         entry(document, "neighbours_are_alike", bool),
         spreads,
+        _recorded_tail(arrays, fitted.d) if "fitted_tail" in arrays else None,
     )
     return replace(fitted, recorded=recorded)
+
+
+def _recorded_tail(arrays: Arrays, d: int) -> FittedTail:
+    numbers = member(arrays, "fitted_tail", "float64")
+    levels = member(arrays, "categories", "float64", 2)
+    require(len(numbers) == 4 and len(levels) == d and levels.size, "a figure has the wrong shape")
+    df, scale, beyond_reference, raised = numbers.tolist()
+    require(df >= LEAST_DF and 0 < scale < math.inf, "the fitted tail is out of range")
+    return FittedTail(Tail(df, scale), levels, beyond_reference, raised)
 
 
 class _RecordedErrors(Uncertainty):

@@ -238,7 +238,8 @@ def test_formulas_with_missing_rows_and_named_frequencies(df, name):
     by_hand = np.c_[np.log(data.a), cube(data.b)].repeat(data.f, axis=0)
     assert_close(res.cov, MODELS[name](by_hand).fit().cov, 1e-7)
     assert (res.nobs, res.n_dropped) == (59, 1)
-    assert_allclose(res.mahalanobis(data[["label", "b", "a"]]), res.mahalanobis())
+    with pytest.warns(gcov.DataWarning, match="'a' have left out 1 of the 40 new rows"):
+        assert_allclose(res.mahalanobis(data[["label", "b", "a"]]), res.mahalanobis())
     with pytest.raises(ValueError, match=r"GiniCCA.*GiniMANOVA"):
         model.from_formula("a ~ b", data)
 

@@ -10,7 +10,7 @@ from ginicov._data import column_positions
 from ginicov._exceptions import NotAvailable
 from ginicov._linalg import correlation, square_root
 from ginicov._outliers.cutoffs import marginal_limit
-from ginicov._outliers.flags import Flags, outliers
+from ginicov._outliers.flags import Flags, TailName, outliers
 from ginicov._output.plots.classical import (
     classical_moments,
     classical_side,
@@ -25,18 +25,18 @@ from ginicov._output.subject import Subject
 from ginicov._typing import Array
 
 
-def _pair(subject: Subject, x: Any, y: Any, gaps: Array) -> list[int]:
-    """Return the columns to draw. One that is not given is that with the largest gap."""
-    allowed = ~np.eye(len(gaps), dtype=bool)
+def _pair(subject: Subject, x: Any, y: Any, differences: Array) -> list[int]:
+    """Return the columns to draw. Those not given are where the correlations differ most."""
+    allowed = ~np.eye(len(differences), dtype=bool)
     for label, argument, view in ((x, "x", allowed), (y, "y", allowed.T)):
         if label is not None:
             place = column_positions([label], subject.columns, argument)[0]
-            view[np.arange(len(gaps)) != place] = False
-    if len(gaps) == 1 and (x is None or y is None):
+            view[np.arange(len(differences)) != place] = False
+    if len(differences) == 1 and (x is None or y is None):
         return [0]
     if not allowed.any():
         raise ValueError("x and y name the same column. Choose two different ones.")
-    return list(divmod(int(np.where(allowed, gaps, -1).argmax()), len(gaps)))
+    return list(divmod(int(np.where(allowed, differences, -1).argmax()), len(differences)))
 
 
 def ellipses(
@@ -46,8 +46,8 @@ def ellipses(
     rows, fitted = subject.fitted.given.rows.whole("plot_ellipses()"), robust_side(subject.fitted)
     mean, classical = classical_moments(subject.fitted)
     cov = fitted.scatter.consistent_cov
-    gaps = np.abs(correlation(cov) - correlation(classical))
-    pair = _pair(subject, x, y, np.maximum(gaps, gaps.T))
+    differences = np.abs(correlation(cov) - correlation(classical))
+    pair = _pair(subject, x, y, np.maximum(differences, differences.T))
     block, count = np.ix_(pair, pair), len(pair)
     bound = marginal_limit(fitted.reference, fitted.d, count, alpha)
     regions = [
@@ -91,17 +91,19 @@ def ellipses(
             "linewidths": 0.6,
             "zorder": 3,
         }
-        ax.scatter(across, values[lacking, -1], s=14, label="With a gap, at its mean", **hollow)
+        ax.scatter(across, values[lacking, -1], s=14, label="Missing, at its expectation", **hollow)
     return finish(ax, f"{percent(1 - alpha)} tolerance {shape}s")
 
 
-def distances(subject: Subject, canvas: Canvas, alpha: float, n_labels: int) -> Figure:
+def distances(
+    subject: Subject, canvas: Canvas, alpha: float, n_labels: int, tail: TailName = "reference"
+) -> Figure:
     """Draw robust against classical distances, or against the rows' order if there are none."""
     subject.fitted.given.rows.whole("plot_distances()")
     fitted = robust_side(subject.fitted)
-    flags = outliers(fitted, alpha)
+    flags = outliers(fitted, alpha, tail=tail)
     try:
-        other = outliers(classical_side(subject.fitted), alpha)
+        other = outliers(classical_side(subject.fitted), alpha, tail=tail)
     except NotAvailable:
         other = None
     names = "Classical", short_name(fitted, capital=True)
@@ -131,4 +133,4 @@ def two_distances(
 
 
 def _roots(flags: Flags) -> tuple[Array, float]:
-    return np.sqrt(flags.distance), float(np.median(flags.cutoff) ** 0.5)
+    return np.sqrt(flags.distance), float(np.nanmedian(flags.cutoff) ** 0.5)

@@ -1,18 +1,20 @@
 """A scatter plot of any number of rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from ginicov._arguments import as_count
-from ginicov._output.plots.colours import GREY, VERMILLION
+from ginicov._data import Table
+from ginicov._output.plots.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILLION
 from ginicov._output.plots.style import SIZE, Canvas, tidy
-from ginicov._output.plots.text import Names, label_axes, row_names, signed
+from ginicov._output.plots.text import Names, column_names, label_axes, row_names, signed
 from ginicov._output.subject import Subject
 from ginicov._typing import Array, Mask, Positions
 
@@ -21,7 +23,8 @@ _CELLS = 200  # along an axis, so that a cell is smaller than a dot
 _REACH = 4  # of the view, in widths of the middle 90% of the rows
 _LINEAR_UP_TO = 6  # cutoffs
 _PROPORTIONS = np.array([1.4, 1])  # of a view with equal scales
-_SHADES = {False: ("#B8C0C8", "#2F3842"), True: ("#F0A876", "#A34400")}
+_GROUP_COLOURS = BLUE, GREEN, PURPLE, ORANGE, SKY, BLACK  # more groups are not told apart
+_SHADES = {GREY: ("#B8C0C8", "#2F3842"), VERMILLION: ("#F0A876", "#A34400")}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class Cloud:
     """The fitted rows at (x, y). The `marked` rows with the largest `size` are named.
 
     Without `x` they are drawn in the order of the data. `cutoffs` makes the axes those of
-    distances: they start at zero, have a line at the cutoff, and bend to hold every row.
+    distances: they start at zero, have a line at the cutoff, and bend to hold every row. Rows in
+    order may each have their own cutoff. `tables` hold the rows, if they are not the fitted ones.
     """
 
     subject: Subject
@@ -39,7 +43,8 @@ class Cloud:
     marked: Mask
     size: Array
     meaning: str  # of a mark
-    cutoffs: tuple[float | None, float | None] = (None, None)
+    cutoffs: tuple[float | None, float | Array | None] = (None, None)
+    tables: Sequence[Table] = ()
 
     def draw(
         self, canvas: Canvas, n_labels: int, include: Array | None = None, equal: bool = False
@@ -53,12 +58,12 @@ class Cloud:
         beyond = (points != true).any(axis=1)
         scaled = (ax.transScale + ax.transLimits).transform(points)
 
-        mass = self.subject.fitted.given.rows.whole("A plot").masses()
-        mass, many = mass / mass.mean(), n > _EACH_UP_TO
+        tables, many = self.tables or [self.subject.table], n > _EACH_UP_TO
+        mass = np.concatenate([_relative_masses(table) for table in tables])
         densest = _cells(scaled, mass)[1].max() if many else None
-        for marked in (False, True):
-            if len(rows := np.flatnonzero((self.marked == marked) & ~beyond)):
-                _dots(ax, points[rows], scaled[rows], mass[rows], marked, densest)
+        for chosen, colour in [*self._unmarked(ax, tables), (self.marked, VERMILLION)]:
+            if len(rows := np.flatnonzero(chosen & ~beyond)):
+                _dots(ax, points[rows], scaled[rows], mass[rows], colour, densest, n)
         if total := np.count_nonzero(self.marked):
             label = f"{self.meaning} ({f'{100 * total / n:.2g}%' if many else f'{total} of {n}'})"
             ax.plot([], [], "D", color=VERMILLION, markersize=4, label=label)
@@ -69,7 +74,7 @@ class Cloud:
 
         named = np.flatnonzero(self.marked)
         named = named[np.argsort(-self.size[named], kind="stable")[:count]]
-        texts = row_names(self.subject.table.index, named)
+        texts = _row_names(tables, named)
         for i in np.flatnonzero(beyond[named]):
             place = ", ".join(f"{value:.4g}" for value in true[named[i], int(self.x is None) :])
             texts[i] += f" at ({signed(place)})"
@@ -77,6 +82,19 @@ class Cloud:
         names = Names(ax, drawn if include is None else np.vstack([drawn, include]))
         names.add(texts, points[named])
         return ax, names
+
+    def _unmarked(self, ax: Axes, tables: Sequence[Table]) -> list[tuple[Mask, str]]:
+        """Return the unmarked rows of each colour, and put any groups in the legend."""
+        groupings = [table.grouping for table in tables if table.grouping is not None]
+        if not groupings or len(labels := groupings[0].labels) > len(_GROUP_COLOURS):
+            return [(~self.marked, GREY)]
+        codes, found = np.concatenate([grouping.codes for grouping in groupings]), []
+        for code, name in enumerate(column_names(labels, 20)):
+            # A legend would take dollar signs for mathematics, and skip a leading underscore.
+            label, colour = " " + name.replace("$", r"\$"), _GROUP_COLOURS[code]
+            ax.plot([], [], "o", color=colour, markersize=4, label=label)
+            found.append((~self.marked & (codes == code), colour))
+        return found
 
     def _frame(self, ax: Axes, points: Array, include: Array | None, equal: bool) -> Array:
         """Set up the two axes, and return their limits."""
@@ -114,11 +132,35 @@ def _view(values: Array, include: ArrayLike) -> tuple[float, float]:
     return low - room, high + room
 
 
-def _distance_axis(ax: Axes, name: str, largest: float, cutoff: float) -> tuple[float, bool]:
+def _relative_masses(table: Table) -> Array:
+    """Return each row's weight times its frequency, over their mean."""
+    mass = np.ones(len(table.values))
+    for factor in (table.weights, table.freq):
+        mass = mass if factor is None else mass * factor
+    return mass * (len(mass) / (mass.sum() or 1))
+
+
+def _row_names(tables: Sequence[Table], positions: Positions) -> list[str]:
+    """Name rows by their positions in the tables, which follow one another."""
+    starts = np.cumsum([0, *(len(table.values) for table in tables)])
+    parts = np.searchsorted(starts, positions, side="right") - 1
+    places = zip(parts, positions - starts[parts], strict=True)
+    return [row_names(tables[part].index, [position])[0] for part, position in places]
+
+
+def _distance_axis(
+    ax: Axes, name: str, largest: float, cutoffs: float | Array
+) -> tuple[float, bool]:
     """Set up an axis of distances. Return its end, and whether it is compressed."""
-    line, top = (ax.axvline if name == "x" else ax.axhline), max(largest, cutoff) or 1.0
-    label = "Cutoff" if name == "y" else None
-    line(cutoff, color=GREY, linewidth=1, dashes=(5, 3), zorder=3.5, label=label)
+    look: dict[str, Any] = {"color": GREY, "linewidth": 1, "zorder": 3.5}
+    look["label"] = "Cutoff" if name == "y" else None
+    cutoff = float(np.nanmedian(cutoffs))
+    if isinstance(cutoffs, np.ndarray):
+        edges = np.arange(len(cutoffs) + 1) + 0.5
+        ax.plot(edges, np.append(cutoffs, cutoffs[-1]), drawstyle="steps-post", **look)
+    else:
+        (ax.axvline if name == "x" else ax.axhline)(cutoff, dashes=(5, 3), **look)
+    top = max(largest, cutoff) or 1.0
     compressed = bool(0 < _LINEAR_UP_TO * cutoff < top)
     if compressed:
         # Linear up to about the cutoff, and logarithmic beyond.
@@ -145,17 +187,22 @@ def _cells(scaled: Array, mass: Array) -> tuple[Positions, Array]:
 
 
 def _dots(
-    ax: Axes, points: Array, scaled: Array, mass: Array, marked: bool, densest: float | None
+    ax: Axes, points: Array, scaled: Array, mass: Array, colour: str, densest: float | None, n: int
 ) -> None:
     """Draw each row with an area for its weight or, given the `densest` cell, a dot for a cell."""
+    marked, (x, y) = colour == VERMILLION, points.T
     look: dict[str, Any] = {"marker": "D" if marked else "o", "linewidths": 0}
-    x, y = points.T
     if densest is None:
-        area = np.clip(700 / len(mass) ** 0.7, 6, 20) * mass.clip(0.2, 6)
-        colour, alpha, height = (VERMILLION, 0.9, 4.5) if marked else (GREY, 0.6, 2)
+        area = np.clip(700 / (len(mass) if marked else n) ** 0.7, 6, 20) * mass.clip(0.2, 6)
+        alpha, height = (0.9, 4.5) if marked else (0.6, 2)
         ax.scatter(x, y, s=area, color=colour, alpha=alpha, zorder=height, **look)
         return
     rows, total = _cells(scaled, mass)
-    order, shades = total.argsort(), LinearSegmentedColormap.from_list("", [*_SHADES[marked]])
+    ends = (
+        to_rgba_array(_SHADES[colour])
+        if colour in _SHADES
+        else to_rgba_array([colour] * 2, [0.25, 0.8])
+    )
+    order, shades = total.argsort(), LinearSegmentedColormap.from_list("", ends)
     depth = np.log(np.maximum(total[order], 1)) / np.log(max(densest, 30))
     ax.scatter(x[rows[order]], y[rows[order]], s=11, c=shades(depth), rasterized=True, **look)
