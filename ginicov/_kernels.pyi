@@ -102,6 +102,16 @@ def pair_sums(
     level: int,
     single: bool,
 ) -> Array: ...
+def band_sum(
+    metric: Metric,
+    power: int,
+    x: Array,
+    mass: Array | None,
+    partners: int,
+    piece: int,
+    level: int,
+    single: bool,
+) -> Array: ...
 def row_sums(
     metric: Metric, power: int, x: Array, mass: Array | None, floor: float, level: int
 ) -> tuple[Array, Array, float, float, float, Array, float]: ...

@@ -100,9 +100,18 @@ class AllPairs(Pairs):
 
 
 class SortedPairs(AllPairs):
-    """Every pair of rows of one column, in O(n log n) time."""
+    """Every pair of rows of one column, in O(n log n) time.
+
+    The distance between two values is the sum of the spacings between the sorted values that lie
+    between them. No term is negative, so nothing cancels.
+    """
 
     def total(self, term: Term, runner: Runner) -> Array:
+        if term.power == 1 and self.rows.mass is None:  # a plain sort is much faster than argsort
+            spacings, n = np.diff(np.sort(self.rows.x[:, 0])), len(self.rows.x)
+            spacings *= abs(np.asarray(term.metric.transform).item())
+            below = np.arange(1.0, n)
+            return np.array([[(spacings * below * below[::-1]).sum()]])
         sums = self._sums(term._replace(kind=MOMENTS))
         return np.array([[(self.rows.masses() * sums[:, 0]).sum() / 2]])
 
@@ -117,22 +126,22 @@ class SortedPairs(AllPairs):
 
     @cached_property
     def _levels(self) -> tuple[Array, Array, Array, Positions]:
-        """The distinct values' gaps, the mass below and above each, and each row's value."""
+        """The distinct values' spacings, the mass below and above each, and each row's level."""
         values, which = np.unique(self.rows.x[:, 0], return_inverse=True)
         mass = np.bincount(which, self.rows.masses()).astype(float)
         return np.diff(values), _before(mass), _before(mass[::-1])[::-1], which
 
     def _sums(self, term: Term) -> Array:
-        gaps, below, above, which = self._levels
+        spacings, below, above, which = self._levels
         scale = np.asarray(term.metric.transform).item()
         if term.kind == RANKS:
             sums = math.copysign(1, scale) * (below - above)
         elif term.power == 2:
             sums = below + above
-        else:  # each gap counts once for every row beyond it, and no term is negative
-            gaps = gaps * abs(scale)
-            sums = np.append(0, np.cumsum(gaps * below[1:]))
-            sums[:-1] += np.cumsum((gaps * above[:-1])[::-1])[::-1]
+        else:  # each spacing counts once for every row beyond it
+            spacings = spacings * abs(scale)
+            sums = np.append(0, np.cumsum(spacings * below[1:]))
+            sums[:-1] += np.cumsum((spacings * above[:-1])[::-1])[::-1]
         return sums.take(which)[:, None]
 
 

@@ -1,4 +1,9 @@
-"""The balanced incomplete design, on rows in memory."""
+"""The balanced incomplete design, on rows in memory.
+
+The rows are shuffled and set in a circle, and each is paired with the m rows that follow it. Every
+row is then in 2m pairs. An average over them is an incomplete U-statistic, whose variance exceeds
+that of the complete one by a share of order 1 / m.
+"""
 
 import operator
 from collections.abc import Callable
@@ -9,33 +14,44 @@ from ginicov._engine.blocks import block_rows, listed_blocks, row_blocks, split
 from ginicov._engine.chunk import Chunk
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.runner import Result, Runner
-from ginicov._kernels import Metric
+from ginicov._engine.simd import LEVELS, instruction_set
+from ginicov._kernels import Metric, band_sum
 from ginicov._typing import Array, Positions
 
 
+def around_circle(order: Positions, partners: int) -> Positions:
+    """Return the last m positions, all of them, and the first m. A block is then a slice."""
+    return np.concatenate([order[-partners:], order, order[:partners]])
+
+
 class CyclicPairs(Pairs):
-    """Each row with the next m rows, round a circle. `order` must be random."""
+    """The pairs of each row with the next m rows in a circle.
+
+    `order` must be random. It is None if the rows are already shuffled and laid out as
+    `around_circle` does. `listed` aims at `sampled` pairs.
+    """
 
     partners: int
 
     def __init__(
-        self, rows: Chunk, order: Positions, partners: int, sampled: int = SAMPLED
+        self, rows: Chunk, order: Positions | None, partners: int, sampled: int = SAMPLED
     ) -> None:
-        m = self.partners = partners
-        self.n, self.sampled = len(order), sampled
-        # The circle is the last m rows, all rows, then the first m, so every block is a slice.
-        self._unarranged: Array | None = rows.x
-        self._places = np.concatenate([order[-m:], order, order[:m]])
-        self.order = self._places[m:-m]
-        weights = (None if part is None else part.take(self._places) for part in rows[1:])
-        self._circle = Chunk(np.empty((self.n + 2 * m, rows.x.shape[1])), *weights)
+        m, self.sampled = partners, sampled
+        self.partners, self._circle = m, rows
+        self._to_copy: Array | None = None
+        if order is not None:
+            places = self._places = around_circle(order, m)
+            weights = (None if part is None else part.take(places) for part in rows[1:])
+            self._circle = Chunk(np.empty((len(places), rows.x.shape[1])), *weights)
+            self._to_copy = rows.x
+        self.n = len(self._circle.x) - 2 * m
         self.mass = self.count = self.n * m
         if self._circle.mass is not None:
             self.mass = (self._circle.mass[m:-m] * self._partner_mass(slice(0, self.n))).sum() / 2
 
-    def arrange(self, runner: Runner) -> None:
-        """Copy the rows into the circle, once. That is slow enough for threads to share."""
-        if (x := self._unarranged) is None:
+    def _arrange(self, runner: Runner) -> None:
+        """Copy the rows into the circle on first use. It is slow enough for threads to share."""
+        if (x := self._to_copy) is None:
             return
 
         def block(part: slice) -> int:
@@ -45,11 +61,12 @@ class CyclicPairs(Pairs):
 
         size = max(2**19 // x.shape[1], 1)
         runner.reduce(block, split(len(self._places), size, size))
-        self._unarranged = None
+        self._to_copy = None
 
     def in_row_order(self, values: Array) -> Array:
-        result = np.empty((self.order.max() + 1, values.shape[1]))
-        result[self.order] = values  # of a repeated row, any copy will do
+        order = self._places[self.partners : -self.partners]
+        result = np.empty((order.max() + 1, values.shape[1]))
+        result[order] = values  # of a repeated row, any copy will do
         return result
 
     def _rows(self, part: slice, before: int = 0, after: int = 0) -> Chunk:
@@ -58,24 +75,22 @@ class CyclicPairs(Pairs):
 
     def _partner_mass(self, part: slice) -> Array:
         m = self.partners
-        mass = self._rows(part, m, m).masses()
+        if (mass := self._rows(part, m, m).mass) is None:
+            return np.full(part.stop - part.start, 2.0 * m)
         running = np.append(0, mass.cumsum())
         return running[2 * m + 1 :] - running[: -2 * m - 1] - mass[m:-m]
 
     def total(self, term: Term, runner: Runner) -> Array:
-        m = self.partners
-        self.arrange(runner)
+        m, level = self.partners, LEVELS[instruction_set()]
+        self._arrange(runner)
+        # A piece stays in the cache. With few partners it is too short for a block of its own.
+        piece = min(block_rows(term.width), max(32, 2**30 // (m * term.width)))
 
-        def block(run: slice) -> Array:
-            parts = range(run.start, run.stop, size)
-            pieces = (slice(start, min(start + size, run.stop)) for start in parts)
-            sums = (term.over(self._rows(at), self._rows(at, after=m), 1, m) for at in pieces)
-            return sum(sums, np.zeros(()))
+        def block(part: slice) -> Array:
+            x, mass, _ = self._rows(part, after=m)
+            return band_sum(term.metric, term.power, x, mass, m, piece, level, term.single)
 
-        # A block of few partners is too short for a task of its own.
-        size = min(block_rows(term.width), max(32, 2**30 // (m * term.width)))
-        runs = split(self.n, size * max(1, 512 // m), max(32, 60_000 // m))
-        return runner.reduce(block, runs)
+        return runner.reduce(block, split(self.n, piece * max(1, 512 // m), max(32, 60_000 // m)))
 
     def by_row(
         self,
@@ -85,7 +100,7 @@ class CyclicPairs(Pairs):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         m = self.partners
-        self.arrange(runner)
+        self._arrange(runner)
 
         def block(part: slice) -> Result:
             rows = self._rows(part)
@@ -102,7 +117,7 @@ class CyclicPairs(Pairs):
         combine: Callable[[Result, Result], Result] = operator.add,
     ) -> Result:
         m = self.partners
-        self.arrange(runner)
+        self._arrange(runner)
         # Whole lags, which use every row equally; of very many rows, a part of the first.
         count = min(min(m, -(-self.sampled // self.n)) * self.n, 5 * self.sampled)
         share = self.count / count

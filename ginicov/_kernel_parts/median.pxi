@@ -1,6 +1,6 @@
 # The spatial median: the point with the least sum of distances to the rows.
 
-# A row this close to an estimated location, where typical distances are near 1, is on it.
+# A row this close to an estimated location counts as lying on it. Typical distances are near 1.
 cdef double _ON_LOCATION = 1e-13
 ON_LOCATION = _ON_LOCATION
 
@@ -23,9 +23,9 @@ cdef double _resolution(const Frame *frame) noexcept nogil:
     return min(largest, 1e-3)
 
 
-# The sum of distances near a centre, with the nearest row's cone kept apart. Weiszfeld's and
-# Newton's steps both stall beside a row. Keeping that row's term exact lets a step land on it, or
-# leave it.
+# The sum of distances near a centre, as a quadratic for all rows but the nearest, plus that row's
+# exact distance. Weiszfeld's and Newton's steps both stall beside a row, where the sum is not
+# smooth. Keeping that row's term exact lets a step land on the row, or leave it.
 cdef struct Anchored:
     double *offset  # the nearest row, from the centre
     double *sign  # its direction

@@ -9,7 +9,7 @@
 #     sum_i a_i w D D'      = c_j z_j z_j' - z_j u_j' - u_j z_j' + sum_i a_i w z_i z_i'
 #
 # so the first two cost 2d multiply-adds a pair, not d^2. The first is T + T' for T = sum t z' over
-# all rows, where t = a ((c + r) z / 2 - u). A row on only one side has zeros for the other's sums.
+# all rows, where t = a ((c + r) z / 2 - u). A row on only one side has zeros for the other sums.
 
 cpdef enum:
     SCATTER = 0  # d x d
@@ -51,6 +51,35 @@ def pair_sums(
     )
     with nogil:
         _sum_pairs(&task, path, single, lo, hi)
+    return result
+
+
+def band_sum(
+    Metric metric not None, int power, const double[:, ::1] x not None, const double[::1] mass,
+    ptrdiff_t partners, ptrdiff_t piece, int level, bint single,
+):
+    """Return the SCATTER sum over each row but the last `partners` with that many following rows.
+
+    It takes `piece` rows at a time, which stay in the cache and reuse one block of memory.
+    """
+    cdef const gc_path *path = _path(level, single)
+    cdef ptrdiff_t stop, start = 0, d = metric.frame.d, n = x.shape[0] - partners
+    cdef const double *masses = _check_rows(metric, x, mass)
+    if min(n, partners, piece) < 1:
+        raise ValueError("the rows, the partners and the piece must be positive")
+    result = np.zeros((d, d))
+    cdef Block rows = Block(&x[0, 0], masses, x.shape[0])
+    cdef Task task = Task(&metric.frame, rows, rows, 0, SCATTER, power, _address(result), NULL)
+    cdef char *memory = _memory_for(&task, min(piece, n) + partners)
+    with nogil:
+        while start < n:
+            stop = min(start + piece, n)
+            task.first, task.left = 0, _part(&rows, start, stop, d)
+            task.right = _part(&rows, start, stop + partners, d)
+            _add_sums(&task, path, single, 1, partners, memory)
+            start = stop
+        free(memory)
+        _add_transpose(task.out, d, 1)
     return result
 
 
@@ -134,27 +163,53 @@ cdef ptrdiff_t _fill_strip(
     return n
 
 
+cdef inline ptrdiff_t _feature_count(const Task *task) noexcept nogil:
+    cdef ptrdiff_t d = task.frame.d
+    return d + 1 + (d * (d + 1) // 2 if task.kind == MOMENTS else 0)
+
+
+cdef inline ptrdiff_t _tile_rows(ptrdiff_t n_features) noexcept nogil:
+    return GC_TILE if n_features < 4096 else 16
+
+
+cdef char *_memory_for(const Task *task, ptrdiff_t n_right) except NULL nogil:
+    """Allocate what `_add_sums` needs for at most this many right rows."""
+    cdef ptrdiff_t d = task.frame.d, n_features = _feature_count(task)
+    cdef char *memory = <char *>malloc(sizeof(double) * (
+        (n_right // GC_TILE + 3) * (d + GC_EXTRA_LINES) * GC_LINE
+        + (_padded(n_right) + _tile_rows(n_features)) * (d + 3 + n_features) + 64
+    ))
+    if memory == NULL:
+        with gil:
+            raise MemoryError
+    return memory
+
+
 cdef int _sum_pairs(
     Task *task, const gc_path *path, bint single, ptrdiff_t lo, ptrdiff_t hi
 ) except -1 nogil:
     """Fill `task.out`, which must hold zeros. `single` tells the precision of the path."""
+    cdef char *memory = _memory_for(task, task.right.n)
+    _add_sums(task, path, single, lo, hi, memory)
+    free(memory)
+    if task.kind == SCATTER:
+        _add_transpose(task.out, task.frame.d, 1)
+    return 0
+
+
+cdef void _add_sums(
+    Task *task, const gc_path *path, bint single, ptrdiff_t lo, ptrdiff_t hi, char *cursor
+) noexcept nogil:
+    """Add to `task.out` the rows' sums, or for SCATTER the matrix T. `cursor` is free memory."""
     cdef ptrdiff_t i, n, start, d = task.frame.d, n_right = task.right.n
     cdef ptrdiff_t n_strips = (n_right + GC_TILE - 1) // GC_TILE, padded = _padded(n_right)
-    cdef ptrdiff_t n_moments = d * (d + 1) // 2 if task.kind == MOMENTS else 0
-    cdef ptrdiff_t n_features = d + 1 + n_moments, strip = (d + GC_EXTRA_LINES) * GC_LINE
-    cdef ptrdiff_t tile = GC_TILE if n_features < 4096 else 16
+    cdef ptrdiff_t n_features = _feature_count(task), n_moments = n_features - d - 1
+    cdef ptrdiff_t strip = (d + GC_EXTRA_LINES) * GC_LINE, tile = _tile_rows(n_features)
     cdef size_t real = sizeof(float) if single else sizeof(double)
     # If the left rows are the first of the right rows, one set of strips serves both.
     cdef bint shared = (
         task.left.x == task.right.x and task.left.mass == task.right.mass and task.left.n <= n_right
     )
-    cdef char *memory = <char *>malloc(sizeof(double) * (
-        (n_strips + 2) * strip + padded * (d + 3 + n_features) + tile * (d + 1 + n_features) + 64
-    ))
-    if memory == NULL:
-        with gil:
-            raise MemoryError
-    cdef char *cursor = memory
     cdef char *panels = <char *>_take(&cursor, padded * (d + 3) * real)
     cdef void *left = _take(&cursor, tile * (d + 1) * real)
     cdef void *features = _take(&cursor, tile * n_features * real)
@@ -200,7 +255,3 @@ cdef int _sum_pairs(
             _add_outer_products(path, task.work, z, d, n, task.out)
         else:
             path.add_by_row(z, sums, &job, n, task.out + start * (n_moments if n_moments else d))
-    if task.kind == SCATTER:
-        _add_transpose(task.out, d, 1)
-    free(memory)
-    return 0

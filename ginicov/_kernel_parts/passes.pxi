@@ -1,5 +1,6 @@
-# Where the solvers get their sums. A small sample is summed here, with no GIL from the first pass
-# to the last. For any other, the same solvers call back to Python's threads, designs and Dask.
+# The sources from which the solvers get their sums. A small sample is summed here, without the GIL
+# from the first pass to the last. For any other sample the solvers call back to Python, which has
+# the threads, the incomplete designs and Dask.
 
 cdef class Passes(Workspace):
     """The sums over some rows, or over their pairs."""

@@ -66,7 +66,10 @@ cdef void _pull_in(
     const double *x, const double *centre, const double *scale, ptrdiff_t n, ptrdiff_t d,
     double *y, double *shrink, double *middle,
 ) noexcept nogil:
-    """Standardise the rows and shrink the far ones, at the same rank. y' y is then a scatter."""
+    """Standardise the rows and pull the far ones in, so that y' y is a robust scatter matrix.
+
+    Its rank is that of the centred rows.
+    """
     cdef ptrdiff_t i, k
     cdef double factor, nearest = INFINITY, total = 0, inner = 2 * sqrt(d)
     for i in range(n):
@@ -115,7 +118,7 @@ def principal_axes(
     const double[:, ::1] x not None, const double[::1] centre not None,
     const double[::1] scale not None,
 ):
-    """Find the principal axes of (x - centre) / scale. Far rows are pulled in, at the same rank.
+    """Find the principal axes of (x - centre) / scale. Far rows are pulled in first.
 
     Returns the spread along each axis, the axes in columns, the spread that the rounding of x
     alone would give each, and the mean of the innermost quarter of the rows.
@@ -181,7 +184,7 @@ cdef bint _quick_start(
     const double *x, ptrdiff_t n, ptrdiff_t d, double *work, double *whitener, double *factor,
     double *inner,
 ) noexcept nogil:
-    """The start that `principal_axes` leads to, by Cholesky's method. False if in any doubt."""
+    """Find the start of `principal_axes` by Cholesky's method. False if the rank is in doubt."""
     cdef double *centre = work
     cdef double *scale = centre + d
     cdef double *shrink = scale + d

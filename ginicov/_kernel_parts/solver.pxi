@@ -1,13 +1,14 @@
 # The loop that solves Gini's, Duembgen's, Kotz's and Tyler's equations.
 
-# A pass in single precision is over twice as fast, and gives M to about this.
+# A pass in single precision is about twice as fast, and gives the matrix M with about this error.
 cdef double SINGLE_ERROR = 5e-8
-# Rows far from the centre can make it as bad as this.
+# Rows far from the centre can make that error as large as this.
 cdef double SINGLE_NOISE = 1e-4
-# With fewer pairs, the saving is less than the extra pass that it may cost.
+# With fewer pairs than this, single precision saves less than the extra pass that it may cost.
 cdef double LARGE = 10_000
+# The safety factor on a residual that is extrapolated from the rate of convergence.
 cdef double CAUTION = 10
-# At this ratio between a whitener's axes, rounding decides the next pass.
+# Once a whitener's axes differ in length by this factor, a pass gives only rounding error.
 cdef double _COLLAPSED = 1e11
 COLLAPSED = _COLLAPSED
 
@@ -17,8 +18,9 @@ cpdef enum:
 
 @cython.final
 cdef class Solver(Update):
-    """Makes the average of y y' / |y|^power a multiple of I, and if `joint` that of y / |y| zero.
+    """Finds coordinates in which the average of y y' / |y|^power is a multiple of I.
 
+    If `joint`, it also moves the location until the average of y / |y| is zero.
     After `solve`, `count` is the number of passes and `bound` a bound on the residual. `trace` is
     the average of |y|^(2 - power).
     """

@@ -69,7 +69,7 @@ def spin(int level, bint single, ptrdiff_t count):
     return _path(level, single).spin(count)
 
 
-cdef inline int _padded(ptrdiff_t n) noexcept nogil:
+cdef inline ptrdiff_t _padded(ptrdiff_t n) noexcept nogil:
     return (n + GC_PAD - 1) // GC_PAD * GC_PAD
 
 

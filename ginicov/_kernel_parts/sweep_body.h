@@ -78,7 +78,7 @@ GC_INLINE void FN(invert)(const VEC *s, int power, VEC *w)
 #define ANY_AT_MOST FN(any_at_most)
 #define IF_BELOW FN(if_below)
 #else
-/* w = s^(-power/2) from an estimate with relative defect e, by TERMS terms of the series of
+/* w = s^(-power/2) from an estimate whose relative error is measured by e, by TERMS terms of the series of
  * (1 - e)^(-power/2). That reaches the precision of REAL without the divider. Each stage runs
  * over the whole group, so that the processor always has independent work. */
 GC_INLINE TARGET void FN(invert)(const VEC *s, int power, VEC *w)
@@ -150,8 +150,8 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
             }
         }
 
-        int gaps = i + ROWS - 1 + lo > 0 || i + hi < PANEL - 1;
-        if (gaps) {
+        int some_absent = i + ROWS - 1 + lo > 0 || i + hi < PANEL - 1;
+        if (some_absent) {
             GC_UNROLL for (int r = 0; r < ROWS; r++) {
                 ptrdiff_t start = i + r + lo, stop = i + r + hi + 1;
                 start = start < 0 ? 0 : start > PANEL ? PANEL : start;
@@ -173,7 +173,7 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
             FN(divert)(job, out, limit, i, j0);
             GC_UNROLL for (int t = 0; t < 2 * ROWS; t++)
                 s[t / 2][t % 2] = FN(load)(out + t * LANES);
-            gaps = 1;
+            some_absent = 1;
         }
 
 #define FINISH(masked) \
@@ -191,7 +191,7 @@ GC_INLINE TARGET void FN(weigh)(const gc_job *job, const ptrdiff_t d, const int 
                                FMA(weights[g - 1], FN(load)(mass), *sum)); \
             } \
         }
-        if (gaps) {
+        if (some_absent) {
             FINISH(1)
         } else {
             FINISH(0)
@@ -229,7 +229,8 @@ static TARGET void FN(sweep)(const gc_job *job)
     const ptrdiff_t steps = (n_features + DEPTH - 1) / DEPTH;
     const ptrdiff_t even = n_features / steps, spare = n_features % steps;
 
-    /* A window on the fence, added to the distances, marks the lanes outside the band. */
+    /* The fence is a panel of zeros between two of GC_ABSENT. Adding a shifted part of it to the
+     * squared distances marks the lanes that lie outside the band lo <= j - i <= hi. */
     for (ptrdiff_t t = 0; t < 3 * PANEL; t++)
         fence[t] = t / PANEL == 1 ? 0 : (REAL)GC_ABSENT;
     for (ptrdiff_t i = 0; i < GC_TILE; i++)
@@ -253,7 +254,8 @@ static TARGET void FN(sweep)(const gc_job *job)
         }
 #undef WEIGH
 
-        /* Steps of nearly equal depth: a thin last step would wait on its own sums. */
+        /* The steps have nearly equal depths. A last step of only one or two features would have
+         * too few independent sums to keep the multiply-add units busy. */
         const REAL *f = (const REAL *)job->features + from * n_features;
         double *out = job->columns + j0 * n_features;
         for (ptrdiff_t step = 0; step < steps; step++) {

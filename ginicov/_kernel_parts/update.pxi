@@ -4,11 +4,14 @@
 # and the residual is R = log M without its trace. A step E moves to T exp(-E/2), so E = R is the
 # plain iteration and E = gain * R is Newton's step at elliptical data. This move carries vectors
 # along a geodesic unchanged, so Anderson mixing can reuse earlier steps and residuals as they are.
+#
+# Walker and Ni (2011), Anderson acceleration for fixed-point iterations, SIAM Journal on
+# Numerical Analysis 49, 1715-1735.
 
 cdef enum:
     MEMORY = 6
 
-# A mixed step is cut to this length: far from the solution the secants say little.
+# A mixed step is cut to this length, because far from the solution earlier steps predict little.
 cdef double LONGEST_STEP = 3
 
 
@@ -17,7 +20,7 @@ cdef bint _series(
 ) noexcept nogil:
     """out = log(I + a) or exp(a), by Horner's rule. Returns False if eigenvalues are quicker.
 
-    Unless `exact` it keeps four digits of a, which is more than a step gains.
+    Unless `exact`, the error may be 1e-4 |a|. That is less than the error that a step leaves.
     """
     cdef double norm = sqrt(_dot(a, a, d * d)), power = norm * norm, factorial = 1
     cdef double allowed = 1e-17 if exact else max(1e-17, 1e-4 * norm)
@@ -152,7 +155,7 @@ cdef class Update(Workspace):
             return False
         for k in range(d):
             value = self.values[k]
-            # Below 1e-14, rounding decides.
+            # An eigenvalue below 1e-14 is only rounding error.
             value = log(max(1 + value, 1e-14)) if logarithm else exp(value)
             for m in range(d):
                 scaled[k * d + m] = value * vectors[k * d + m]

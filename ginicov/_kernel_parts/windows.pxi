@@ -1,5 +1,5 @@
 # Gini matrices of many windows of the same rows. Window k holds rows starts[k] to stops[k], and
-# neither of those ever falls. A window that is in any way unusual is left as NaN, for the caller
+# neither of those decreases. A window that is in any way unusual is left as NaN, for the caller
 # to fit or refuse by the ordinary route.
 
 @cython.final
@@ -42,7 +42,7 @@ cdef class Windows(Workspace):
         return _part(&self.passes.everything, start, stop, self.d)
 
     cdef void _enter(self, ptrdiff_t k) noexcept nogil:
-        """Turn the passes to window k."""
+        """Make the passes run over the rows of window k."""
         cdef Block rows = self._rows(self.starts[k], self.stops[k])
         cdef double weight, mass = 0, pair_mass = 0
         cdef ptrdiff_t i
@@ -147,7 +147,7 @@ cdef class Windows(Workspace):
 
         Windows share the sum over the rows that they all hold. Each half of them then adds the
         pairs that all of that half hold, and so on. Nothing is ever subtracted, so neither
-        rounding nor a row that has left can linger.
+        a rounding error nor a row that has left can affect later windows.
         """
         result = np.zeros((self.count, self.d, self.d))
         cdef double[:, :, ::1] out = result

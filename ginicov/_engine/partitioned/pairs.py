@@ -7,9 +7,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import dask.dataframe as dd
 import numpy as np
-import pandas as pd
 
 from ginicov._engine.blocks import row_blocks
 from ginicov._engine.chunk import Chunk, Totals
@@ -20,6 +18,7 @@ from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import SAMPLED, Pairs, PairVisitor, Term, Visitor
 from ginicov._engine.partitioned import graph
 from ginicov._engine.partitioned.hosts import Host
+from ginicov._engine.partitioned.shuffle import shuffled_circles
 from ginicov._engine.rows import Rows
 from ginicov._engine.runner import SERIAL, Result, Runner, Settings
 from ginicov._kernels import Metric
@@ -68,7 +67,7 @@ class AcrossPartitions(Pairs):
         parts = [graph.task(_as_weights)(part) for part in self.parts]
         totals = totals._replace(nobs=totals.stored)
         partners = min(-(-SAMPLED // totals.nobs), totals.nobs // 4)
-        sample = WithinBuckets(self.host, parts, totals, self.rows.d, partners, 0)
+        sample = WithinBuckets(self.host, parts, totals, partners, 0)
         share = self.count / sample.count
         return sample.listed(metric, lambda a, b, _: visit(a, b, share), runner, combine)
 
@@ -84,24 +83,17 @@ class WithinBuckets(Pairs):
     partners: int
 
     def __init__(
-        self, host: Host, parts: list[Any], totals: Totals, d: int, partners: int, seed: int
+        self, host: Host, parts: list[Any], totals: Totals, partners: int, seed: int
     ) -> None:
         self.host = host
         self.partners, self.count, self.nobs = partners, totals.nobs * partners, totals.nobs
         # A bucket's size is random, and this makes one of under 2m + 1 rows all but impossible.
         buckets = max(min(len(parts), totals.nobs // (4 * partners + 200)), 1)
-        frames = [graph.task(_keyed, seed, k)(part) for k, part in enumerate(parts)]
-        meta = _keyed(seed, 0, Chunk(np.empty((0, d))))
-        dealt = dd.from_delayed(frames, meta, verify_meta=False).shuffle(
-            "key", ignore_index=True, npartitions=buckets
-        )
-        unweighted = totals.mass == totals.square == totals.nobs
+        circles = shuffled_circles(parts, buckets, partners, seed)
         self.mass = self.count
-        with Settings(progress=False).runner("") as runner:
-            self.parts = host.keep(
-                [*map(graph.task(_bucket, unweighted), dealt.to_delayed())], runner
-            )
-            if not unweighted:
+        with Settings().runner("Shuffling") as runner:
+            self.parts = host.keep(circles, runner)
+            if not totals.mass == totals.square == totals.nobs:
                 self.mass = self._each(operator.attrgetter("mass"), runner, operator.add)
 
     def _each(
@@ -162,22 +154,8 @@ def _as_weights(chunk: Chunk) -> Chunk:
     return Chunk(chunk.x, chunk.mass, chunk.mass)
 
 
-def _keyed(seed: int, number: int, chunk: Chunk) -> pd.DataFrame:
-    """Give each row a random key, which decides its bucket and its place there."""
-    chunk = chunk.repeated()
-    frame = pd.DataFrame(chunk.x, columns=[str(k) for k in range(chunk.x.shape[1])])
-    keys = np.random.default_rng([seed, number]).integers(2**63, size=len(frame))
-    return frame.assign(weight=chunk.weights(), key=keys)
-
-
-def _bucket(unweighted: bool, frame: pd.DataFrame) -> Chunk:
-    order = frame["key"].to_numpy().argsort()
-    weight = None if unweighted else frame["weight"].to_numpy()[order]
-    return Chunk(np.ascontiguousarray(frame.iloc[:, :-2].to_numpy()[order]), weight, weight)
-
-
 def _on_circle(
     function: Callable[[CyclicPairs], Result], partners: int, nobs: int, bucket: Chunk
 ) -> Result:
-    n = len(bucket.x)
-    return function(CyclicPairs(bucket, np.arange(n), partners, -(-SAMPLED * n // nobs)))
+    n = len(bucket.x) - 2 * partners
+    return function(CyclicPairs(bucket, None, partners, -(-SAMPLED * n // nobs)))

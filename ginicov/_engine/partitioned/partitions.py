@@ -19,6 +19,7 @@ from ginicov._exceptions import NotAvailable
 
 # Neighbours are joined up to this many cells, since all pairs take a task for each two partitions.
 _LEAST_CELLS = 2**16
+_SAMPLE_CELLS = 1_000_000  # the most that the sample for starting a fit may hold
 
 
 class PartitionedRows(Rows):
@@ -41,7 +42,7 @@ class PartitionedRows(Rows):
             cells += size.stored * self.d
         if len(groups) == len(self.parts):
             return self
-        with Settings(progress=False).runner("") as runner:
+        with Settings().runner("Reading") as runner:
             tasks = [graph.task(_join)(*(self.parts[k] for k in group)) for group in groups]
             parts = self.host.keep(tasks, runner)
         sizes = [functools.reduce(Totals.merge, (self.sizes[k] for k in group)) for group in groups]
@@ -57,9 +58,23 @@ class PartitionedRows(Rows):
         return self.host.total(list(tasks), runner, combine)
 
     def thin(self, size: int) -> Chunk:
+        # Fetching rows reads every partition, which may be on disk, so small requests share one.
+        if size > self._sample_size:
+            return self._fetch(size)
+        return MemoryRows(self._sample).thin(size)
+
+    @property
+    def _sample_size(self) -> int:
+        return min(self.totals.stored // 16, _SAMPLE_CELLS // self.d, 100_000)
+
+    @functools.cached_property
+    def _sample(self) -> Chunk:
+        return self._fetch(self._sample_size)
+
+    def _fetch(self, size: int) -> Chunk:
         counts = (math.ceil(size * part.stored / self.totals.stored) for part in self.sizes)
         tasks = [graph.task(_thin, k)(part) for k, part in zip(counts, self.parts, strict=True)]
-        with Settings(progress=False).runner("") as runner:
+        with Settings().runner("Sampling") as runner:
             return Chunk.join(self.host.total(tasks, runner, operator.add))
 
     def select(self, columns: Any) -> "PartitionedRows":
@@ -69,9 +84,7 @@ class PartitionedRows(Rows):
     def pairs(self, design: Design) -> Pairs:
         if design.partners is None:
             return AcrossPartitions(self.host, self, self.parts)
-        return WithinBuckets(
-            self.host, self.parts, self.totals, self.d, design.partners, design.seed
-        )
+        return WithinBuckets(self.host, self.parts, self.totals, design.partners, design.seed)
 
     def whole(self, purpose: str) -> Chunk:
         raise NotAvailable(
