@@ -9,7 +9,9 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import ginicov as gcov
+from ginicov._engine import Chunk
 from ginicov._engine.partitioned import hosts, partitions
+from ginicov._engine.partitioned.shuffle import shuffled_circles
 from tests.definitions import assert_close, skewed
 
 
@@ -230,3 +232,22 @@ def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_pa
     for call in (untouched.std_errors, res.test_sphericity, model.fit):
         with pytest.raises(ValueError, match="cluster that held the rows has closed"):
             call()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_shuffle_keeps_every_row_with_its_weight(weighted):
+    x = np.arange(600.0).reshape(300, 2)
+    weight = x[:, 0] + 1 if weighted else None
+    rows, cuts = Chunk(x, weight, weight), [slice(0, 1), slice(1, 120), slice(120, 300)]
+    parts = [dask.delayed(rows.take)(cut) for cut in cuts]
+    circles, again = (
+        dask.compute(*shuffled_circles(parts, 2, 4, 3, seed=0), scheduler=scheduler)
+        for scheduler in ("synchronous", "threads")
+    )
+    for circle, same in zip(circles, again, strict=True):
+        assert np.array_equal(circle.x, same.x)
+        assert np.array_equal(circle.x[:6], circle.x[-6:])
+        assert 45 < len(circle.x) - 6 < 105  # four standard deviations about 75
+    found = Chunk.join([circle.take(slice(3, -3)) for circle in circles])
+    assert np.array_equal(np.sort(found.x, axis=0), x)
+    assert np.array_equal(found.masses(), found.x[:, 0] * weighted + 1)

@@ -67,7 +67,7 @@ class AcrossPartitions(Pairs):
         parts = [graph.task(_as_weights)(part) for part in self.parts]
         totals = totals._replace(nobs=totals.stored)
         partners = min(-(-SAMPLED // totals.nobs), totals.nobs // 4)
-        sample = WithinBuckets(self.host, parts, totals, partners, 0)
+        sample = WithinBuckets(self.host, parts, totals, self.rows.d, partners, 0)
         share = self.count / sample.count
         return sample.listed(metric, lambda a, b, _: visit(a, b, share), runner, combine)
 
@@ -83,13 +83,13 @@ class WithinBuckets(Pairs):
     partners: int
 
     def __init__(
-        self, host: Host, parts: list[Any], totals: Totals, partners: int, seed: int
+        self, host: Host, parts: list[Any], totals: Totals, d: int, partners: int, seed: int
     ) -> None:
         self.host = host
         self.partners, self.count, self.nobs = partners, totals.nobs * partners, totals.nobs
         # A bucket's size is random, and this makes one of under 2m + 1 rows all but impossible.
         buckets = max(min(len(parts), totals.nobs // (4 * partners + 200)), 1)
-        circles = shuffled_circles(parts, buckets, partners, seed)
+        circles = shuffled_circles(parts, d, buckets, partners, seed)
         self.mass = self.count
         with Settings().runner("Shuffling") as runner:
             self.parts = host.keep(circles, runner)

@@ -84,7 +84,9 @@ class PartitionedRows(Rows):
     def pairs(self, design: Design) -> Pairs:
         if design.partners is None:
             return AcrossPartitions(self.host, self, self.parts)
-        return WithinBuckets(self.host, self.parts, self.totals, design.partners, design.seed)
+        return WithinBuckets(
+            self.host, self.parts, self.totals, self.d, design.partners, design.seed
+        )
 
     def whole(self, purpose: str) -> Chunk:
         raise NotAvailable(

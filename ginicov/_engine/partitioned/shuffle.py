@@ -7,43 +7,56 @@ of an old partition and a new one.
 
 from typing import Any
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ginicov._engine.chunk import Chunk
 from ginicov._engine.cyclic import around_circle
 from ginicov._engine.partitioned import graph
+from ginicov._typing import Array, Positions
 
 
-def shuffled_circles(parts: list[Any], count: int, partners: int, seed: int) -> list[Any]:
-    """Return tasks for `count` chunks of random rows, each laid out as a circle.
+def shuffled_circles(parts: list[Any], d: int, count: int, partners: int, seed: int) -> list[Any]:
+    """Return tasks for `count` chunks of random rows of d columns, each laid out as a circle.
 
     Frequencies are written out. The result depends on the seed, and not on the scheduler.
     """
     dealt = [graph.task(_deal, count, seed, number)(part) for number, part in enumerate(parts)]
-    meta = _deal(1, seed, 0, Chunk(np.empty((0, 1))))[:0]
-    with dask.config.set({"dataframe.convert-string": False}):  # the parcels are no text
-        frame = dd.from_delayed(dealt, meta, verify_meta=False)
-        buckets = frame.set_index("bucket", divisions=[*range(count), count - 1]).to_delayed()
-    return [graph.task(_circle, partners, seed, k)(bucket) for k, bucket in enumerate(buckets)]
+    meta = _deal(1, seed, 0, Chunk(np.empty((0, d))))[:0]
+    frame = dd.from_delayed(dealt, meta, verify_meta=False)
+    buckets = frame.set_index("bucket", divisions=[*range(count), count - 1]).to_delayed()
+    return [graph.task(_circle, d, partners, seed, k)(bucket) for k, bucket in enumerate(buckets)]
 
 
 def _deal(count: int, seed: int, number: int, chunk: Chunk) -> pd.DataFrame:
-    """Draw a bucket for each row, and return a parcel for each bucket."""
+    """Draw a bucket for each row, and return a frame with one parcel for each bucket."""
     chunk, rng = chunk.repeated(), np.random.default_rng([seed, 0, number])
     buckets = rng.integers(count, size=len(chunk.x), dtype=np.min_scalar_type(count))
-    chunk, sizes = chunk.take(buckets.argsort(kind="stable")), np.bincount(buckets, None, count)
-    parcels = np.empty(count, object)
-    for k, (size, end) in enumerate(zip(sizes, sizes.cumsum(), strict=True)):
-        parcels[k] = chunk.take(slice(end - size, end))
-    return pd.DataFrame({"bucket": np.arange(count), "source": number, "parcel": parcels})
+    order, bounds = buckets.argsort(kind="stable"), np.bincount(buckets, None, count).cumsum()
+    weight = np.empty((len(order), 0)) if chunk.weight is None else chunk.weight[order, None]
+    x, weight = (_parcels(part, bounds) for part in (chunk.x.take(order, axis=0), weight))
+    return pd.DataFrame({"bucket": np.arange(count), "source": number, "x": x, "weight": weight})
 
 
-def _circle(partners: int, seed: int, number: int, bucket: pd.DataFrame) -> Chunk:
+def _parcels(rows: Array, ends: Positions) -> Any:
+    """Return a column whose cells are the bytes of the runs of rows, without a copy."""
+    offsets = np.append(0, ends).astype(np.int64) * rows.shape[1] * rows.itemsize
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(rows.reshape(-1))]
+    return pd.arrays.ArrowExtensionArray(
+        pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
+    )
+
+
+def _circle(d: int, partners: int, seed: int, number: int, bucket: pd.DataFrame) -> Chunk:
     """Join a bucket's parcels, which may arrive in any order, and shuffle their rows."""
-    x, _, weight = Chunk.join(list(bucket.sort_values("source")["parcel"]))
-    places = around_circle(np.random.default_rng([seed, 1, number]).permutation(len(x)), partners)
-    weight = None if weight is None else weight.take(places)
-    return Chunk(x.take(places, axis=0), weight, weight)
+    order = bucket["source"].to_numpy().argsort().tolist()
+    x, weights = (
+        np.concatenate([np.frombuffer(cells[k].as_buffer()) for k in order])
+        for cells in (pa.array(bucket["x"]), pa.array(bucket["weight"]))
+    )
+    rng = np.random.default_rng([seed, 1, number])
+    places = around_circle(rng.permutation(len(x) // d), partners)
+    weight = weights.take(places) if len(weights) else None
+    return Chunk(x.reshape(-1, d).take(places, axis=0), weight, weight)
