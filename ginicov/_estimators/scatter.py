@@ -161,6 +161,7 @@ def estimate_scatter(
         run = partial(estimator.estimate, sample, runner)
         estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
     check_range(estimate.cov.diagonal(), sample, allow_zero=not estimator.affine)
+    scale *= sample.inflation**0.5
     return Scatter(estimator, sample, estimate if scale == 1 else estimate.scaled(scale), settings)
 
 

@@ -116,7 +116,8 @@ def _score_test(
         with fitted.settings.runner("Testing") as runner:
             metric, power = _block_metric(fitted, positions, runner), fitted.equation.power
             scores = null_scores(sample, power, metric.centre, np.asarray(metric.transform), runner)
-            return projected(*scores, between, dependence is not None, runner)
+            found = projected(*scores, between, dependence is not None, runner)
+        return found.of_residuals(fitted.sample)
 
     return scored(score, dependence, null, statistic.df, 0, fitted.settings).asymptotic()
 
@@ -162,7 +163,9 @@ def _permutations(fitted: Fit, positions: list[Positions], statistic: "_Statisti
         orders = permuted_blocks(written, (count, len(positions)), rng) * d
         return values(z.take(orders[:, block_of].transpose(0, 2, 1) + np.arange(d)), True)
 
-    return Resampler(values(z[None], False)[0], draw, n * d * (d + 1) // 4)
+    # Residuals have fewer degrees of freedom than their permutations do.
+    observed = values(z[None], False)[0] / fitted.sample.inflation
+    return Resampler(observed, draw, n * d * (d + 1) // 4)
 
 
 class _Statistic:

@@ -56,6 +56,10 @@ class ScoreStatistic(NamedTuple):
     total: Array
     terms: Chunk
 
+    def of_residuals(self, sample: Sample) -> "ScoreStatistic":
+        """Scale the score down to the variance that its terms show, if the rows are residuals."""
+        return self._replace(total=self.total / np.sqrt(sample.inflation))
+
 
 @dataclass(frozen=True)
 class Null:
@@ -73,7 +77,8 @@ class Null:
             with fitted.settings.runner("Testing") as runner:
                 scores, level = fit_scores(fitted, self.whitener, runner)
                 project = self._for_scores(scores, runner)
-                return projected(scores, level, project, fitted.dependence is not None, runner)
+                found = projected(scores, level, project, fitted.dependence is not None, runner)
+            return found.of_residuals(fitted.sample)
 
         def wald() -> TestResult:
             fit = symmetrized(fitted)

@@ -48,12 +48,17 @@ class Options(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """What an estimator is given: rows, their known location if any, and how to work on them."""
+    """What an estimator is given: rows, their known location if any, and how to work on them.
+
+    If the rows are residuals from p slopes, `inflation` is df / (df - p). Their matrix is too small
+    by that factor, and so is the sampling variance that their influences suggest.
+    """
 
     rows: Rows
     labels: Callable[[], pd.Index]  # called only for an error message
     options: Options
     location: Array | None = None
+    inflation: float = 1.0
 
     @cached_property
     def pairs(self) -> Pairs:

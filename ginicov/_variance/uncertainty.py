@@ -1,14 +1,14 @@
 """The part of a fit that gives its standard errors, or says why it has none."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NoReturn
 
 import numpy as np
 
-from ginicov._engine import MemoryRows, Runner
+from ginicov._engine import Chunk, MemoryRows, Runner
 from ginicov._estimators.scatter import Scatter, estimate_scatter
-from ginicov._estimators.weights import RowWeights
+from ginicov._estimators.weights import RowWeights, ScoreCorrection
 from ginicov._exceptions import NotAvailable, auxiliary_fit
 from ginicov._linalg import scales
 from ginicov._solve import Estimate, Sample
@@ -45,7 +45,8 @@ class Uncertainty(ABC):
         """The degrees of freedom that the rows, clusters or cosines leave for a variance."""
         if self.dependence is not None:
             return self.dependence.df
-        return self.scatter.sample.rows.totals.effective - 1
+        sample = self.scatter.sample
+        return (sample.rows.totals.effective - 1) / sample.inflation
 
     @property
     @abstractmethod
@@ -70,7 +71,10 @@ class Uncertainty(ABC):
     @cached_property
     def partial_sampling(self) -> PartialSampling:
         """The sampling covariance of the partial correlations."""
-        df = self.scatter.sample.rows.totals.effective - 1
+        sample = self.scatter.sample
+        totals, groups = sample.rows.totals, sample.rows.groups
+        left = 1 - groups.count / totals.nobs if groups else 1 - 1 / totals.effective
+        df = totals.effective * left / sample.inflation
         return PartialSampling(self.scatter, self.sampling, df)
 
     @abstractmethod
@@ -260,7 +264,13 @@ class Bootstrapped(FromRows):
         return max(estimated / fixed, 1) if fixed > 0 else 1.0
 
 
+def _inflated(first: ScoreCorrection | None, inflation: float, psi: Array, rows: Chunk) -> Array:
+    return np.sqrt(inflation) * (psi if first is None else first(psi, rows))
+
+
 def _sandwich(scatter: Scatter, weights: RowWeights | None) -> Sandwich:
     correction = None if weights is None else weights.correction(scatter)
+    if (inflation := scatter.sample.inflation) != 1:
+        correction = partial(_inflated, correction, inflation)
     equation = scatter.estimator.equation
     return Sandwich(equation, scatter.sample, scatter.estimate, scatter.settings, correction)

@@ -69,6 +69,7 @@ class Shrunk:
     floored: int  # the number of directions in which no row varies, held-out rows included
     n_iter: int
     converged: bool
+    covariates: Array | None = None  # of the fitted rows, if those are residuals
 
     @property
     def after(self) -> Array:
@@ -112,6 +113,7 @@ def shrink(
     amount: Amount,
     runner: Runner,
     dependence: Dependence | None = None,
+    covariates: Array | None = None,
 ) -> Shrunk:
     """Return the shrunk form of the Gini, Duembgen or covariance equation's solution."""
     rows, (tol, maxiter) = sample.rows, sample.options[:2]
@@ -122,7 +124,7 @@ def shrink(
             f"in {name_list(sample.labels()[flat])}. Drop the constant columns.",
             constant=sample.labels()[flat],
         )
-    problem = Problem(equation, sample, distinct, dependence)
+    problem = Problem(equation, sample, distinct, dependence, covariates)
     # The span mixes the columns, so a gross cell must not dwarf the others where M feels its size.
     offsets = problem.offsets()
     units = distinct.scale if equation.power == 2 else np.average(np.abs(offsets), 0, distinct.mass)
@@ -152,7 +154,8 @@ def shrink(
     location, located = _locate(problem, shape, runner)
     factor = _consistency(problem, step, reference, shape, location, units)
     scatter = replace(shape, scale=shape.scale * factor**0.5)
-    return Shrunk(amount, scatter, location, step.before, step.floored, count, settled and located)
+    state = step.floored, count, settled and located
+    return Shrunk(amount, scatter, location, step.before, *state, covariates)
 
 
 def _relative(values: Array) -> Array:
@@ -220,9 +223,10 @@ def _measured(
     m, d = span.basis.shape
 
     def measure(split: Split) -> Array:
-        values, vectors = descending(turn @ problem.part(span.z, split.training) @ turn.T)
+        z = problem.refitted(span.z, split)[0]
+        values, vectors = descending(turn @ problem.part(z, split.training) @ turn.T)
         directions, found = turn.T @ vectors, np.zeros(d)
-        found[:m] = np.einsum("ij,ij->j", problem.held_out(span.z, split) @ directions, directions)
+        found[:m] = np.einsum("ij,ij->j", problem.held_out(z, split) @ directions, directions)
         if (rank := np.count_nonzero(values)) < d:  # the training rows cannot order the rest
             found[rank:] = found[rank:].mean()
         return found

@@ -80,7 +80,7 @@ def fold_fits(
 ) -> Iterator[Fold]:
     """Refit the variances, eigenvectors and location without each fold."""
     distinct, full = Distinct.of(sample.rows.whole("shrinkage"), sample.rows.groups), shrunk.scatter
-    problem = Problem(equation, sample, distinct, dependence)
+    problem = Problem(equation, sample, distinct, dependence, shrunk.covariates)
     z, basis = problem.span(full.whiten(problem.offsets()))
     deviations = np.sqrt(full.variances())
     span = Span(z, full.unwhiten(basis) / deviations)
@@ -94,7 +94,8 @@ def fold_fits(
     least = 1 if len(z) < 20 else 2
     for split in distinct.splits(dependence, sample.options.seed + 1, folds, least=least):
         share, training = split
-        average = problem.part(z, training) / (problem.pair_mass(training) or 1)
+        refitted, leverage = problem.refitted(z, split)
+        average = problem.part(refitted, training) / (problem.pair_mass(training) or 1)
         scale = span.deviations(average)
         # A column that varies only within the fold keeps its variance.
         scale = np.where(np.ptp(distinct.x[training > 0], axis=0) > 0, scale, overall)
@@ -111,7 +112,8 @@ def fold_fits(
         shape = Spiked(scale, axes, after[:rank], after[min(rank, len(after) - 1) :].mean())
         held = centred[share > 0]
         if sample.location is None:
-            held = problem.centred(centred, radii, split)
+            rows = centred if refitted is z else centred + full.unwhiten((refitted - z) @ basis)
+            held = problem.centred(rows, radii, split) / np.sqrt(1 + leverage[share > 0, None])
         scatter = shape.with_deviations(deviations * scale / overall)
         yield Fold(scatter, (distinct.mass * share)[share > 0], held, share)
 

@@ -55,6 +55,7 @@ class Problem:
     sample: Sample
     distinct: Distinct
     dependence: Dependence | None
+    covariates: Array | None = None  # of the sample's rows, if those are residuals
 
     @property
     def origin(self) -> Array | None:
@@ -103,6 +104,29 @@ class Problem:
             return np.zeros((rows.d, rows.d))
         design = Design.choose("auto", rows, self.sample.options.seed, _FOLD_PAIRS_UP_TO)
         return self._total(rows, design, SERIAL)
+
+    def refitted(self, y: Array, split: Split) -> tuple[Array, Array]:
+        """Return the rows less the slopes that the training rows give, and the rows' leverages.
+
+        Residuals from slopes that were fitted to all the rows would predict each other.
+        """
+        if self.covariates is None:
+            return y, np.zeros(len(y))
+        distinct, x = self.distinct, np.empty((len(y), self.covariates.shape[1]))
+        x[distinct.position] = self.covariates
+        groups, mass = distinct.groups or Groups(np.zeros(len(y), np.intp)), distinct.mass
+        pull = np.ones(len(y))
+        if self.equation.power:  # a far row pulls less, as it does in rank regression
+            radii = row_lengths(y)
+            radii = row_lengths(groups.demeaned(y, mass / (radii + np.median(radii[radii > 0]))))
+            pull = 1 / np.maximum(radii / np.median(radii[radii > 0]), 1)
+        # The tiny share gives a mean to a group that is held out whole.
+        weights = mass * pull * (split.training + 1e-200)
+        x, root = groups.demeaned(x, weights), np.sqrt(weights)[:, None]
+        x /= np.maximum(row_lengths(x.T), 1e-300)
+        solver = np.linalg.pinv(x * root, 1e-8) * root.T
+        spread = np.linalg.qr(solver.T / np.sqrt(distinct.copies)[:, None], mode="r")
+        return y - x @ (solver @ groups.demeaned(y, weights)), row_lengths(x @ spread.T) ** 2
 
     def centred(self, y: Array, radii: Array, split: Split) -> Array:
         """Return the held-out rows of y less the training rows' centre.

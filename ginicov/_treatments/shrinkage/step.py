@@ -209,6 +209,7 @@ def shrunk_scatter(
     amount: Amount,
     weights: RowWeights | None,
     dependence: Dependence | None = None,
+    covariates: Array | None = None,
 ) -> ShrunkScatter:
     """Run an estimator with shrinkage, on the rows that any weights keep."""
     _check_rows(given)
@@ -217,10 +218,10 @@ def shrunk_scatter(
     sample = given if weights is None else weights.sample
     dependence = _among_kept(dependence, weights)
     with settings.runner("Fitting") as runner:
-        shrunk = shrink(estimator.equation, estimator.reference, sample, amount, runner, dependence)
-    if weights is not None:
-        scale = shrunk.scatter.scale * weights.consistency(estimator)
-        shrunk = replace(shrunk, scatter=replace(shrunk.scatter, scale=scale))
+        equation, reference, x = estimator.equation, estimator.reference, _kept(covariates, weights)
+        shrunk = shrink(equation, reference, sample, amount, runner, dependence, x)
+    factor = sample.inflation**0.5 * (1 if weights is None else weights.consistency(estimator))
+    shrunk = replace(shrunk, scatter=replace(shrunk.scatter, scale=shrunk.scatter.scale * factor))
     with np.errstate(over="ignore", under="ignore"):
         check_range(shrunk.scatter.variances(), sample)
     return ShrunkScatter(
@@ -236,12 +237,14 @@ def restore_shrunk(
     weights: RowWeights | None,
     saved: Arrays,
     dependence: Dependence | None = None,
+    covariates: Array | None = None,
 ) -> ShrunkScatter:
     """Return the shrunk matrix of the kept `sample` that a saved file holds."""
     axes, after = saved["axes"], saved["eigenvalues_after"]
     matrix = Spiked(saved["scale"], axes, after[: axes.shape[1]], after[-1])
     state = int(saved["n_collinear"]), int(saved["n_iter"]), bool(saved["converged"])
-    shrunk = Shrunk(amount, matrix, saved["location"], saved["eigenvalues_before"], *state)
+    x = _kept(covariates, weights) if sample.rows.in_memory else None
+    shrunk = Shrunk(amount, matrix, saved["location"], saved["eigenvalues_before"], *state, x)
     distances = saved["held_out_distances"] if sample.rows.in_memory else None
     held_out = distances, Spread(*saved["held_out_law"].tolist())
     parts = estimator, sample, _LazyEstimate(shrunk), settings, shrunk, weights
@@ -250,6 +253,10 @@ def restore_shrunk(
 
 def _among_kept(dependence: Dependence | None, weights: RowWeights | None) -> Dependence | None:
     return dependence if dependence is None or weights is None else dependence.take(weights.kept)
+
+
+def _kept(covariates: Array | None, weights: RowWeights | None) -> Array | None:
+    return covariates if covariates is None or weights is None else covariates[weights.kept]
 
 
 def _check_rows(sample: Sample) -> None:
