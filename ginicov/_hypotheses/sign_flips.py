@@ -31,11 +31,16 @@ def gather(first: list[Chunk], second: list[Chunk]) -> list[Chunk]:
     count = sum(len(block.x) for block in blocks)
     if count <= 2 * _LEAST_TERMS or count * blocks[0].x.shape[1] <= _MOST_CELLS:
         return blocks
-    terms, half = Chunk.join(blocks), (count + 1) // 2
-    signs = np.random.default_rng(count).choice([-1.0, 1.0], count)
-    x = terms.x * (signs * np.sqrt(terms.masses()))[:, None]
-    x[: count - half] += x[half:]
-    return [Chunk(x[:half].copy(), np.ones(half))]
+    signs, half = np.random.default_rng(count).choice([-1.0, 1.0], count), (count + 1) // 2
+    x, start = np.zeros((half, blocks[0].x.shape[1])), 0
+    for block in blocks:  # one at a time, since joining them first would take three times as long
+        stop = start + len(block.x)
+        signed = block.x * (signs[start:stop] * np.sqrt(block.masses()))[:, None]
+        cut = min(max(start, half), stop)
+        x[start:cut] += signed[: cut - start]
+        x[cut - half : stop - half] += signed[cut - start :]
+        start = stop
+    return [Chunk(x, np.ones(half))]
 
 
 def sign_flip_test(total: Array, terms: Chunk, df: int, null: str) -> TestResult:

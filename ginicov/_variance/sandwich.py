@@ -8,11 +8,11 @@ functions, see Dang, Sang and Weatherall, Gini covariance matrix and its affine 
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ginicov._engine import Chunk, Settings, one_blas_thread
+from ginicov._engine.cached import cached_property
 from ginicov._engine.runner import Result
 from ginicov._estimators.weights import ScoreCorrection
 from ginicov._linalg import pack, scales, unpack
@@ -37,6 +37,12 @@ from ginicov._variance.sampling import (
 from ginicov._variance.scores import Scores
 
 _STORED_CELLS = 20_000_000
+
+
+def _weighted_squares(scores: Array, coefficients: Array) -> Array:
+    """Return the sum of c s s' over a block, whose coefficients all have one sign."""
+    half = scores * np.sqrt(np.abs(coefficients))[:, None]
+    return np.sign(coefficients.sum()) * (half.T @ half)  # BLAS finds only one triangle of this
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,7 @@ class Sandwich(SamplingCovariance):
         rows = self.sample.rows
         if rows.d <= ESTIMATED_UP_TO:
             # The scores' covariance is small, and its eigenvectors serve in place of the rows.
-            total = self._stream(lambda scores, c: (scores.T * c) @ scores, operator.add)
+            total = self._stream(_weighted_squares, operator.add)
             unit = np.sqrt(np.abs(total.diagonal()))
             with one_blas_thread():
                 values, vectors = np.linalg.eigh(total / np.outer(*[scales(np.abs(total))] * 2))

@@ -54,6 +54,9 @@ class Terms:
         if self.shape_only:
             diagonal = pack(np.eye(len(self.metric.centre))) > 0
             mass = sums[:, diagonal].sum(axis=1) / self.average[diagonal].sum()
+        mass = np.asarray(mass)
+        if mass.size and mass.min() == mass.max():  # as without weights; it spares a large array
+            return sums - mass.flat[0] * self.average
         return sums - np.multiply.outer(mass, self.average)
 
     def of_vectors(self, z: Array) -> Array:
@@ -120,7 +123,8 @@ class Scores:
         pair_mass, inflation = pairs.mass, terms.inflation
 
         def paired(rows: Chunk, sums: Array, partner_mass: Array) -> Result:
-            psi = terms.centred(sums, partner_mass) * (terms.mass / pair_mass)
+            psi = terms.centred(sums, partner_mass)
+            psi *= terms.mass / pair_mass
             return visit(psi, terms.coefficients(rows), rows)
 
         # Single precision halves the time and leaves a standard error seven digits.
