@@ -121,3 +121,13 @@ def polar(z: Array) -> tuple[Array, Array]:
     """Return the lengths and the directions of the rows. A zero row has direction zero."""
     r = row_lengths(z)
     return r, z / np.where(r > 0, r, 1.0)[:, None]
+
+
+def centred_ranks(x: Array) -> Array:
+    """Return the columns' mid-ranks, from -1/2 to 1/2."""
+    ordered = np.sort(x, axis=0)
+    ends = [
+        np.searchsorted(column, values) + np.searchsorted(column, values, "right")
+        for column, values in zip(ordered.T, x.T, strict=True)
+    ]
+    return np.transpose(ends) / (2 * len(x)) - 0.5

@@ -16,6 +16,7 @@ from ginicov._fit.fit import Fit, Recipe
 from ginicov._kernels import Windows
 from ginicov._solve import Sample
 from ginicov._solve.equation import MOST_PASSES
+from ginicov._treatments.imputation.columns import imputable_columns
 from ginicov._typing import Array, Positions
 
 _RUN_WORK = 3e7  # pairs times columns; it keeps the wait for Ctrl-C short
@@ -55,8 +56,8 @@ class Batch:
         if recipe.resistant or recipe.shrinks or not isinstance(self.sample.options.pairs, str):
             usual[:] = False
         if recipe.n_imputations:
-            gaps = np.append(0, np.isnan(self._rows.x).any(axis=1).cumsum())
-            usual &= gaps[self.stops] == gaps[self.starts]
+            incomplete = np.append(0, np.isnan(self._rows.x).any(axis=1).cumsum())
+            usual &= incomplete[self.stops] == incomplete[self.starts]
         return np.flatnonzero(usual)
 
     def _in_kernels(
@@ -84,18 +85,36 @@ class Batch:
         with self.recipe.settings.runner(label) as runner:
             runner.reduce(run, runs)
 
-    def _fit(self, k: int, settings: Settings) -> Fit:
-        start, stop = self.starts[k], self.stops[k]
-        if stop - start < 2:
+    def columns(self, k: int) -> Positions:
+        """Return the columns of the k-th fit: all but those with too few values to impute."""
+        recipe, x = self.recipe, self._rows.x[self.starts[k] : self.stops[k]]
+        if not recipe.n_imputations or not len(x):
+            return np.arange(x.shape[1])
+        return imputable_columns(x, recipe.estimator.affine and not recipe.shrinks, recipe.shrinks)
+
+    def _fit(self, k: int, columns: Positions, settings: Settings) -> Fit:
+        sample, used = self.sample, np.arange(self.starts[k], self.stops[k])
+        rows = self._rows.take(slice(self.starts[k], self.stops[k]))
+        if len(columns) < sample.rows.d:
+            x = rows.x.take(columns, axis=1)
+            seen = np.flatnonzero(~np.isnan(x).all(axis=1))
+            rows, used = rows._replace(x=x).take(seen), used[seen]
+            location = None if sample.location is None else sample.location[columns]
+            sample = replace(sample, labels=sample.labels()[columns].copy, location=location)
+        if len(used) < 2:
             raise NoEstimate("There are fewer than 2 complete rows.")
-        rows = MemoryRows(self._rows.take(slice(start, stop)))
-        recipe = replace(self.recipe.on_rows(np.arange(start, stop)), settings=settings)
-        return recipe.fit(replace(self.sample, rows=rows))
+        recipe = replace(self.recipe.on_rows(used), settings=settings)
+        fitted = recipe.fit(replace(sample, rows=MemoryRows(rows)))
+        fitted.warn_of_weights()
+        return fitted
 
     def each(
-        self, places: Positions, find: Callable[[Fit], Any], label: str, lack: str
+        self, places: Positions, find: Callable[[Fit, Positions], Any], label: str, lack: str
     ) -> dict[int, Any]:
-        """Fit one by one, and return what `find` makes of each. One warning counts the failures."""
+        """Fit one by one, and return what `find` makes of each fit and its `columns`.
+
+        One warning counts the failures.
+        """
         if not len(places):
             return {}
         large = self._longest >= _LARGE
@@ -104,7 +123,8 @@ class Batch:
         def one(k: int) -> list[tuple[int, Any, list[Warning]]]:
             with held_warnings() as cautions:
                 try:
-                    return [(k, find(self._fit(k, inner)), cautions)]
+                    columns = self.columns(k)
+                    return [(k, find(self._fit(k, columns, inner), columns), cautions)]
                 except ValueError as error:
                     return [(k, error.with_traceback(None), [])]
 
@@ -150,10 +170,11 @@ class Batch:
             )
         )
         covs[left] = np.nan
-        found = self.each(left, lambda fit: (fit.cov, fit.location), "Fitting", "estimate")
-        for k, (cov, _) in found.items():
-            covs[k] = cov
-        return covs, {k: location for k, (_, location) in found.items()}
+        found = self.each(left, _parts, "Fitting", "estimate")
+        locations = {k: np.full(d, np.nan) for k in found}
+        for k, (columns, cov, location) in found.items():
+            covs[k][np.ix_(columns, columns)], locations[k][columns] = cov, location
+        return covs, locations
 
     @property
     def covs(self) -> Array:
@@ -163,7 +184,7 @@ class Batch:
     @property
     def fitted(self) -> Positions:
         """Where there is an estimate."""
-        return np.flatnonzero(~np.isnan(self.covs[:, 0, 0]))
+        return np.flatnonzero(~np.isnan(np.einsum("kii->ki", self.covs)).all(axis=1))
 
     @cached_property
     def locations(self) -> Array:
@@ -183,11 +204,15 @@ class Batch:
             np.intp
         )
         for k, location in (
-            known | self.each(left, lambda fit: fit.location, "Location", "centre")
+            known | self.each(left, lambda fit, _: fit.location, "Location", "centre")
         ).items():
             found[k] = location
-        found[np.isnan(covs[:, 0, 0])] = np.nan
+        found[np.isnan(np.einsum("kii->ki", covs))] = np.nan
         return found
+
+
+def _parts(fit: Fit, columns: Positions) -> tuple[Positions, Array, Array]:
+    return columns, fit.cov, fit.location
 
 
 def _joined(first: list[Any], second: list[Any]) -> list[Any]:

@@ -8,18 +8,19 @@ import pandas as pd
 
 from ginicov._arguments import as_count
 from ginicov._data import Table
+from ginicov._data.dates import time_levels
 from ginicov._engine import Rows
 from ginicov._estimators import Estimator
 from ginicov._exceptions import InferenceWarning, warn
-from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
+from ginicov._variance.dependence import FEW_CLUSTERS, Clusters, Dependence, TimeOrder
 
 _SPELLINGS = {"robust": "robust", "elliptical": "elliptical", "cluster": "cluster", "hac": "HAC"}
 _KEYS = {
     "cluster": ("groups", "use_correction"),
     "HAC": ("maxlags", "kernel", "use_correction"),
 }
-# Below these, 95% intervals covered under 92% in simulations.
-_FEW_CLUSTERS, _FEW_ROWS = 20, 100
+_FEW_ROWS = 100  # With a shorter series, 95% intervals covered under 92% in simulations.
+_DATES_A_COSINE = 4  # in a panel; a single series of 100 rows has 12
 
 
 def read_cov_type(
@@ -28,8 +29,12 @@ def read_cov_type(
     table: Table,
     rows: Rows,
     estimator: Estimator,
+    shrinks: bool = False,
 ) -> tuple[str, Dependence | None]:
-    """Return `cov_type` in its usual spelling, and the dependence that it declares."""
+    """Return `cov_type` in its usual spelling, and the dependence that it declares.
+
+    If the fit `shrinks`, that decides the folds of its cross-validation and no standard errors.
+    """
     kind = _spelt(cov_type)
     options = _options(kind, cov_kwds)
     no_influence = estimator.bootstraps(rows.d) or not estimator.solves
@@ -39,7 +44,7 @@ def read_cov_type(
         )
     if kind not in _KEYS:
         return kind, None
-    if no_influence:
+    if no_influence and not shrinks:
         which = " of one column" if estimator.solves else ""
         raise ValueError(
             f"cov_type={kind!r} needs an influence function, and the {estimator.name}{which} has "
@@ -49,20 +54,34 @@ def read_cov_type(
         raise ValueError(
             f"cov_type={kind!r} needs the rows in memory. Call .compute() on the data first."
         )
-    return kind, (_clusters if kind == "cluster" else _time_order)(options, table)
+    return kind, _declared(kind, options, table, shrinks)
 
 
 def read_dependence(
     cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table, test: str
 ) -> tuple[str, Dependence | None]:
-    """The same for a `test` on rows in memory, which has no elliptical form."""
+    """Read `cov_type` for a `test` on rows in memory, which has no elliptical form."""
     kind = _spelt(cov_type)
     if kind == "elliptical":
         raise ValueError(f"{test} assumes no elliptical distribution. Use cov_type='robust'.")
     options = _options(kind, cov_kwds)
     if kind not in _KEYS:
         return kind, None
-    return kind, (_clusters if kind == "cluster" else _time_order)(options, table)
+    return kind, _declared(kind, options, table, False)
+
+
+def _declared(kind: str, options: Mapping[str, Any], table: Table, shrinks: bool) -> Dependence:
+    dependence = (_clusters if kind == "cluster" else _time_order)(options, table)
+    if not shrinks:
+        warn_if_few(dependence)
+        if isinstance(dependence, Clusters):
+            _warn_if_uneven(dependence, table)
+    elif isinstance(dependence, Clusters) and len(dependence.codes) > 1:
+        raise ValueError(
+            "Shrinkage holds out whole clusters, which two-way clusters do not allow. Give one "
+            "column of groups."
+        )
+    return dependence
 
 
 def _spelt(cov_type: str) -> str:
@@ -104,15 +123,19 @@ def _clusters(options: Mapping[str, Any], table: Table) -> Clusters:
     clusters = Clusters(codes, bool(options.get("use_correction", True)))
     if min(clusters.counts) < 2:
         raise ValueError("groups has only one cluster, which leaves no standard error.")
-    masses = np.ones(len(groups))
+    return clusters
+
+
+def _warn_if_uneven(clusters: Clusters, table: Table) -> None:
+    masses = np.ones(len(table.values))
     for factor in (table.weights, table.freq):
         masses = masses if factor is None else masses * factor
-    sizes = [np.bincount(way, masses) for way in codes]
-    effective, count = min((size.sum() ** 2 / (size @ size), len(size)) for size in sizes)
-    if min(clusters.counts) >= _FEW_CLUSTERS and effective < _FEW_CLUSTERS / 2:
-        _few_clusters(f"The {count} clusters are so unequal that they count as {effective:.1f}")
-    warn_if_few(clusters)
-    return clusters
+    shares = clusters.dominant_shares(masses)
+    if shares is not None and min(clusters.counts) >= FEW_CLUSTERS:
+        _few_clusters(
+            f"Few clusters carry the weight: the largest holds {shares.max():.0%} of it, and the "
+            f"{len(shares)} clusters are so unequal that they count as {1 / (shares @ shares):.1f}"
+        )
 
 
 def _time_order(options: Mapping[str, Any], table: Table) -> TimeOrder:
@@ -121,14 +144,7 @@ def _time_order(options: Mapping[str, Any], table: Table) -> TimeOrder:
             "cov_type='HAC' needs one row for each time, so it cannot take freq_weights. Write "
             "the repeats out in their order, or pass them as weights."
         )
-    index, n = table.index, len(table.values)
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if timed and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        warn(
-            "cov_type='HAC' takes the rows in their order, but their dates are not in order. "
-            "Call sort_index() on the data first.",
-            InferenceWarning,
-        )
+    n = len(table.values)
     maxlags = options.get("maxlags")
     if options.get("kernel", "bartlett") != "bartlett":
         raise ValueError(f"kernel must be 'bartlett', not {options['kernel']!r}.")
@@ -140,13 +156,41 @@ def _time_order(options: Mapping[str, Any], table: Table) -> TimeOrder:
     order = TimeOrder(
         np.flatnonzero(table.kept), maxlags, bool(options.get("use_correction", False))
     )
-    warn_if_few(order)
+    _check_dates(table.index, order)
     return order
+
+
+def _check_dates(index: pd.Index, order: TimeOrder) -> None:
+    """Warn if the index shows that the rows are not one series in time order."""
+    if not (readings := time_levels(index)):
+        return
+    ordered = [t for t in readings if t.is_monotonic_increasing or t.is_monotonic_decreasing]
+    times = (ordered or readings)[0]
+    by_date = "use cov_type='cluster' with the dates as its groups"
+    if not ordered:
+        advice = "Call sort_index() on the data first."
+        if times.has_duplicates:
+            advice = f"The dates repeat, as in a panel. Sort the rows by date alone, or {by_date}."
+        elif index.nlevels > 1 or index.inferred_type == "string":
+            advice = "Sort the rows by date first, after pd.to_datetime if the dates are text."
+        warn(
+            "cov_type='HAC' takes the rows in their order, but their dates are not in order. "
+            f"{advice}",
+            InferenceWarning,
+        )
+    elif times.dtype.kind != "i" and (count := times.nunique()) < min(
+        _DATES_A_COSINE * order.df, len(times) / 2
+    ):
+        warn(
+            f"The {len(times):,} rows have only {count} dates, as in a panel, and cov_type='HAC' "
+            f"would take parts of one date to be independent. Instead {by_date}.",
+            InferenceWarning,
+        )
 
 
 def warn_if_few(dependence: Dependence, opening: str = "") -> None:
     """Warn of too few clusters, or of too short a series."""
-    if isinstance(dependence, Clusters) and min(dependence.counts) < _FEW_CLUSTERS:
+    if isinstance(dependence, Clusters) and min(dependence.counts) < FEW_CLUSTERS:
         _few_clusters(f"{opening}There are only {min(dependence.counts)} clusters")
     if isinstance(dependence, TimeOrder) and (n := len(dependence.times)) < _FEW_ROWS:
         warn(
@@ -158,7 +202,7 @@ def warn_if_few(dependence: Dependence, opening: str = "") -> None:
 
 def _few_clusters(cause: str) -> None:
     warn(
-        f"{cause}, so intervals may be too short and p-values too small. About {_FEW_CLUSTERS} "
+        f"{cause}, so intervals may be too short and p-values too small. About {FEW_CLUSTERS} "
         "clusters of like size are needed.",
         InferenceWarning,
     )

@@ -22,6 +22,7 @@ from ginicov._engine import (
     Rows,
     Settings,
     check_request,
+    public_calls,
 )
 from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
@@ -32,10 +33,12 @@ from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
 from ginicov._typing import Amount, Missing, Resistant, Seed
+from ginicov._variance.cautions import warn_of_persistence
 
 Model = TypeVar("Model", bound="ScatterModel")
 
 
+@public_calls
 class ScatterModel(ABC):
     """Base class of the estimators.
 
@@ -66,7 +69,9 @@ class ScatterModel(ABC):
     shrinkage : "auto" or float, optional
         For as many columns as rows, or more. "auto" corrects each eigenvalue by
         cross-validation, and a number from 0 to 1 shrinks linearly to the diagonal. A shrunk
-        estimate has no standard errors. For `GiniCov`, `DuembgenCov` and `SampleCov`.
+        estimate has no standard errors. If the rows are replicates or a time series, declare that
+        with `cov_type` in `fit`, so that the cross-validation holds them out together.
+        For `GiniCov`, `DuembgenCov` and `SampleCov`.
     groups : array_like or column name, optional
         Each row's group, such as its species or firm. The matrix is then pooled within the groups,
         so differences between their locations do not enter it; see `group_locations` in the
@@ -237,6 +242,8 @@ class ScatterModel(ABC):
         named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
         fitted = recipe.fit(self._sample(options))
         fitted.warn_of_weights()
+        if cov_type == "HAC" and fitted.uncertainty.refusal is None:
+            warn_of_persistence(fitted.completed[0].sample.rows.whole("").x)
         return self._results(fitted, cov_type, named)
 
     def _prepare(
@@ -254,7 +261,9 @@ class ScatterModel(ABC):
     ) -> tuple[Options, Recipe, str]:
         """Check the arguments of `fit`. Return `cov_type` too, in its usual spelling."""
         estimator, table = self._estimator, self._table
-        cov_type, dependence = read_cov_type(cov_type, cov_kwds, table, self._rows, estimator)
+        cov_type, dependence = read_cov_type(
+            cov_type, cov_kwds, table, self._rows, estimator, self._steps.shrinks
+        )
         self._check_options(pairs, n_bootstrap)
         n_imputations = as_count(n_imputations, "n_imputations", 2)
         imputes = table.keeps_gaps and bool(np.isnan(table.values).any())
@@ -265,11 +274,6 @@ class ScatterModel(ABC):
             raise ValueError(
                 f"With imputed cells, cov_type={cov_type!r} needs an affine equivariant "
                 f"estimator, which the {estimator.name} is not. Use missing='drop'."
-            )
-        if dependence is not None and self._steps.shrinks:
-            raise ValueError(
-                "A shrunk estimate has no standard errors, so it cannot allow for clusters or time "
-                "order. Leave out cov_type."
             )
         recipe = replace(
             self._steps,

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ginicov._arguments import as_count, as_flag
 from ginicov._data import caller_context
+from ginicov._data.dates import as_times, time_levels
 from ginicov._data.labels import quoted
-from ginicov._engine import Request
+from ginicov._engine import Request, public_calls
 from ginicov._engine.rows import is_dask
+from ginicov._exceptions import DataWarning, warn
 from ginicov._fit.batch import Batch
 from ginicov._models.dependence import warn_if_few
 from ginicov._models.estimators import GiniCov
@@ -23,6 +25,7 @@ from ginicov._typing import Positions, Seed
 _MOST_CELLS = 500_000_000
 
 
+@public_calls
 class RollingGiniCov:
     """`GiniCov` on each window of rows. Each result equals the single fit, to `tol`.
 
@@ -32,7 +35,8 @@ class RollingGiniCov:
         The rows, in time order.
     window : int, offset or None
         A count of rows, dropped ones included; or on a time index an offset such as ``"90D"``,
-        as in pandas' ``rolling``. A window ends at its own row. None is all the rows.
+        as in pandas' ``rolling``. A window ends at its own row. None is all the rows. For
+        calendar months, use ``pd.DateOffset(months=3)``.
     step : int
         Fit at every so many rows, from the first.
     min_nobs : int, optional
@@ -41,7 +45,8 @@ class RollingGiniCov:
         Also fit the short windows before the first full one. An offset always does.
     **options
         Those of `GiniCov`: `affine`, `reference`, `location`, `weights`, `freq_weights`,
-        `missing`, `resistant` and `shrinkage`.
+        `missing`, `resistant` and `shrinkage`. With ``missing="impute"``, a column that has too
+        few values in a window is NaN there, and the other columns are fitted without it.
 
     Examples
     --------
@@ -122,7 +127,7 @@ class RollingGiniCov:
             tol, maxiter, cov_type, cov_kwds, pairs, rng, workers, progress, None, n_imputations
         )
         starts, stops = self._starts[wanted], self._stops[wanted]
-        if recipe.dependence is not None:
+        if recipe.dependence is not None and not recipe.shrinks:
             k = (stops - starts).argsort()[len(wanted) // 2]
             warn_if_few(recipe.dependence.take(np.arange(starts[k], stops[k])), "In a window: ")
         label = _Ends(index[wanted])
@@ -143,15 +148,22 @@ class _Ends:
 
 def _openings(index: pd.Index, window: Any, ends: Positions) -> tuple[Positions, Any]:
     """Return the first row of each window, and whether it is full."""
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if not isinstance(window, str | datetime.timedelta | np.timedelta64 | pd.DateOffset):
+    if not isinstance(window, str | datetime.timedelta | np.timedelta64 | pd.offsets.BaseOffset):
         size = len(index) if window is None else as_count(window, "window", 2)
+        if (readings := time_levels(index)) and not any(
+            t.is_monotonic_increasing for t in readings
+        ):
+            warn(
+                "The dates are not in increasing order, so a window can hold dates that are later "
+                "than its own label. Sort the rows by date first.",
+                DataWarning,
+            )
         return np.maximum(ends + 1 - size, 0), ends + 1 >= size
-    if not timed:
+    if (times := as_times(index)) is None:
         raise ValueError(f"window={window!r} needs an index of dates. Give a count of rows.")
-    if index.hasnans or not index.is_monotonic_increasing:
+    if times.hasnans or not times.is_monotonic_increasing:
         raise ValueError(f"window={window!r} needs the dates in order. Call sort_index() first.")
-    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     try:
         offset = pd.Timedelta(window) if isinstance(window, np.timedelta64) else window
         offset = pd.tseries.frequencies.to_offset(offset)
@@ -164,5 +176,28 @@ def _openings(index: pd.Index, window: Any, ends: Positions) -> tuple[Positions,
         ) from None
     if (opening >= times[ends]).any():
         raise ValueError(f"window must be positive, not {window!r}.")
+    _check_even(window, offset, times[ends], opening)
     first = np.maximum.accumulate(pd.Index(times).searchsorted(opening, side="right"))
     return first.astype(np.intp), np.ones(len(ends), bool)
+
+
+def _check_even(window: Any, offset: Any, ends: pd.Index, openings: pd.Index) -> None:
+    """Refuse an offset such as "3ME" that goes back to a fixed day, so that the windows vary.
+
+    Months differ by three days. An offset that every date lies on gives even windows too.
+    """
+    spans = ends - openings
+    even = spans.max() - spans.min() < pd.Timedelta(days=3.5)
+    if even or isinstance(offset, pd.offsets.BusinessDay | pd.offsets.BusinessHour):
+        return
+    if all(map(offset.is_on_offset, ends)):
+        return
+    days = (openings[0] - (openings[0] - offset)).days
+    length = f"months={round(days / 30.4)}" if days >= 28 else f"days={days}"
+    if isinstance(offset, pd.offsets.Week):
+        length = f"weeks={offset.n}"
+    raise ValueError(
+        f"window={window!r} goes back to a fixed day of the calendar, so the windows would span "
+        f"from {spans.min().days} to {spans.max().days} days. For windows of one length, use "
+        f"window=pd.DateOffset({length})."
+    )

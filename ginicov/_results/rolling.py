@@ -30,8 +30,14 @@ def stacked(matrices: Array, index: pd.Index, columns: pd.Index) -> pd.DataFrame
         columns.take(np.tile(np.arange(len(columns)), len(index))),
     )
     levels = [part.get_level_values(k) for part in (outer, inner) for k in range(part.nlevels)]
-    rows = matrices.reshape(-1, len(columns))
-    return pd.DataFrame(rows, pd.MultiIndex.from_arrays(levels), columns.copy(), copy=False)
+    labels = pd.MultiIndex.from_arrays(levels)
+    if any(level.hasnans for level in levels):
+        # groupby(dropna=False) keeps NaN among a level's values, and only the like aligns with it.
+        codes, values = zip(
+            *(level.factorize(use_na_sentinel=False) for level in levels), strict=True
+        )
+        labels = pd.MultiIndex(values, codes, names=labels.names, verify_integrity=False)
+    return pd.DataFrame(matrices.reshape(-1, len(columns)), labels, columns.copy(), copy=False)
 
 
 @public_calls
@@ -66,7 +72,7 @@ class RollingResults:
         sd = np.sqrt(np.einsum("kii->ki", self._covs))
         sd = np.where(sd == 0, 1, sd)
         corr = (self._covs / sd[:, :, None] / sd[:, None, :]).clip(-1, 1)
-        np.einsum("kii->ki", corr)[self._batch.fitted] = 1
+        np.einsum("kii->ki", corr)[~np.isnan(sd)] = 1
         return corr
 
     @property
@@ -100,10 +106,9 @@ class RollingResults:
         if of not in self._errors:
             batch, errors = self._batch, np.full(self._covs.shape, np.nan)
             what = "Standard errors", "standard errors"
-            for k, found in batch.each(
-                batch.fitted, lambda f: f.uncertainty.errors(of), *what
-            ).items():
-                errors[k] = found
+            found = batch.each(batch.fitted, lambda fit, _: fit.uncertainty.errors(of), *what)
+            for k, values in found.items():
+                errors[k][np.ix_(*[batch.columns(k)] * 2)] = values
             self._errors[of] = errors
         return self._frame(self._errors[of])
 
@@ -123,17 +128,14 @@ class RollingResults:
         if i == j:
             raise ValueError("a and b name the same column. Choose two different ones.")
 
-        def interval(fit: Fit) -> Array:
-            return (
-                fit.uncertainty.elements("corr")
-                .take(places(np.array([i]), np.array([j])))
-                .interval(alpha)[0]
-            )
+        def interval(fit: Fit, columns: Positions) -> Array:
+            place = places(*columns.searchsorted([[i], [j]]))
+            return fit.uncertainty.elements("corr").take(place).interval(alpha)[0]
 
         corr, limits = self._correlations()[:, i, j], np.full((len(self._wanted), 2), np.nan)
-        if not batch.recipe.shrinks and len(batch.fitted):
-            chosen = np.linspace(0, len(batch.fitted) - 1, _MOST_INTERVALS).round().astype(np.intp)
-            found = batch.each(batch.fitted[np.unique(chosen)], interval, "Intervals", "interval")
+        if not batch.recipe.shrinks and len(fitted := np.flatnonzero(~np.isnan(corr))):
+            chosen = np.linspace(0, len(fitted) - 1, _MOST_INTERVALS).round().astype(np.intp)
+            found = batch.each(fitted[np.unique(chosen)], interval, "Intervals", "interval")
             limits = rolling.band(corr, found) if found else limits
         names = self._columns[[i, j]]
         return rolling.over_time(

@@ -93,7 +93,9 @@ def _shown_groups(table: Table) -> Mask:
 
 def _format(fitted: Fit) -> int:
     """Return the earliest format that can hold the fit, so that earlier releases can open it."""
-    return 2 if fitted.recipe.resistant == GROSS or fitted.centres is not None else 1
+    recipe = fitted.recipe
+    shrunk_dependent = recipe.shrinks and recipe.dependence is not None
+    return 2 if recipe.resistant == GROSS or fitted.centres is not None or shrunk_dependent else 1
 
 
 def _reference(reference: EllipticalLaw) -> dict[str, Any]:

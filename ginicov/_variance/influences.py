@@ -14,7 +14,7 @@ from ginicov._engine import Chunk, Settings
 from ginicov._engine.runner import Result
 from ginicov._linalg import pack, square_root, unpack
 from ginicov._typing import Array
-from ginicov._variance.dependence import Dependence, row_sums
+from ginicov._variance.dependence import Clusters, Dependence, row_sums
 from ginicov._variance.sampling import (
     EllipticalCovariance,
     Linear,
@@ -67,6 +67,13 @@ class Influences(SamplingCovariance):
     def has_units(self) -> bool:
         dependence = self.dependence
         return dependence is None or dependence.has_units
+
+    @property
+    def few_dominate(self) -> bool:
+        clusters = self.dependence
+        if not (isinstance(clusters, Clusters) and self.has_units):
+            return False
+        return clusters.dominant_shares(self.rows.masses()) is not None
 
     def units(
         self, visit: UnitVisitor[Result], combine: Callable[[Result, Result], Result] = operator.add

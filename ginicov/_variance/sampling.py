@@ -105,6 +105,11 @@ class SamplingCovariance(ABC):
         """Whether the changes belong to independent rows or clusters, which `units` visits."""
         return False
 
+    @property
+    def few_dominate(self) -> bool:
+        """Whether the `units` are clusters, of which a few carry much of the weight."""
+        return False
+
     def units(
         self, visit: UnitVisitor[Result], combine: Callable[[Result, Result], Result] = operator.add
     ) -> Result:

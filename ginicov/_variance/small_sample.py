@@ -102,7 +102,10 @@ def small_sample_terms(
     null = np.where(errors > 1e-9 / n, null, np.sqrt(products.null_variance))
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.where(z > 0, z / null, 0)
-        t = same_tail(without_skew(t, products.null_skew), design, df)
+        corrected = same_tail(without_skew(t, products.null_skew), design, df)
+        if sampling.few_dominate:
+            corrected = np.maximum(corrected, np.minimum(t, _self_normalised(sampling)))
+        t = corrected
         null = np.where(np.isfinite(t) & (t > 1e-6), z / t, null)
 
     varies = pack(np.diag(cov.diagonal())) > 0
@@ -112,6 +115,21 @@ def small_sample_terms(
     # Satterthwaite: a variance on k degrees of freedom has the relative variance 2 / k.
     own_df = 1 / np.maximum(1 / design, UNSEEN_TAIL * products.noise / 2)
     return SmallSample(null, products.null_skew, wider, skew, own_df)
+
+
+def _self_normalised(sampling: SamplingCovariance) -> Array:
+    """Return each correlation over the root sum of squares of the clusters' scores at zero.
+
+    If a few clusters carry the weight, Satterthwaite's degrees of freedom are so few that the test
+    of zero would hardly ever reject. This is the statistic whose signs the test of independence
+    flips, and its tails are no longer than the normal distribution's however uneven the terms are.
+    """
+    corr, units = correlation(sampling.cov), np.outer(*[scales(sampling.cov)] * 2)
+
+    def visit(changes: Array, coefficients: Array, *_: Array) -> Array:
+        return coefficients @ pack(changes / units + corr) ** 2
+
+    return np.abs(pack(corr)) / np.sqrt(np.maximum(sampling.units(visit), 1e-300))
 
 
 def fisher_inflation(n: float) -> float:

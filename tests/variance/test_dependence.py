@@ -71,6 +71,7 @@ def test_copies_of_a_row_in_one_cluster_add_nothing():
 
 
 @pytest.mark.parametrize("rows", ["AR(0.8)", "30 unequal clusters"])
+@pytest.mark.filterwarnings("ignore:The volatility")  # in about 1% of the samples of AR(0.8)
 def test_coverage_and_levels(rows):
     ours, _, default, _, noticed = dependent.coverage(rows, 500, 60, huge=50_000)
     assert default < 0.8 < 0.89 < ours

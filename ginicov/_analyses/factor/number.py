@@ -23,7 +23,9 @@ from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 from ginicov._variance.group_units import unit_codes
 
 _PAIRS, _LEAST_PARTNERS = 200_000, 32  # in a pass of a refit
-_CALIBRATING = 400  # null correlations, which measure a widening to about 2%
+# If a share f of the rows lack a pair of cells, N null correlations measure the widening to about
+# sqrt(f / N). So this many times f measure it to 2%.
+_CALIBRATING = 2500
 
 
 def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
@@ -103,7 +105,8 @@ def parallel_analysis(
         table = fitted.imputations[number % len(fitted.imputations)].given
         return flipped(table.rows.whole("").x, number)
 
-    first = max(_CALIBRATING // max(math.comb(fitted.d, 2), 1), 1)
+    lacking = 1 - (1 - np.isnan(rows.x).mean()) ** 2
+    first = math.ceil(_CALIBRATING * lacking / max(math.comb(fitted.d, 2), 1))
     with fitted.settings.runner("Parallel analysis") as runner, auxiliary_fit():
         if fitted.imputations and not recipe.shrinks and first < count:
             imputed = np.array(runner.reduce(partial(flipped, rows.x), range(first)))

@@ -5,10 +5,10 @@ import numpy as np
 from ginicov._data import name_list
 from ginicov._distributions import EllipticalLaw
 from ginicov._exceptions import DataWarning, InferenceWarning, warn
-from ginicov._linalg import correlation, polar
+from ginicov._linalg import centred_ranks, correlation, polar
 from ginicov._solve import Equation, Sample
 from ginicov._treatments.shrinkage.eigenvalues import Shrunk
-from ginicov._treatments.shrinkage.folds import LEAST_CLUSTERS, centred_ranks
+from ginicov._treatments.shrinkage.folds import LEAST_CLUSTERS
 from ginicov._treatments.shrinkage.held_out import held_out_distances
 from ginicov._typing import Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
@@ -17,6 +17,7 @@ from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 _LEAST_ROWS, _MOST_ROWS_A_COLUMN, _MOST_ROWS = 20, 20, 2000
 _CLEAR = 3.0  # the z-score at which neighbouring rows count as alike
 _NEAR = 0.25  # a near copy's squared distance, over that of the row's nearest tenth of the rows
+_LEAST_COLUMNS = 10  # In fewer, independent rows come that near by chance.
 _LEVEL, _HARMFUL = 0.025, 0.075  # A leak matters if it triples the share of clean rows flagged.
 _STRONG, _LOWERED = 0.8, 0.15  # a correlation that the rows measure well, and a large fall in it
 
@@ -104,6 +105,8 @@ def _near_copies(ranks: Array) -> Clusters | None:
     """Return clusters of rows that are far closer than others, if most rows are in one."""
     from scipy.sparse.csgraph import connected_components
 
+    if ranks.shape[1] < _LEAST_COLUMNS:
+        return None
     products, n = ranks @ ranks.T, len(ranks)
     squares = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
     usual = np.partition(squares, k := max(n // 10, 5), axis=1)[:, k]

@@ -19,7 +19,7 @@ import pandas as pd
 
 from ginicov._engine import Chunk, Groups
 from ginicov._exceptions import NoEstimate
-from ginicov._linalg import row_lengths
+from ginicov._linalg import centred_ranks, row_lengths
 from ginicov._typing import Array, Mask, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 from ginicov._variance.group_units import unit_codes
@@ -153,16 +153,6 @@ def _memory(x: Array) -> int:
     power = (np.abs(fft.rfft(ranks, 2 * n, axis=0)) ** 2).sum(axis=1)
     products = fft.irfft(power)[: n // FOLDS + 1]
     return int(np.logical_and.accumulate(np.abs(products[1:]) > _FADED * products[0]).sum())
-
-
-def centred_ranks(x: Array) -> Array:
-    """Return the columns' mid-ranks, from -1/2 to 1/2."""
-    ordered = np.sort(x, axis=0)
-    ends = [
-        np.searchsorted(column, values) + np.searchsorted(column, values, "right")
-        for column, values in zip(ordered.T, x.T, strict=True)
-    ]
-    return np.transpose(ends) / (2 * len(x)) - 0.5
 
 
 def weighted(x: Array, mass: Array) -> Chunk:
