@@ -43,6 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _PIPE_CLOSED
     except (ValueError, TypeError) as error:
         cause = in_flags(str(error))
+        if args.formula is not None:  # which would overrule --auto
+            cause = cause.replace(
+                "let --auto choose", "pass --auto in place of --formula to choose"
+            )
     except OSError as error:
         cause = str(error)
     except Exception as error:

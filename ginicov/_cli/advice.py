@@ -15,7 +15,7 @@ _TEXT = r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")(?!\w)"""
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _CLASSES = {name: flag for flag, (name, options) in ESTIMATORS.items() if not options}
 _VALUED = "encoding separator decimal thousands sheet header index na text weights freq_weights"
-_NAMES = "|".join([*_VALUED.split(), "formula", "shrinkage"])
+_NAMES = "|".join([*_VALUED.split(), "formula", "shrinkage", "groups"])
 
 
 def _either(word: str) -> str:
@@ -29,10 +29,19 @@ _PHRASES = {
         "--estimator gini-nonaffine"
     ),
     r"(?:GiniCov with )?affine=True": "--estimator gini",
-    rf"(?:[Uu]se|[Pp]ass) missing={_either('drop')}": "leave out --impute",
+    rf"(?:[Uu]se |[Pp]ass |(?<=, or ))missing={_either('drop')}": "leave out --impute",
     r"(?:[Uu]se|[Pp]ass) resistant=False": "leave out --resistant",
     rf"missing={_either('impute')}": "--impute",
-    r"resistant=True": "--resistant",
+    rf"resistant=(?:True|{_either('core')})": "--resistant",
+    rf"resistant={_either('gross')}": "--gross-outliers",
+    r"(?:ginicov|gcov)\.suggest\(data\)": "--auto",
+    r"load it with trusted=True": "pass --trusted",
+    r"(?<=pass )groups\b(?!=)": "--groups COLUMN",
+    r"(?:(?<=[Ll]eave out )|(?<=pass it as ))groups\b": "--groups",
+    r"see group_locations": "--json has their locations",
+    r"Pass a DataFrame that": "Give a file that",
+    r"take logs(?=[,.])": "take logs, as in --formula '~ np.log(a) + b'",
+    r", diff\(\),|, pct_change\(\)": "",
     r"keep_totals=True": "--keep-totals",
     r"codes=(?:True)?": "--codes",
     rf"shrinkage={_either('auto')}": "--shrinkage",
@@ -63,6 +72,11 @@ _ADVICE = re.compile(
     )
 )
 _SENTENCE = re.compile(rf"(?:{_TEXT}|.)+?(?:(?<=[.?])\s+(?=[A-Z]|[a-z_]+[(=])|\Z)", re.DOTALL)
+# Calls whose arguments have flags, and those arguments alone.
+_CALLS = {
+    rf"from_formula\(({_TEXT}), data(?:,( groups={_TEXT}))?\)": r"formula=\1\2",
+    r"\bfit\((cov_type=[^()]*)\)": r"\1",
+}
 _CODES = re.compile(r"replace\((\[[^]]*\]|[^,]+), np\.nan\)")
 # A method, or an argument that is left. Calls such as C() belong to formulas, which work here.
 _PYTHON = re.compile(
@@ -72,6 +86,8 @@ _PYTHON = re.compile(
 
 def in_flags(message: str) -> str:
     """Return a message for a user of the command."""
+    for call, arguments in _CALLS.items():
+        message = re.sub(call, arguments, message)
     sentences = []
     for k, found in enumerate(_SENTENCE.findall(message)):
         sentence = _ADVICE.sub(_as_flag, found.strip())

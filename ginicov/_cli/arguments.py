@@ -28,16 +28,24 @@ ESTIMATORS: dict[str, tuple[str, dict[str, bool]]] = {
 
 # The estimators that are not affine equivariant, and so can be fitted with a constant column.
 TAKE_CONSTANTS = {"gini-nonaffine", "sign", "symmetrized-sign", "rank", "modified-rank"}
+# The estimators that take every option that --auto may choose.
+TAKE_ALL_OPTIONS = {"gini", "duembgen", "sample"}
 
+_FIT_OPTIONS = (
+    *("auto", "groups", "formula", "gross_outliers", "resistant", "estimator", "weights"),
+    *("freq_weights", "shrinkage", "impute", "by", "cluster", "hac", "html", "save"),
+)
 _AMOUNT = r"(?i)auto|[-+]?[\d.,]+(e[-+]?\d+|%)?"
 
 _EXAMPLES = """\
 examples:
   ginicov --demo
-  ginicov survey.csv --html report.html
+  ginicov survey.csv --auto --html report.html
+  ginicov penguins.csv --groups species --formula "length + depth ~ sex"
   ginicov survey.xlsx --sheet 2024 --formula '~ age + np.log(income) + `hours worked`'
   ginicov survey.dta --formula "~ . - id" --weights weight --estimator duembgen
-  ginicov returns.parquet --resistant --hac --save fit.zip
+  ginicov history.parquet --gross-outliers --hac --save fit.zip
+  ginicov today.csv --against fit.zip --rows checked.csv
   ginicov export.txt --encoding cp1250 --decimal , --na=-999
   cat survey.csv | ginicov - --json
 
@@ -86,8 +94,27 @@ def make_parser() -> argparse.ArgumentParser:
     add("--demo", action="store_true", help="use crime figures of the US states in 2009")
     parser.add_argument("--version", action="version", version=f"ginicov {__version__}")
 
-    add = parser.add_argument_group("analysis").add_argument
-    add("--formula", metavar="F", help="the variables, as in '~ a + np.log(b)' (default: all)")
+    analysis = parser.add_argument_group("analysis")
+    add = analysis.add_argument
+    add("--auto", action="store_true", help="choose the variables and options that no flag gives")
+    add("--groups", metavar="COLUMN", help="estimate the scatter within this column's groups")
+    add(
+        "--formula",
+        metavar="F",
+        help="the variables, as in '~ a + np.log(b)', or with covariates, as in 'a + b ~ age' "
+        "(default: all number columns)",
+    )
+    outliers = analysis.add_mutually_exclusive_group().add_argument
+    outliers(
+        "--gross-outliers",
+        action="store_true",
+        help="set aside rows that are too far for the data's own tail",
+    )
+    outliers(
+        "--resistant",
+        action="store_true",
+        help="keep only the tightest core of the rows, which also discards a valid long tail",
+    )
     add(
         "--estimator",
         choices=ESTIMATORS,
@@ -97,7 +124,6 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--weights", metavar="COLUMN", help="the column of sampling weights")
     add("--freq-weights", metavar="COLUMN", help="the column that counts how often a row occurs")
-    add("--resistant", action="store_true", help="set gross outliers aside")
     add(
         "--shrinkage",
         nargs="?",
@@ -117,7 +143,12 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("output").add_argument
     add("--html", metavar="OUT", type=_path, help="also write a report to this file")
     add("--save", metavar="OUT", type=_path, help="also save the fit, for ginicov.load")
+    add("--rows", metavar="OUT", type=_path, help="also write a CSV that judges each row")
     add("--json", action="store_true", help="print JSON instead of the summary")
+
+    add = parser.add_argument_group("checking new rows").add_argument
+    add("--against", metavar="FIT", type=_path, help="judge FILE's rows by a fit from --save")
+    add("--trusted", action="store_true", help="let the saved fit's formula run as code")
 
     add = parser.add_argument_group(
         "reading the file (needed only if it is ambiguous)"
@@ -143,4 +174,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for k in range(end - 1):
         if words[k] == "--shrinkage" and not re.fullmatch(_AMOUNT, words[k + 1]):
             words[k] = "--shrinkage=auto"
-    return make_parser().parse_args(words)
+    parser = make_parser()
+    args = parser.parse_args(words)
+    if args.against is None and args.trusted:
+        parser.error("--trusted applies only to --against")
+    for name in () if args.against is None else _FIT_OPTIONS:
+        if vars(args)[name] != parser.get_default(name):
+            parser.error(f"--{name.replace('_', '-')} is for a new fit, and --against makes none")
+    return args

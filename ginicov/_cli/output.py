@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._cli.advice import in_flags
+from ginicov._exceptions import NotAvailable
 from ginicov._output.writing import write
 
 _JSON_FORMAT = 1
@@ -22,7 +24,9 @@ def summary(results: Any, heading: str = "") -> str:
     found.extra_txt = [
         note if note.startswith("Formula:") else in_flags(note) for note in found.extra_txt
     ]
-    return str(found)
+    if results._subject.table.covariates is None:
+        return str(found)
+    return f"{found}\n\n{results.regression.summary()}"
 
 
 def summaries(by: str, groups: Mapping[str, Any]) -> str:
@@ -44,20 +48,31 @@ def write_page(path: Path, page: str) -> None:
 
 def fields(args: argparse.Namespace, results: Any, groups: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys of ``--json`` that come from the fits."""
-    found = {"format": _JSON_FORMAT} | _estimates(args, results)
+    dependent = bool(args.cluster or args.hac)
+    found = {"format": _JSON_FORMAT} | _estimates(results, dependent)
     found |= {
         "estimator": args.estimator,
-        "resistant": args.resistant,
+        "formula": args.formula,
+        "within": args.groups,
+        "auto": args.auto,
+        "resistant": args.resistant or args.gross_outliers,
+        "gross_outliers": args.gross_outliers,
+        "impute": args.impute,
         "shrinkage": args.shrinkage,
         "cov_type": "cluster" if args.cluster else "HAC" if args.hac else "robust",
     }
     if groups:
         found["by"] = args.by
-        found["groups"] = {label: _estimates(args, fit) for label, fit in groups.items()}
+        found["groups"] = {label: _estimates(fit, dependent) for label, fit in groups.items()}
     return found
 
 
-def _estimates(args: argparse.Namespace, results: Any) -> dict[str, Any]:
+def saved_fields(path: Path, results: Any) -> dict[str, Any]:
+    """Return the keys of ``--json`` that describe a saved fit."""
+    return {"format": _JSON_FORMAT, "against": str(path)} | _estimates(results, dependent=False)
+
+
+def _estimates(results: Any, dependent: bool) -> dict[str, Any]:
     found = {
         "columns": [str(label) for label in results.cov.columns],
         "nobs": int(results.nobs),
@@ -70,9 +85,23 @@ def _estimates(args: argparse.Namespace, results: Any) -> dict[str, Any]:
         "n_imputed": int(results.n_imputed),
     }
     # They cost a pass over the pairs, so they wait for a flag that is about them.
-    if args.cluster or args.hac:
+    if dependent:
         found["std_errors"] = {of: _cells(results.std_errors(of=of)) for of in ("cov", "corr")}
         found["df_inference"] = float(results.df_inference)
+    table = results._subject.table
+    if table.grouping is not None:
+        locations = results.group_locations
+        found["group_locations"] = dict(
+            zip(map(str, locations.index), _cells(locations), strict=True)
+        )
+    if table.covariates is not None:
+        slopes = results.regression
+        found["regression"] = {
+            "terms": [*map(str, slopes.params.index)],
+            "params": _cells(slopes.params),
+        }
+        with suppress(NotAvailable):
+            found["regression"] |= {"bse": _cells(slopes.bse), "pvalues": _cells(slopes.pvalues)}
     return found
 
 

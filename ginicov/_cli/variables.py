@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 from collections.abc import Hashable
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ginicov._cli.arguments import TAKE_CONSTANTS
-from ginicov._data import Table, column_positions, formula_table, make_table, name_list
+from ginicov._data import column_positions, name_list
 from ginicov._data.formula import formula_inputs
 from ginicov._exceptions import DataWarning, warn
 from ginicov._files import Contents, FileOptions, read_file
+from ginicov._models.model import formula_source
+
+
+_MOST_FURTHER_ROWS = 12
 
 
 def load(args: argparse.Namespace) -> tuple[str, Contents]:
@@ -36,19 +41,17 @@ class Variables:
 
     def __init__(self, contents: Contents, args: argparse.Namespace, notes: list[str]) -> None:
         self.args, columns = args, contents.frame.columns
-        self.weights = {"weights": args.weights, "freq_weights": args.freq_weights}
-        roles = {"--by": [args.by] * (args.by is not None), "--cluster": args.cluster}
+        roles = {"--groups": [args.groups], "--by": [args.by], "--cluster": args.cluster}
         for flag, names in roles.items():
-            column_positions(list(dict.fromkeys(names)), columns, flag)
-        grouping = [*roles["--by"], *args.cluster]
-        numbers = contents.frame.drop(columns=[*contents.text, *contents.problems])
-        _refuse_matrix(contents.frame[columns.intersection([*numbers, *contents.empty])])
-        constant = numbers.columns[numbers.min() == numbers.max()].tolist()
-        if args.estimator in TAKE_CONSTANTS or len(constant) == numbers.shape[1]:
+            column_positions([k for k in dict.fromkeys(names) if k is not None], columns, flag)
+        grouping = [name for names in roles.values() for name in names if name is not None]
+        numbers = columns.difference(contents.text, sort=False)
+        constant = [k for k in numbers if contents.frame[k].min() == contents.frame[k].max()]
+        if args.estimator in TAKE_CONSTANTS or len(constant) == len(numbers):
             constant = []
         self.skip: list[Hashable] = [*contents.text, *grouping, *constant]
 
-        used = {*self.weights.values()}
+        used = {args.weights, args.freq_weights, args.groups}
         if args.formula is None:
             used |= set(columns.difference(self.skip))
             offered = set(columns)
@@ -63,7 +66,7 @@ class Variables:
                 warn(caution, DataWarning)
 
         self.left_out = [name for name in columns if name in self.skip and name not in used]
-        if args.formula is None and len(self.left_out) == len(columns):
+        if args.formula is None and {*self.left_out, args.groups} >= {*columns}:
             raise ValueError(
                 f"No column holds numbers: {name_list(self.left_out)}. If the file was not split "
                 "as it should be, pass --separator, --header or --decimal."
@@ -77,22 +80,28 @@ class Variables:
             if names := [name for name in unused if reasons[name] == reason]:
                 notes.append(f"Left out as {reason}: {', '.join(map(repr, names))}.")
 
-    def table(self, frame: pd.DataFrame) -> Table:
-        """Return the variables of these rows of the file."""
-        options: dict[str, Any] = self.weights | {
-            "missing": "impute" if self.args.impute else "drop"
-        }
+    def data(self, frame: pd.DataFrame) -> Any:
+        """Return what a model takes as its data, for these rows of the file."""
+        if self.args.groups is not None and frame[self.args.groups].dtype.kind == "f":
+            # The reader has only floats, but a group is called 3 and not 3.0.
+            frame = frame.copy(deep=False)
+            frame[self.args.groups] = frame[self.args.groups].convert_dtypes()
         if self.args.formula is None:
-            return make_table(frame.drop(columns=self.left_out), **options)
-        return formula_table(self.args.formula, frame, context={}, skip=self.skip, **options)
+            return frame.drop(columns=self.left_out)
+        source = formula_source(self.args.formula, frame, {})
+        return source._replace(tabulate=partial(source.tabulate, skip=self.skip))
 
 
-def _refuse_matrix(numbers: pd.DataFrame) -> None:
+def refuse_matrix(contents: Contents) -> None:
     """Refuse a table that is a symmetric matrix, or one triangle of it, and not observations."""
     # Programs print such a matrix with further rows or columns, for the means or the counts.
+    if len(contents.frame) > contents.frame.shape[1] + _MOST_FURTHER_ROWS:
+        return
+    numbers = contents.frame.drop(columns=[*{*contents.text} - {*contents.empty}])
     named = numbers.columns.intersection(numbers.index) if numbers.index.is_unique else []
-    x = (numbers.loc[named, named] if len(named) > 1 else numbers).to_numpy(dtype=float)
-    if x.shape[0] != x.shape[1] or len(x) < (2 if len(named) > 1 else 3):
+    is_named = len(named) > max(numbers.shape[1] / 2, 1)
+    x = (numbers.loc[named, named] if is_named else numbers).to_numpy(dtype=float)
+    if x.shape[0] != x.shape[1] or len(x) < (2 if is_named else 3):
         return
     upper, lower = (half[np.triu_indices(len(x), 1)] for half in (x, x.T))
     is_triangle = any(

@@ -70,7 +70,7 @@ def spoilt():
     tied = x.assign(a=np.where(x.index < 50, 0, x.a))
     return {
         "wide": (pd.DataFrame(skewed(8, 12)).add_prefix("v"), "", 2),
-        "collinear": (x.assign(d=x.a + x.b), "", 2),
+        "collinear": (x.assign(d=x.a + x.b), "", 3),
         "code": (x.mask(np.arange(180).reshape(60, 3) % 40 == 0, -99.99), "", 1),
         "gaps": (x.mask(np.arange(180).reshape(60, 3) % 10 == 0), "", 1),
         "ties": (tied, "--estimator duembgen", 1),
