@@ -161,3 +161,13 @@ def test_a_class_of_very_few_rows(kind, options, n):
     assert_allclose(found.location_, expected.location)
     total = found.explained_variance_.sum() if kind is GiniPCA else found.covariance_.trace()
     assert total == pytest.approx(np.trace(expected.consistent_cov))
+
+
+def test_the_envelope_of_long_tailed_rows():
+    train, new = np.split(stats.multivariate_t(np.zeros(3), df=4, seed=0).rvs(6000), [2000])
+    shares = [
+        np.mean(GiniEnvelope(contamination="auto", resistant=kind).fit(train).predict(new) < 0)
+        for kind in ("gross", False)
+    ]
+    assert shares[0] == pytest.approx(0.025, abs=0.012)
+    assert shares[1] > 0.05

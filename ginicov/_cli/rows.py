@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.labels import counted, quoted
-from ginicov._exceptions import DataWarning, warn
+from ginicov._exceptions import DataWarning, NotAvailable, warn
 from ginicov._files import Contents
+from ginicov._outliers.flags import TailName
 from ginicov._output.writing import write
 from ginicov._results.scatter import ScatterResults
 
@@ -23,9 +24,9 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 def judge(results: ScatterResults, contents: Contents) -> pd.DataFrame:
     """Explain a file's rows by a saved fit. Only the columns that it reads must be readable."""
-    frame = contents.frame
+    frame, tail = contents.frame.drop(columns=[*contents.problems]), _tail(results)
     try:
-        verdicts = results.explain(frame.drop(columns=[*contents.problems]), alpha=ALPHA)
+        verdicts = results.explain(frame, alpha=ALPHA, tail=tail)
     except ValueError as error:
         for name, problem in contents.problems.items():
             if f"no column {quoted(name)}" in str(error):
@@ -34,6 +35,20 @@ def judge(results: ScatterResults, contents: Contents) -> pd.DataFrame:
     for caution in contents.cautions.values():
         warn(caution, DataWarning)
     return verdicts
+
+
+def _tail(results: ScatterResults) -> TailName:
+    """Return the fitted tail, unless an earlier release saved the fit without it."""
+    try:
+        _ = results.tail_df
+    except NotAvailable:
+        warn(
+            "The saved fit does not record its tail, so the rows are judged by the reference "
+            "distribution, which flags too many rows of long-tailed data. Fit and save again.",
+            DataWarning,
+        )
+        return "reference"
+    return "fitted"
 
 
 def _flagged(verdicts: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from ginicov._exceptions import DataWarning, warn
 from ginicov._files import Contents, FileOptions, read_file
 from ginicov._models.model import formula_source
 
-
 _MOST_FURTHER_ROWS = 12
 
 

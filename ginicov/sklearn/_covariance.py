@@ -12,6 +12,7 @@ from sklearn.metrics import accuracy_score
 from ginicov._arguments import as_fraction
 from ginicov._distributions import DistributionLike
 from ginicov._engine import Request
+from ginicov._outliers.flags import TailName
 from ginicov._typing import Amount, Array, Missing, Resistant
 from ginicov.sklearn._fitting import Fit, TakesMissing, filled, fit_gini, new_rows, whitener
 
@@ -130,8 +131,9 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
     ----------
     contamination : float or "auto"
         The share of the training rows to flag. "auto" uses the cutoff of
-        `ginicov.ScatterResults.outliers` for new rows instead. On wide data new rows lie much
-        further out than training rows, so use "auto" to judge them.
+        `ginicov.ScatterResults.outliers` for new rows instead: that of the fitted tail with
+        ``resistant="gross"``, and otherwise that of the reference distribution. On wide data new
+        rows lie much further out than training rows, so use "auto" to judge them.
     alpha : float
         With "auto", the share of clean new rows to flag.
     affine, reference, tol, max_iter, pairs, random_state, n_jobs, resistant, shrinkage, missing
@@ -198,7 +200,8 @@ class GiniEnvelope(OutlierMixin, GiniCovariance):
         self.support_[fit.results.row_weights.index] = fit.results.row_weights >= 0.5
         self._level = self.alpha if share == "auto" else share
         if share == "auto":
-            flags = fit.results.outliers(self.alpha, self.location_[None, fit.used])
+            tail: TailName = "fitted" if self.resistant == "gross" else "reference"
+            flags = fit.results.outliers(self.alpha, self.location_[None, fit.used], tail=tail)
             self.offset_ = -flags["cutoff"].iloc[0]
         else:
             self.offset_ = np.quantile(self.score_samples(X), share)
