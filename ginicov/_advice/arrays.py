@@ -22,9 +22,16 @@ def standardized(x: Array) -> Array:
     The scale is the median of the absolute deviations that are not zero, so that a column which
     mostly holds one value has a scale too.
     """
-    deviations = x - pd.DataFrame(x).median().to_numpy()
-    sizes = pd.DataFrame(np.where(deviations == 0, np.nan, np.abs(deviations))).median()
-    return np.asarray(deviations / (1.4826 * sizes.fillna(1.0).to_numpy()))
+    deviations = x - _medians(x)
+    sizes = _medians(np.where(deviations == 0, np.nan, np.abs(deviations)))
+    return np.asarray(deviations / (1.4826 * np.nan_to_num(sizes, nan=1.0)))
+
+
+def _medians(x: Array) -> Array:
+    """Return what `np.nanmedian` does for each column, without its warning for an empty one."""
+    ordered, counts = np.sort(x, axis=0), np.count_nonzero(~np.isnan(x), axis=0)
+    columns = np.arange(x.shape[1])
+    return np.asarray(ordered[(counts - 1) // 2, columns] / 2 + ordered[counts // 2, columns] / 2)
 
 
 def winsorized(x: Array) -> Array:

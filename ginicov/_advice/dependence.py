@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ginicov._advice.arrays import sample_rows, standardized, winsorized, within
+from ginicov._advice.arrays import sample_rows, winsorized, within
 from ginicov._advice.columns import FEW_VALUES, Column, Kind, count_values
 from ginicov._advice.groups import MOST_GROUPS
 from ginicov._linalg import triangle
@@ -60,8 +60,8 @@ def find_dependence(
     x = within(x, groups)
     dates = [column for column in columns if column.kind is Kind.DATE]
     labels = [column for column in columns if column.kind is Kind.LABEL]
-    found = [*_clustered(x, labels, dates), *_in_time(x, dates)] or _clustered(x, dates, [])
-    return max(found, key=lambda rows: rows.design_effect, default=None)
+    first = _clearest([*_clustered(x, labels, dates), *_in_time(x, dates)])
+    return first or _clearest(list(_clustered(x, dates, [])))
 
 
 def find_trends(
@@ -87,9 +87,9 @@ def find_trends(
 
 
 def _wanders(values: Array, is_dated: bool) -> bool:
-    n, z = len(values), standardized(values[:, None])[:, 0]
-    if n < (_FEWEST_TIMES // 2 if is_dated else _FEWEST_TIMES):
+    if (n := len(values)) < (_FEWEST_TIMES // 2 if is_dated else _FEWEST_TIMES):
         return False
+    z = values / np.abs(values).max()
     rho, trend = np.corrcoef(z[1:], z[:-1])[0, 1], np.corrcoef(z, np.arange(n))[0, 1]
     return bool((rho > 0.8 and n * (rho - 1) > _UNIT_ROOT) or (is_dated and abs(trend) > 0.8))
 
@@ -114,23 +114,44 @@ def _time_orders(columns: Sequence[Column]) -> Iterator[tuple[Column, Positions 
                 yield column, np.argsort(codes)
 
 
-def _in_time(x: Array, dates: Sequence[Column]) -> Iterator[DependentRows]:
+class _Candidate(NamedTuple):
+    """A possible dependence, with the influences of the rows on which it is judged."""
+
+    column: Column
+    order: Positions | None
+    dependence: Dependence
+    influences: Array
+
+    def design_effect(self, rows: Positions | slice = slice(None)) -> float:
+        """Return the design effect, if the influences are dealt to the rows in this order."""
+        sums, coefficients = self.dependence.sums(self.influences[rows])
+        return float(np.quantile(coefficients @ sums**2, 0.75))
+
+
+def _clearest(candidates: list[_Candidate]) -> DependentRows | None:
+    """Return the largest design effect that matters and is too large to be chance."""
+    effects = [(each.design_effect(), each) for each in candidates if each.influences.size]
+    for effect, each in sorted(effects, key=lambda pair: -pair[0]):
+        rng = np.random.default_rng(0)
+        shuffles = (rng.permutation(len(each.influences)) for _ in range(_SHUFFLES))
+        if effect >= _DESIGN_EFFECT and all(each.design_effect(rows) < effect for rows in shuffles):
+            in_time = isinstance(each.dependence, TimeOrder)
+            return DependentRows(each.column, in_time, effect, each.order)
+    return None
+
+
+def _in_time(x: Array, dates: Sequence[Column]) -> Iterator[_Candidate]:
     for column, order in islice(_time_orders(dates), 1):
-        terms = _influences(x[_ordered(order)][-_MOST_ROWS:])
-        times = TimeOrder(np.arange(len(terms)))
-        if len(terms) >= _FEWEST_TIMES and (effect := _clear_effect(terms, times)):
-            yield DependentRows(column, True, effect, order)
+        if len(latest := x[_ordered(order)][-_MOST_ROWS:]) >= _FEWEST_TIMES:
+            yield _Candidate(column, order, TimeOrder(np.arange(len(latest))), _influences(latest))
 
 
-def _clustered(
-    x: Array, labels: Sequence[Column], dates: Sequence[Column]
-) -> Iterator[DependentRows]:
+def _clustered(x: Array, labels: Sequence[Column], dates: Sequence[Column]) -> Iterator[_Candidate]:
     for column in labels:
         if _could_be_clusters(codes := column.codes(), dates):
             rows = _sample_of_clusters(codes)
             clusters = Clusters(pd.factorize(codes[rows])[0][None])
-            if effect := _clear_effect(_influences(x[rows]), clusters):
-                yield DependentRows(column, False, effect)
+            yield _Candidate(column, None, clusters, _influences(x[rows]))
 
 
 def _could_be_clusters(codes: Positions, dates: Sequence[Column]) -> bool:
@@ -169,17 +190,3 @@ def _influences(x: Array) -> Array:
     terms = both * (terms - (terms * both).sum(axis=0) / np.maximum(both.sum(axis=0), 1))
     lengths = np.linalg.norm(terms, axis=0)
     return np.asarray(terms[:, lengths > 1e-6] / lengths[lengths > 1e-6])
-
-
-def _clear_effect(terms: Array, dependence: Dependence) -> float | None:
-    """Return the design effect, if it is large enough to matter and too large to be chance."""
-
-    def design_effect(rows: Array) -> float:
-        sums, coefficients = dependence.sums(rows)
-        return float(np.quantile(coefficients @ sums**2, 0.75))
-
-    if not terms.size or (effect := design_effect(terms)) < _DESIGN_EFFECT:
-        return None
-    rng = np.random.default_rng(0)
-    shuffled = (terms[rng.permutation(len(terms))] for _ in range(_SHUFFLES))
-    return effect if all(design_effect(rows) < effect for rows in shuffled) else None

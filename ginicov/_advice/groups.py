@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ginicov._advice.arrays import sample_rows, standardized
+from ginicov._advice.arrays import sample_rows, standardized, within
 from ginicov._advice.columns import FEW_VALUES, Column, Kind, count_values
 from ginicov._advice.fits import quick_fit
 from ginicov._advice.redundancy import Redundant, find_collinear
@@ -115,11 +115,11 @@ def _screen(z: Array, codes: Positions, judged: np.ndarray) -> _Screening | None
     sizes = np.sort(np.bincount(codes))
     if k < 2 or n < _LEAST_SIZE * k or sizes[-2] < _LEAST_SIZE or n - k < 3 * z.shape[1]:
         return None
-    deviations = z - pd.DataFrame(z).groupby(codes).transform("median").to_numpy()
+    deviations = within(z, codes)
     fixed = find_collinear(_less_means(deviations, codes))
     free = np.delete(np.arange(z.shape[1]), [relation.column for relation in fixed])
     z, judged = z[:, free], np.flatnonzero(judged[free])
-    if len(judged) < 2 or any(_is_cut(values, codes) for values in z[:, judged].T):
+    if len(judged) < 2:
         return None
     weights = 1 / np.maximum(np.abs(standardized(deviations[:, free])).max(axis=1) / _FAR, 1) ** 2
     total, pooled = (
@@ -130,8 +130,10 @@ def _screen(z: Array, codes: Positions, judged: np.ndarray) -> _Screening | None
     gain = n * drop - (k - 1) * len(free) * np.log(n)
     change = np.abs(correlation(total) - correlation(pooled))[np.ix_(judged, judged)].max()
     # The Gini matrices decide. This only spares their cost where the change is plainly small.
-    is_promising = gain > 0 and change > 0.75 * _CHANGE
-    return _Screening(gain, fixed, free, judged) if is_promising else None
+    if gain <= 0 or change < 0.75 * _CHANGE:
+        return None
+    is_cut = any(_is_cut(values, codes) for values in z[:, judged].T)
+    return None if is_cut else _Screening(gain, fixed, free, judged)
 
 
 def _less_means(z: Array, codes: Positions, weights: Array | None = None) -> Array:
@@ -141,11 +143,12 @@ def _less_means(z: Array, codes: Positions, weights: Array | None = None) -> Arr
 
 def _is_cut(values: Array, codes: Positions) -> bool:
     """Tell whether the groups are adjoining ranges of a variable, as age bands are of age."""
-    ranges = pd.Series(values).groupby(codes).agg(["min", "max"]).sort_values("min").to_numpy()
+    parts = (values[codes == code] for code in range(codes.max() + 1))
+    ranges = np.array(sorted((part.min(), part.max()) for part in parts))
     between = ranges[1:, 0] - ranges[:-1, 1]
     steps = np.diff(np.unique(values))
     usual = max(np.quantile(steps, 0.9) * 1.01, 0.1 * np.ptp(np.quantile(values, [0.25, 0.75])))
-    return bool(between.min() >= 0 and between.min() <= usual)
+    return bool(0 <= between.min() <= usual)
 
 
 def _confirm(

@@ -260,3 +260,26 @@ def test_the_unit_root_limit_is_the_five_percent_point():
     walks = np.random.default_rng(20).normal(size=(500, 1000)).cumsum(axis=0)
     found = find_trends(walks, [])
     assert len(found.columns) / 1000 == pytest.approx(0.95, abs=0.02)
+
+
+def test_few_rows_show_only_an_exact_copy():
+    x = np.random.default_rng(21).normal(size=(8, 3))
+    x[:, 1], x[:, 2] = 3 - 2 * x[:, 0], x[:, 0] + 1e-4 * x[:, 2]
+    assert find_copies(x) == [(1, [0])]
+
+
+def test_smooth_curves_keep_as_many_columns_as_they_have_dimensions():
+    rng = np.random.default_rng(22)
+    x = rng.normal(size=(300, 5)) @ np.vander(np.linspace(-1, 1, 40), 5).T
+    assert len(find_collinear(x + 1e-5 * rng.normal(size=x.shape))) == 35
+
+
+def test_a_total_is_found_though_no_row_is_complete():
+    rng = np.random.default_rng(23)
+    frame = pd.DataFrame(rng.normal(size=(300, 5)))
+    frame[5] = frame[0] + frame[1]
+    for j in (2, 3, 4):
+        frame.loc[frame.index % 3 == j - 2, j] = np.nan
+    assert advise(frame).variables.left_out == {
+        5: "It is determined by 0 and 1 in the complete rows."
+    }
