@@ -52,6 +52,7 @@ _PHRASES = {
     r"(?<=[Ll]eave out )resistant(?!=)": "--resistant",
     r"^groups\b|cov_kwds\[.groups.\]": "--cluster",
     r"Call sort_index\(\) on the data": "Sort the file by date",
+    r", after pd\.to_datetime if the dates are text": "",
     r"its mahalanobis\(\) finds": "its report (--html OUT) names",
     r"Drop or convert them, or use": "Leave them out of --formula, or use",
     r"tol=(?=\d)": "a tolerance of ",

@@ -11,7 +11,7 @@ from ginicov._cli.advice import in_flags
 from ginicov._cli.auto import follow_suggestion
 from ginicov._cli.fitting import fit_each, fit_rows
 from ginicov._cli.remarks import Remarks
-from ginicov._cli.variables import Variables, load, refuse_matrix
+from ginicov._cli.variables import Variables, labelled_by_dates, load, refuse_matrix
 from ginicov._files import Contents
 
 
@@ -27,6 +27,7 @@ def run(args: argparse.Namespace, command: list[str], remarks: Remarks) -> str:
             refuse_matrix(contents)
             if args.auto:
                 contents, args = follow_suggestion(contents, args, remarks.notes)
+            contents = labelled_by_dates(contents) if args.hac else contents
             found = _analyse(args, title, contents, command, remarks)
     if isinstance(found, str):
         return found

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ginicov._cli.arguments import TAKE_CONSTANTS
 from ginicov._data import column_positions, name_list
+from ginicov._data.dates import time_levels
 from ginicov._data.formula import formula_inputs
 from ginicov._exceptions import DataWarning, warn
 from ginicov._files import Contents, FileOptions, read_file
@@ -33,6 +34,15 @@ def load(args: argparse.Namespace) -> tuple[str, Contents]:
     from statsmodels.datasets import statecrime
 
     return "Crime in the US states, 2009", Contents(statecrime.load_pandas().data)
+
+
+def labelled_by_dates(contents: Contents) -> Contents:
+    """Label numbered rows by a column of dates, so that a fit can tell a panel from one series."""
+    for name in contents.text if contents.is_numbered else ():
+        if time_levels(dates := pd.Index(contents.frame[name])):
+            frame = contents.frame.set_axis(dates)
+            return dataclasses.replace(contents, frame=frame, labels=[str(name)], is_numbered=False)
+    return contents
 
 
 class Variables:
