@@ -7,6 +7,7 @@ from scipy import special
 
 from ginicov._analyses.base import signs
 from ginicov._analyses.perturbation import repulsion
+from ginicov._engine import interruptibly
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.rare_values import allow_for_rare_values
 from ginicov._hypotheses.result import TestResult
@@ -41,9 +42,14 @@ class Canonical(NamedTuple):
 
 def canonical(fitted: Fit, blocks: tuple[list[int], list[int]]) -> Canonical:
     """Analyse two blocks of columns of an affine equivariant fit."""
+    factor = fitted.scatter.roots[0]
+    return interruptibly(lambda: _canonical(factor, blocks), sum(map(len, blocks)))
+
+
+def _canonical(factor: Array, blocks: tuple[list[int], list[int]]) -> Canonical:
     # Each variable is a vector in whitened coordinates, and the canonical correlations are
     # the cosines of the angles between the blocks' spans. No covariance is inverted.
-    sd, unit = polar(fitted.scatter.roots[0])
+    sd, unit = polar(factor)
     (qx, rx), (qy, ry) = (np.linalg.qr(unit[block].T) for block in blocks)
     u, cosines, vt = np.linalg.svd(qx.T @ qy)
     flips = signs(rx.T @ u)[: len(cosines)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import column_scales, signs
+from ginicov._engine import interruptibly
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import eigen, polar
@@ -36,7 +37,7 @@ def spectrum(factor: Array, standardize: bool) -> tuple[Array, Array]:
     """Return the eigenvalues and eigenvectors of L L', or of its correlation matrix."""
     if standardize:
         factor = polar(factor)[1]
-    return eigen(factor @ factor.T, factor)
+    return interruptibly(lambda: eigen(factor @ factor.T, factor), len(factor))
 
 
 def decompose(fitted: Fit, wanted: float | None, standardize: bool) -> Components:

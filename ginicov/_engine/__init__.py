@@ -8,6 +8,7 @@ from ginicov._engine.grouped import GroupedRows
 from ginicov._engine.groups import Groups
 from ginicov._engine.memory import MemoryRows
 from ginicov._engine.pairs import Pairs, Term
+from ginicov._engine.pool import interruptibly
 from ginicov._engine.progress import public_call, public_calls
 from ginicov._engine.rows import Rows, RowSums
 from ginicov._engine.runner import SERIAL, Runner, Settings
@@ -29,6 +30,7 @@ __all__ = [
     "Term",
     "check_request",
     "instruction_set",
+    "interruptibly",
     "one_blas_thread",
     "public_call",
     "public_calls",

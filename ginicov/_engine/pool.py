@@ -3,14 +3,18 @@
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
+
+import numpy as np
 
 from ginicov._engine.progress import for_this_call
 
 Result = TypeVar("Result")
 
 MOST_THREADS = 256
+# Above this many columns, one LAPACK call can take a noticeable part of a second.
+WIDE = 250
 
 
 def _renew() -> None:
@@ -41,6 +45,20 @@ def submit(function: Callable[[], Result]) -> Future[Result]:
         if isinstance(error, RuntimeError) and isinstance(error.__context__, KeyboardInterrupt):
             raise error.__context__ from None  # it struck inside one of the pool's locks
         raise
+
+
+def interruptibly(function: Callable[[], Result], columns: int) -> Result:
+    """Call `function`, whose matrices have this many columns, so that Ctrl-C need not wait for it.
+
+    Python sees a signal only between calls of LAPACK. So wide matrices go to another thread, and
+    this one waits. After Ctrl-C, that thread stops at its next block of work.
+    """
+    if columns <= WIDE:
+        return function()
+    future = submit(np.errstate(**np.geterr())(function))
+    while not wait([future], timeout=0.1).done:  # on Windows, Ctrl-C cannot end an unlimited wait
+        pass
+    return future.result()
 
 
 def _without_pool(function: Callable[[], Result]) -> Future[Result]:

@@ -3,7 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, wait
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 from ginicov._arguments import as_count
 from ginicov._engine.blas import one_blas_thread
 from ginicov._engine.cpus import default_workers
-from ginicov._engine.pool import MOST_THREADS, submit
+from ginicov._engine.pool import MOST_THREADS, WIDE, interruptibly, submit
 from ginicov._engine.progress import Step, current
 
 Item = TypeVar("Item")
@@ -86,13 +86,11 @@ class Runner:
         self.advance(len(items), len(items))
         return total
 
-    def interruptibly(self, function: Callable[[], Result]) -> Result:
-        """Call `function` in another thread, so that Ctrl-C need not wait for LAPACK."""
-        self._blas_limit.close()  # calls so long gain from BLAS's threads
-        future = submit(function)
-        while not wait([future], timeout=0.1).done:
-            pass
-        return future.result()
+    def interruptibly(self, function: Callable[[], Result], columns: int) -> Result:
+        """Call `function` as `pool.interruptibly` does. Wide matrices get all of BLAS's threads."""
+        if columns > WIDE:
+            self._blas_limit.close()
+        return interruptibly(function, columns)
 
     def advance(self, done: int, total: int) -> None:
         """Report that `done` of `total` blocks are finished, and stop work that nobody awaits.

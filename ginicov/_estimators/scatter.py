@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ginicov._data import name_list
-from ginicov._engine import Settings
+from ginicov._engine import Settings, interruptibly
 from ginicov._engine.designs import EXACT_UP_TO, enough_partners
 from ginicov._estimators.base import Estimator
 from ginicov._estimators.patterns import conditional_means
@@ -18,8 +18,6 @@ from ginicov._linalg import compose, square_root
 from ginicov._solve import Estimate, Options, Sample, locate
 from ginicov._typing import Array, Arrays
 
-# Above this many columns, one LAPACK call can take a noticeable part of a second.
-_WIDE = 250
 _SLOW = 20_000  # rows, all of whose pairs take a second or more
 
 # The type and shape of each array in a saved file, for d columns.
@@ -67,7 +65,7 @@ class Scatter:
         if self.saved_spectrum is not None:
             return self.saved_spectrum
         with np.errstate(over="ignore"):
-            values, vectors = self._decomposed()
+            values, vectors = interruptibly(self._decomposed, self.sample.rows.d)
         if not values.max() < 1e306:
             raise NotAvailable("The covariance is outside the range of float64. Rescale the data.")
         order = np.argsort(-values, kind="stable")
@@ -79,13 +77,15 @@ class Scatter:
     @cached_property
     def consistent_cov(self) -> Array:
         """The matrix on the scale of a covariance."""
-        return self.cov if self.estimator.affine else compose(*self.spectrum)
+        if self.estimator.affine:
+            return self.cov
+        return interruptibly(partial(compose, *self.spectrum), len(self.cov))
 
     @cached_property
     def roots(self) -> tuple[Array, Array]:
         """d x rank matrices L and T with cov = L L' and T' cov T = I."""
         if self.estimate.factor is None:
-            return square_root(self.cov)
+            return interruptibly(partial(square_root, self.cov), len(self.cov))
         return self.estimate.factor, np.asarray(self.estimate.metric.transform)
 
     @cached_property
@@ -158,8 +158,7 @@ def estimate_scatter(
     """Run an estimator on complete rows, and multiply its standard deviations by `scale`."""
     faster = faster_design(estimator, sample)
     with settings.runner(f"Fitting ({faster} is faster)" if faster else "Fitting") as runner:
-        run = partial(estimator.estimate, sample, runner)
-        estimate = runner.interruptibly(run) if sample.rows.d > _WIDE else run()
+        estimate = runner.interruptibly(partial(estimator.estimate, sample, runner), sample.rows.d)
     check_range(estimate.cov.diagonal(), sample, allow_zero=not estimator.affine)
     scale *= sample.inflation**0.5
     return Scatter(estimator, sample, estimate if scale == 1 else estimate.scaled(scale), settings)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ginicov._engine import interruptibly
 from ginicov._engine.runner import Result
 from ginicov._estimators.scatter import Scatter
 from ginicov._exceptions import NotAvailable
@@ -37,7 +38,8 @@ def unit_whitener(scatter: Scatter) -> Array:
 def partial_correlation(scatter: Scatter) -> Array:
     """Return the correlation of each pair of columns given all the others."""
     whitener = unit_whitener(scatter)
-    return 2 * np.eye(len(whitener)) - correlation(whitener @ whitener.T)
+    inverse = interruptibly(lambda: whitener @ whitener.T, len(whitener))
+    return 2 * np.eye(len(whitener)) - correlation(inverse)
 
 
 class PartialSampling(SamplingCovariance):

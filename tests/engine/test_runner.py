@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 import ginicov as gcov
-from ginicov._engine import Settings, cpus, runner
+from ginicov._engine import Settings, cpus, interruptibly, runner
 from tests.definitions import MODELS, skewed
 
 
@@ -167,3 +167,14 @@ def test_an_unknown_instruction_set_is_an_error(monkeypatch):
     monkeypatch.setenv("GINICOV_SIMD", "mmx")
     with pytest.raises(ValueError, match=r"GINICOV_SIMD is 'mmx'.*portable"):
         gcov.gini_cov(np.eye(3), affine=False)
+
+
+def test_wide_work_leaves_the_calling_thread_free_and_keeps_its_error_state():
+    def where():
+        return threading.current_thread(), np.geterr()["over"]
+
+    with np.errstate(over="ignore"):
+        narrow, wide = (interruptibly(where, columns) for columns in (250, 251))
+    assert narrow == (threading.current_thread(), "ignore")
+    assert wide[0] is not narrow[0]
+    assert wide[1] == "ignore"
