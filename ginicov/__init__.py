@@ -40,6 +40,7 @@ if _TYPE_CHECKING:
     from ginicov._results.ics import ICSResults
     from ginicov._results.manova import MANOVAResults
     from ginicov._results.pca import PCAResults
+    from ginicov._results.regression import RegressionResults
     from ginicov._results.rolling import RollingResults
     from ginicov._results.scatter import ScatterResults
     from ginicov._suggest import Suggestion, suggest
@@ -68,6 +69,7 @@ _NAMES = {
     "_results.ics": "ICSResults",
     "_results.manova": "MANOVAResults",
     "_results.pca": "PCAResults",
+    "_results.regression": "RegressionResults",
     "_results.rolling": "RollingResults",
     "_results.scatter": "ScatterResults",
     "_suggest": "Suggestion suggest",
@@ -95,6 +97,7 @@ __all__ = [
     "NotAvailable",
     "PCAResults",
     "RankCov",
+    "RegressionResults",
     "RollingGiniCov",
     "RollingResults",
     "SampleCov",

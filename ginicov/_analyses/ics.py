@@ -10,7 +10,6 @@ from ginicov._fit.fit import Fit
 from ginicov._linalg import polar
 from ginicov._solve import COVARIANCE
 from ginicov._solve.centres import mean
-from ginicov._treatments.adjustment.centres import unadjusted
 from ginicov._typing import Array
 
 
@@ -50,8 +49,20 @@ def _same_groups(fitted: Fit, other: Fit) -> bool:
     return mine.count == theirs.count == len(np.unique(mine.codes * mine.count + theirs.codes))
 
 
+def _same_covariates(fitted: Fit, other: Fit) -> bool:
+    mine, theirs = fitted.recipe.covariates, other.recipe.covariates
+    if mine is None or theirs is None:
+        return mine is theirs
+    if set(mine.labels) != set(theirs.labels):
+        return False
+    order = theirs.labels.get_indexer(mine.labels)
+    # Either may have been saved without its rows.
+    both = len(mine.values) and len(theirs.values)
+    return not both or np.array_equal(mine.values, theirs.values[:, order])
+
+
 def _check_same_rows(fitted: Fit, other: Fit, order: list[int]) -> None:
-    rows, others = unadjusted(fitted.given).rows, unadjusted(other.given).rows
+    rows, others = fitted.raw.rows, other.raw.rows
     same = np.allclose(rows.totals, others.totals, rtol=1e-9, atol=0)
     if same and rows.in_memory and others.in_memory:
         mine, theirs = rows.whole("ics()"), others.whole("ics()")
@@ -60,5 +71,7 @@ def _check_same_rows(fitted: Fit, other: Fit, order: list[int]) -> None:
         )
     if same and not _same_groups(fitted, other):
         raise ValueError("other must be fitted within the same groups, or both without any.")
+    if same and not _same_covariates(fitted, other):
+        raise ValueError("other must be adjusted for the same covariates, or both for none.")
     if not same:
         raise ValueError("other must be fitted to the same rows, in the same order and weights.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ginicov._estimators import Estimator
 from ginicov._estimators.mcd import MCD
 from ginicov._estimators.scatter import Scatter, estimate_scatter, warn_unconverged
 from ginicov._estimators.weights import RowWeights
-from ginicov._exceptions import DataWarning, auxiliary_fit, warn
+from ginicov._exceptions import DataWarning, NotAvailable, auxiliary_fit, warn
 from ginicov._fit.cutoffs import FittedTail, HeldOut
 from ginicov._solve import Equation, Sample
 from ginicov._solve.within import check_variation_within
@@ -27,6 +27,14 @@ from ginicov._treatments.adjustment.centres import (
     MeanCentres,
     unadjusted,
 )
+from ginicov._treatments.adjustment.coefficients import (
+    NO_DEPENDENT_ERRORS,
+    CoefficientErrors,
+    across_imputations,
+    coefficient_errors,
+)
+from ginicov._treatments.adjustment.regress import Covariates, Regression, mean_regression, regress
+from ginicov._treatments.adjustment.resistant_slopes import resistant_regression
 from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation.step import MeanScatter, mean_weights
 from ginicov._treatments.imputation.tables import Tables
@@ -52,11 +60,11 @@ _LEAST_RESAMPLES = 20  # of each completed table
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """How to get from rows to a fit. The steps run in the order impute, weigh, shrink.
+    """How to get from rows to a fit. The steps run in the order impute, adjust, weigh, shrink.
 
     Rows in groups need no step first, since the estimators take differences inside the groups.
 
-    `dependence` is that among the rows that `fit` is given.
+    `dependence` and `covariates` are those of the rows that `fit` is given.
     """
 
     estimator: Estimator
@@ -67,6 +75,7 @@ class Recipe:
     dependence: Dependence | None = None
     elliptical: bool = False  # whether the standard errors may assume an elliptical distribution
     n_bootstrap: int = 400
+    covariates: Covariates | None = None
 
     @property
     def name(self) -> str:
@@ -87,9 +96,16 @@ class Recipe:
         """Whether the fit gives outlying rows no weight."""
         return self.resistant is not None or isinstance(self.estimator, MCD)
 
+    @property
+    def covariate_values(self) -> Array | None:
+        """The n x p covariates, if there are any."""
+        return None if self.covariates is None else self.covariates.values
+
     def on_rows(self, positions: Positions) -> "Recipe":
         """Return the recipe for the rows at some positions, which must not decrease."""
-        return replace(self, dependence=self.dependence and self.dependence.take(positions))
+        dependence = self.dependence and self.dependence.take(positions)
+        covariates = self.covariates and self.covariates.take(positions)
+        return replace(self, dependence=dependence, covariates=covariates)
 
     def for_each_table(self, tables: Tables) -> "Recipe":
         """Return the recipe for one completed table. The tables share the bootstrap's resamples."""
@@ -97,7 +113,7 @@ class Recipe:
         return replace(self.on_rows(tables.source), n_imputations=None, n_bootstrap=resamples)
 
     def fit(self, sample: Sample, like: "Fit | None" = None) -> "Fit":
-        """Fit a sample. `like` is a fit to the same sample, whose imputations and weights serve."""
+        """Fit a sample. If it is `like.given`, its imputations, slopes and weights serve."""
         if sample.rows.groups is not None:
             check_variation_within(sample := unadjusted(sample))
         if not self.n_imputations:
@@ -109,25 +125,40 @@ class Recipe:
     def _fit_imputed(self, sample: Sample, like: "Fit | None") -> "Fit":
         assert self.n_imputations
         tables = Tables.of(sample)
-        each = self.for_each_table(tables)
+        each, regression = self.for_each_table(tables), like and like.regression
         if like is None:
             steps = (
                 self.settings,
                 self.resistant or (CORE if self.sets_aside else None),
                 self.shrinks,
             )
-            draws = tables.draw(self.estimator, self.n_imputations, *steps)
+            draws = tables.draw(self.estimator, self.n_imputations, *steps, each.covariate_values)
             fits = [each.fit(tables.completed(values, m)) for m, values in enumerate(draws)]
+            if self.covariates is not None:
+                parts = [fit.regression for fit in fits if fit.regression is not None]
+                regression = mean_regression(sample, self.covariates, parts)
+                tables = Tables.of(sample := regression.adjusted)
         else:
             fits = [each.fit(part.given, part) for part in like.imputations]
         scatter = MeanScatter.of(tables, [fit.scatter for fit in fits])
-        fit = Fit(self, sample, scatter, mean_weights(tables, [f.weights for f in fits]), fits)
+        fit = Fit(
+            self,
+            sample,
+            scatter,
+            mean_weights(tables, [f.weights for f in fits]),
+            fits,
+            regression=regression,
+        )
         centres = [part.centres for part in fits if part.centres is not None]
         return fit.about(MeanCentres(centres)) if centres else fit
 
     def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
         estimator, settings, weights = self.estimator, self.settings, None
-        if self.resistant:
+        regression = like and like.regression
+        if self.covariates is not None and regression is None:
+            regression, weights = self._regress(sample, self.covariates)
+            sample = regression.adjusted
+        if self.resistant and weights is None:
             found = like and like.weights
             weights = replace(found, given=sample) if found else self._weigh(sample, self.resistant)
         scatter: Scatter
@@ -135,7 +166,13 @@ class Recipe:
             scatter, weights = subset.search_subset(estimator, sample, settings)
         elif self.shrinkage is not None:
             scatter = shrinkage.shrunk_scatter(
-                estimator, sample, settings, self.shrinkage, weights, self.dependence
+                estimator,
+                sample,
+                settings,
+                self.shrinkage,
+                weights,
+                self.dependence,
+                self.covariate_values,
             )
         elif weights is None:
             scatter = estimate_scatter(estimator, sample, settings)
@@ -144,12 +181,24 @@ class Recipe:
             scatter = estimate_scatter(estimator, weights.sample, settings, scale)
         if not scatter.estimate.converged:
             warn_unconverged(self.name, sample.options)
-        fit = Fit(self, sample, scatter, weights)
+        fit = Fit(self, sample, scatter, weights, regression=regression)
         if isinstance(sample.rows, GroupedRows):
             fit = fit.about(EstimatedCentres(scatter, sample.rows, fit.row_weights))
         if like is None and isinstance(fit.scatter, shrinkage.ShrunkScatter):
             fit.scatter.warn()
         return fit
+
+    def _regress(self, sample: Sample, x: Covariates) -> tuple[Regression, RowWeights | None]:
+        equation, jointly, weights = self.estimator.equation, not self.shrinks, None
+        with self.settings.runner("Slopes") as runner:
+            if self.resistant is None:
+                found = regress(equation, sample, x, runner, jointly)
+            else:
+                weigh = partial(self._weigh, resistance=self.resistant)
+                found, weights = resistant_regression(equation, sample, x, weigh, jointly, runner)
+        if not found.converged:
+            warn_unconverged("rank regression", sample.options)
+        return found, weights
 
     def _weigh(self, sample: Sample, resistance: Resistance) -> RowWeights:
         if sample.rows.groups is not None:
@@ -185,6 +234,7 @@ class Recorded(NamedTuple):
     neighbours_are_alike: bool
     map_spreads: Array  # what the outlier map needs
     tail: FittedTail | None  # which earlier releases did not record
+    coefficient_errors: CoefficientErrors | str = ""  # or why there are none
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +243,7 @@ class Fit:
 
     `given` has the user's rows. `sample` has those that the estimator saw, with their weights.
     If the rows are in groups, both are adjusted: each group is moved from its own place among the
-    `centres` to `location`.
+    `centres` to `location`. With covariates, both are adjusted by the `regression` first.
     """
 
     recipe: Recipe
@@ -203,6 +253,7 @@ class Fit:
     imputations: Sequence["Fit"] = ()  # the fits to the completed tables
     recorded: Recorded | None = None
     centres: GroupCentres | None = None
+    regression: Regression | None = None
     _companions: dict[type[Estimator], "Fit"] = field(default_factory=dict, init=False)
 
     # Short names for what the parts hold
@@ -255,11 +306,31 @@ class Fit:
 
     @property
     def df_resid(self) -> float:
-        """The effective number of rows, less one for each centre that was estimated from them."""
-        n = self.sample.rows.totals.effective
+        """The effective number of rows, less one for each centre and slope fitted to them."""
+        n, p = self.sample.rows.totals.effective, self.regression.p if self.regression else 0
         if self.centres is None:
-            return n - (self.given.location is None)
-        return n * self.centres.share_left
+            return n - (self.given.location is None) - p
+        return n * self.centres.share_left - p
+
+    @property
+    def raw(self) -> Sample:
+        """The user's rows, adjusted neither for groups nor for covariates."""
+        return unadjusted(self.given) if self.regression is None else self.regression.raw
+
+    @property
+    def converged(self) -> bool:
+        """Whether the matrix and any slopes reached the tolerance."""
+        regression = self.regression
+        return bool(self.scatter.estimate.converged) and (not regression or regression.converged)
+
+    @property
+    def coefficients(self) -> Array:
+        """The regression's slopes, below the intercept unless groups absorb it."""
+        assert self.regression is not None
+        if self.centres is not None:
+            return self.regression.slopes
+        mean, slopes = self.regression.mean, self.regression.slopes
+        return np.vstack([self.location - mean @ slopes, slopes])
 
     def about(self, centres: GroupCentres) -> "Fit":
         """Return this fit to raw rows in groups, with its rows adjusted for the groups."""
@@ -310,6 +381,25 @@ class Fit:
         if recipe.elliptical:
             return Elliptical(scatter, self.dependence, weights)
         return FromRows(scatter, self.dependence, weights)
+
+    @cached_property
+    def coefficient_errors(self) -> CoefficientErrors:
+        """The standard errors of `coefficients`."""
+        recipe, fits = self.recipe, self.imputations
+        if recipe.n_imputations and recipe.dependence is not None:
+            raise NotAvailable(NO_DEPENDENT_ERRORS)
+        if self.recorded is not None:
+            if isinstance(found := self.recorded.coefficient_errors, str):
+                raise NotAvailable(found)
+            return found
+        if recipe.shrinks or fits:
+            self.uncertainty.check()
+        if fits:
+            parts = [fit.coefficients for fit in fits], [fit.coefficient_errors for fit in fits]
+            return across_imputations(*parts)
+        assert self.regression is not None
+        kind = recipe.dependence, recipe.elliptical
+        return coefficient_errors(self.regression, self.scatter, *kind)
 
     @cached_property
     def held_out(self) -> HeldOut | None:
@@ -381,7 +471,7 @@ class Fit:
 
     def on_columns(self, columns: Positions) -> "Fit":
         """Return the fit that the same recipe gives on only some columns of rows in memory."""
-        given = unadjusted(self.given)
+        given = self.raw
         rows = given.rows.whole("This")
         rows = rows._replace(x=rows.x.take(columns, axis=1))
         used = np.flatnonzero(~np.isnan(rows.x).all(axis=1))

@@ -70,8 +70,8 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
         return wide_independence(fitted, positions, null)
     fitted.uncertainty.check()
     columns = np.sort(np.concatenate(positions))
-    if len(columns) < fitted.d and not has_scores(fitted):
-        # A column in no block would tie the blocks together through the weights or imputations.
+    if len(columns) < fitted.d and not (has_scores(fitted) and fitted.regression is None):
+        # A column in no block would tie the blocks together through weights, imputations or slopes.
         warn_if_missingness_depends(fitted, columns)
         fitted = fitted.on_columns(columns)
         positions = [np.searchsorted(columns, block) for block in positions]

@@ -7,14 +7,17 @@ which holds no information on correlation, and divides by the root of the sum of
 it near its level when the blocks are only uncorrelated, as under a multivariate t distribution.
 """
 
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
 
+from ginicov._engine import Rows
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses.resampling import Hypothesis, Resampler, permuted_blocks, written_out
 from ginicov._treatments.adjustment.centres import unadjusted
+from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._typing import Array, Positions
 
 
@@ -45,17 +48,40 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
         share = rows.masses() / rows.masses().sum()
         z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
         (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
-        statistic = _by_rows if n <= max(10 * d, 100) else _by_columns
+        form = _by_rows if n <= max(10 * d, 100) else _by_columns
+        residuals = _residuals(fitted, written)
+        z = residuals(z)
+
+        def statistic(sample: Array) -> float:
+            return form(residuals(sample), share, sizes)
 
         def draw(rng: np.random.Generator, count: int) -> Array:
             orders = permuted_blocks(written, (count, len(sizes)), rng) * d
             samples = (z.take(order[block_of].T + np.arange(d)) for order in orders)
-            return np.array([statistic(sample, share, sizes) for sample in samples])
+            return np.array([statistic(sample) for sample in samples])
 
-        return Resampler(statistic(z, share, sizes), draw, n * d)
+        return Resampler(statistic(z), draw, n * d)
 
     size = fitted.sample.rows.totals.effective
     return Hypothesis(null, df, size, asymptotic, resampler, fitted.settings, enough=2**62)
+
+
+def _residuals(fitted: Fit, written: Rows) -> Callable[[Array], Array]:
+    """Return the function that takes any covariates out of some columns, and standardises those.
+
+    Residuals from p covariates lie in n - 1 - p dimensions, which makes their correlations larger.
+    Permuted residuals do not, until the covariates are taken out again.
+    """
+    if (covariates := fitted.recipe.covariates) is None:
+        return lambda z: z
+    regressors = Regressors(*covariates.take(fitted.raw.rows.whole("").repeats()), written)
+    share = regressors.chunk.masses() / written.totals.mass
+
+    def residuals(z: Array) -> Array:
+        z = regressors.least_squares(z)[1]
+        return z / np.sqrt(share @ z**2)
+
+    return residuals
 
 
 def _scores(x: Array, share: Array, ranks: bool) -> Array:

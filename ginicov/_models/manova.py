@@ -1,6 +1,7 @@
 """Multivariate analysis of variance on spatial ranks."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,16 +10,21 @@ import pandas as pd
 from ginicov._analyses.manova import check_design, manova
 from ginicov._arguments import as_seed
 from ginicov._data import Design, Table, Term, caller_context, model_table, split_groups
-from ginicov._engine import Request, Settings, check_request
+from ginicov._distributions import Normal
+from ginicov._engine import Chunk, MemoryRows, Request, Settings, check_request, public_calls
 from ginicov._engine.rows import is_dask
+from ginicov._estimators import Gini
 from ginicov._exceptions import DataWarning, warn
+from ginicov._fit.fit import Recipe
 from ginicov._hypotheses.resampling import Method
 from ginicov._models.dependence import read_dependence
 from ginicov._results.manova import MANOVAResults
-from ginicov._solve import Options
+from ginicov._solve import Options, Sample
+from ginicov._treatments.adjustment.regress import Covariates
 from ginicov._typing import Seed
 
 
+@public_calls
 class GiniMANOVA:
     r"""MANOVA on spatial ranks in the metric of the affine equivariant Gini matrix.
 
@@ -32,7 +38,8 @@ class GiniMANOVA:
     on :math:`d q` degrees of freedom. The errors may have any distribution. The p-value is the
     larger of that statistic's and of one that lets the errors' scatter differ between rows.
 
-    The constructor makes a one-way model, and `from_formula` any other.
+    The constructor makes a one-way model, and `from_formula` any other. The results'
+    `regression` shows which responses a term moves, and by how much.
 
     Parameters
     ----------
@@ -125,8 +132,11 @@ class GiniMANOVA:
         table = self._responses
         kind, dependence = read_dependence(cov_type, cov_kwds, table, "GiniMANOVA")
         tests = manova(table, self._design, options, settings, method, n_resamples, dependence)
-        nobs = len(table.values) if table.freq is None else int(table.freq.sum())
-        return MANOVAResults(table, nobs, tests, kind)
+        assert table.covariates is not None
+        covariates = Covariates(table.covariates.values, table.covariates.columns)
+        recipe = Recipe(Gini(Normal()), settings, dependence=dependence, covariates=covariates)
+        rows = MemoryRows(Chunk.of(table.values, None, table.freq))
+        return MANOVAResults(table, tests, kind, recipe, Sample(rows, table.columns.copy, options))
 
 
 def _one_way(data: Any, groups: Any, freq_weights: Any, missing: str) -> tuple[Table, Design]:
@@ -142,6 +152,8 @@ def _one_way(data: Any, groups: Any, freq_weights: Any, missing: str) -> tuple[T
     name = "groups" if label is None else str(label)
     dummies = (codes[:, None] == np.arange(1, len(labels))).astype(float)
     term = Term(name, frozenset([name]), tuple(range(len(labels) - 1)))
+    columns = pd.Index([f"{name}[T.{level}]" for level in labels[1:]])
+    table = replace(table, covariates=Table(dummies, table.labelled, columns, table._rows))
     return table, Design(dummies, labels[1:], (term,), True, pd.DataFrame())
 
 

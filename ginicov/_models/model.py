@@ -28,10 +28,11 @@ from ginicov._engine.rows import is_dask
 from ginicov._estimators import Estimator
 from ginicov._fit.fit import Fit, Recipe
 from ginicov._models.dependence import read_cov_type
-from ginicov._models.options import check_groups, read_steps
+from ginicov._models.options import check_covariates, check_groups, read_steps
 from ginicov._output.subject import Call, Subject
 from ginicov._results.scatter import ScatterResults
 from ginicov._solve import Options, Sample
+from ginicov._treatments.adjustment.regress import Covariates
 from ginicov._typing import Amount, Missing, Resistant, Seed
 from ginicov._variance.cautions import warn_of_persistence
 
@@ -114,6 +115,10 @@ class ScatterModel(ABC):
             self._table, self._rows = read(data.source, tabulate, both_weights)
         else:
             table = self._table = tabulate(data.source, groups=groups, **both_weights)
+            if table.covariates is not None:
+                check_covariates(self._estimator, location)
+                covariates = Covariates(table.covariates.values, table.covariates.columns)
+                self._steps = replace(self._steps, covariates=covariates)
             chunk = Chunk.of(table.values, table.weights, table.freq)
             if table.grouping is None or not table.has_rows:
                 self._rows = MemoryRows(chunk)
@@ -132,12 +137,19 @@ class ScatterModel(ABC):
 
     @classmethod
     def from_formula(cls: type[Model], formula: str, data: Any, **options: Any) -> Model:
-        """Build the model from a one-sided formula. A formula is code: use only trusted ones.
+        """Build the model from a formula. A formula is code: use only trusted ones.
+
+        One side lists the variables. With two sides, the variables on the left are adjusted for the
+        covariates on the right. The matrix is then that of the residuals, `location` is the centre
+        at the average covariates, and the results' `regression` has the slopes. `GiniCov`,
+        `DuembgenCov` and `SampleCov` take two sides.
 
         Parameters
         ----------
         formula : str
-            Such as ``"~ a + np.log(b) + `c d`"`` or ``"~ . - id"``.
+            Such as ``"~ a + np.log(b) + `c d`"`` or ``"~ . - id"``, and with covariates
+            ``"a + b ~ age * sex"``. Text on the right of two sides is categorical, and ``.`` on the
+            left stands for all the other number columns.
         data : DataFrame
             The columns that the formula names.
         **options
@@ -150,8 +162,11 @@ class ScatterModel(ABC):
         >>> df = statecrime.load_pandas().data
         >>> gcov.GiniCov.from_formula("~ murder + np.log(poverty)", df).columns.tolist()
         ['murder', 'np.log(poverty)']
+        >>> res = gcov.GiniCov.from_formula("murder + violent ~ poverty + urban", df).fit()
+        >>> res.regression.params.index.tolist()
+        ['Intercept', 'poverty', 'urban']
         """
-        return cls(formula_source(formula, data, caller_context(1)), **options)
+        return cls(formula_source(formula, data, caller_context(1), not is_dask(data)), **options)
 
     @property
     def columns(self) -> pd.Index:
@@ -316,9 +331,14 @@ class _Source(NamedTuple):
     tabulate: Callable[..., Table]
 
 
-def formula_source(formula: str, data: Any, context: Mapping[str, Any]) -> _Source:
-    """Return what a model takes in place of data, for a formula that may use `context`."""
+def formula_source(
+    formula: str, data: Any, context: Mapping[str, Any], adjusts: bool = False
+) -> _Source:
+    """Return what a model takes in place of data, for a formula that may use `context`.
+
+    The formula may have two sides if the model `adjusts` for covariates.
+    """
     if is_dask(data):  # send the workers only the names that the formula may need
         names = set(re.findall(r"\w+", formula)) - set(getattr(data, "columns", ()))
         context = {name: context[name] for name in names if name in context}
-    return _Source(data, partial(formula_table, formula, context=context))
+    return _Source(data, partial(formula_table, formula, context=context, adjusts=adjusts))

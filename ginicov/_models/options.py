@@ -48,6 +48,17 @@ def check_groups(estimator: Estimator, location: object, on_dask: bool) -> None:
         raise TypeError("groups needs the data in memory. Call .compute() on them first.")
 
 
+def check_covariates(estimator: Estimator, location: object) -> None:
+    """Refuse what cannot go with a two-sided formula."""
+    if not (estimator.affine and can_pool(estimator)):
+        raise ValueError(
+            f"The {estimator.name} cannot be adjusted for covariates. Use GiniCov with "
+            "affine=True, DuembgenCov or SampleCov."
+        )
+    if location is not None:
+        raise ValueError("With covariates, each row has a centre of its own. Leave out location.")
+
+
 def _amount(estimator: Estimator, shrinkage: object) -> Amount:
     if not can_shrink(estimator):
         raise ValueError(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ginicov._data import Table
@@ -40,15 +41,20 @@ class Subject(NamedTuple):
     def rows_of(self, data: Any, purpose: str, *, incomplete: bool = False) -> Table:
         """Return new data in the model's columns, or the fitted rows if `data` is None.
 
-        Rows in groups are adjusted, so that they all lie about the fit's `location`.
+        The rows are adjusted for any groups and covariates, so that they lie about `location`.
         """
         if data is not None:
             return self.adjusted(self.table.encode(data, incomplete=incomplete))
         rows = self.fitted.given.rows.whole(purpose)
-        return self.table if self.fitted.centres is None else replace(self.table, values=rows.x)
+        return self.table if rows.x is self.table.values else replace(self.table, values=rows.x)
 
     def adjusted(self, new: Table) -> Table:
-        """Return encoded new rows, in some or all of the columns, adjusted for their groups."""
+        """Adjust encoded new rows, in some or all of the columns, for covariates and groups."""
+        if (regression := self.fitted.regression) is not None:
+            assert new.covariates is not None
+            offsets = regression.offsets(new.covariates.values)
+            columns = self.columns.get_indexer(new.columns)
+            new = replace(new, values=np.ascontiguousarray(new.values - offsets[:, columns]))
         if (centres := self.fitted.centres) is None:
             return new
         assert new.grouping is not None

@@ -26,6 +26,7 @@ from ginicov._results.factor import FactorResults
 from ginicov._results.ics import ICSResults
 from ginicov._results.outliers import OutlierMethods
 from ginicov._results.pca import PCAResults
+from ginicov._results.regression import RegressionResults
 from ginicov._results.restrictions import read
 from ginicov._saving.save import save
 from ginicov._typing import Array, Seed, Target
@@ -131,7 +132,8 @@ class ScatterResults(OutlierMethods):
         """The centre: known, estimated with the matrix, or else the spatial median.
 
         An affine equivariant estimator takes the spatial median in whitened coordinates. With
-        `groups` it is the centre of all the rows; see `group_locations`.
+        `groups` it is the centre of all the rows; see `group_locations`. With covariates it is the
+        centre of rows that have the average covariates.
         """
         return pd.Series(
             self._fitted.location, self._subject.columns.copy(), name="location", copy=True
@@ -159,6 +161,11 @@ class ScatterResults(OutlierMethods):
         return pd.DataFrame(centres.locations, grouping.labels.copy(), columns, copy=True)
 
     @property
+    def regression(self) -> RegressionResults:
+        """The intercepts and slopes behind a two-sided formula, with their standard errors."""
+        return RegressionResults(self._subject)
+
+    @property
     def nobs(self) -> int:
         """The number of rows used or set aside, counting `freq_weights`."""
         return self._subject.nobs
@@ -176,7 +183,7 @@ class ScatterResults(OutlierMethods):
     @property
     def converged(self) -> bool:
         """Whether the iteration reached `tol`."""
-        return bool(self._fitted.scatter.estimate.converged)
+        return self._fitted.converged
 
     @property
     def pairs(self) -> int | str | None:

@@ -9,7 +9,8 @@ from ginicov._estimators.scatter import Scatter, restore_scatter
 from ginicov._estimators.weights import RowWeights
 from ginicov._fit.fit import Fit, Recipe
 from ginicov._solve import Sample
-from ginicov._treatments.adjustment.centres import SavedCentres, unadjusted
+from ginicov._treatments.adjustment.centres import SavedCentres
+from ginicov._treatments.adjustment.regress import restore_regression
 from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation.step import mean_weights
 from ginicov._treatments.imputation.tables import IncompleteRows, Tables
@@ -24,6 +25,8 @@ def fit_arrays(fitted: Fit) -> Arrays:
     arrays = dict(fitted.scatter.arrays())
     if fitted.centres is not None:
         arrays |= fitted.centres.arrays()
+    if fitted.regression is not None:
+        arrays |= fitted.regression.arrays()
     if not fitted.recipe.n_imputations:
         return arrays if fitted.weights is None else {**arrays, **fitted.weights.arrays()}
     arrays["n_gaps"] = fitted.description.n_imputed
@@ -31,7 +34,7 @@ def fit_arrays(fitted: Fit) -> Arrays:
         arrays["held_out_law"] = np.array(fitted.held_out.spread)
     if fitted.imputations:
         missing = np.isnan(Tables.of(fitted.given).rows.x)
-        tables = (unadjusted(fit.given).rows.whole("").x for fit in fitted.imputations)
+        tables = (fit.raw.rows.whole("").x for fit in fitted.imputations)
         arrays["imputed"] = np.array([x[missing] for x in tables])
     for m, fit in enumerate(fitted.imputations):
         arrays |= {f"imputation_{m}_{name}": array for name, array in fit_arrays(fit).items()}
@@ -40,8 +43,15 @@ def fit_arrays(fitted: Fit) -> Arrays:
 
 def restore_fit(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
     """Return the fit whose `fit_arrays` these are."""
-    restore = _restore_imputed if recipe.n_imputations else _restore_complete
-    fitted = restore(recipe, given, saved)
+    regression, adjusted = None, given
+    if recipe.covariates is not None:
+        regression = restore_regression(recipe.estimator.equation, given, recipe.covariates, saved)
+        adjusted = regression.adjusted
+    if recipe.n_imputations:
+        fitted = _restore_imputed(recipe, given, adjusted, saved)
+    else:
+        fitted = _restore_complete(recipe, adjusted, saved)
+    fitted = replace(fitted, regression=regression)
     if given.rows.groups is not None and len(saved["group_sizes"]) != given.rows.groups.count:
         raise ValueError("The groups' locations do not match the rows.")
     return fitted.about(SavedCentres.of(saved)) if "group_sizes" in saved else fitted
@@ -54,7 +64,9 @@ def _restore_complete(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
     if recipe.shrinkage is None:
         scatter = restore_scatter(*parts, saved)
     else:
-        scatter = restore_shrunk(*parts, recipe.shrinkage, weights, saved, recipe.dependence)
+        scatter = restore_shrunk(
+            *parts, recipe.shrinkage, weights, saved, recipe.dependence, recipe.covariate_values
+        )
     return Fit(recipe, given, scatter, weights)
 
 
@@ -72,15 +84,15 @@ def _restore_weights(recipe: Recipe, given: Sample, saved: Arrays) -> RowWeights
     return CoreWeights.restore(given, saved, recipe.resistant)
 
 
-def _restore_imputed(recipe: Recipe, given: Sample, saved: Arrays) -> Fit:
+def _restore_imputed(recipe: Recipe, raw: Sample, given: Sample, saved: Arrays) -> Fit:
     if not given.rows.in_memory:
         return Fit(recipe, given, restore_scatter(recipe.estimator, given, recipe.settings, saved))
     sample, tables = replace(given, rows=IncompleteRows(given.rows)), Tables.of(given)
-    each, fits = recipe.for_each_table(tables), []
+    each, unadjusted, fits = recipe.for_each_table(tables), Tables.of(raw), []
     for m, values in enumerate(saved["imputed"]):
         prefix = f"imputation_{m}_"
         own = {name.removeprefix(prefix): saved[name] for name in saved if name.startswith(prefix)}
-        fits.append(restore_fit(each, tables.completed(values, m), own))
+        fits.append(restore_fit(each, unadjusted.completed(values, m), own))
     if len(fits) != recipe.n_imputations:
         raise KeyError("imputed")
     scatter = restore_scatter(recipe.estimator, sample, recipe.settings, saved)

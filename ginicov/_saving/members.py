@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ginicov._estimators import scatter, weights
 from ginicov._saving.table.checks import member, require
-from ginicov._treatments.adjustment import centres
+from ginicov._treatments.adjustment import centres, regress
 from ginicov._treatments.imputation import step as imputation
 from ginicov._treatments.resistant import step as resistant
 from ginicov._treatments.shrinkage import step as shrinkage
@@ -16,7 +16,7 @@ from ginicov._typing import Arrays
 
 # d: the columns. n: the rows of the table, which a file may leave out. *: any length.
 _ESTIMATE = scatter.SAVED | weights.SAVED | resistant.SAVED | shrinkage.SAVED | imputation.SAVED
-_ESTIMATE |= centres.SAVED
+_ESTIMATE |= centres.SAVED | regress.SAVED
 _OF_AN_IMPUTATION = re.compile(r"imputation_\d+_")
 
 

@@ -17,6 +17,7 @@ from ginicov._outliers.fitted_tail import fitted_tail
 from ginicov._outliers.outlier_map import new_row_spreads
 from ginicov._saving.absent_rows import refuse
 from ginicov._saving.table.checks import count, entry, member, require
+from ginicov._treatments.adjustment.coefficients import CoefficientErrors
 from ginicov._treatments.shrinkage import Spread
 from ginicov._typing import Array, Arrays, Target
 from ginicov._variance.partial import PartialErrors
@@ -49,6 +50,15 @@ def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         "neighbours_are_alike": fitted.neighbours_are_alike,
         **dict.fromkeys(["tail_index", "tau", "refusal"]),
     }
+    if fitted.regression is not None:
+        try:
+            values, df, tied = fitted.coefficient_errors
+            arrays["coefficient_errors"], document["tied_pairs"] = (
+                np.array([values, df]),
+                float(tied),
+            )
+        except NotAvailable as error:
+            document["coefficient_refusal"] = str(error)
     try:
         errors = {f"errors_{of}": uncertainty.errors(of) for of in _TARGETS}
         errors |= dict(zip(_SMALL_SAMPLE, uncertainty.small_sample, strict=True))
@@ -92,7 +102,20 @@ def with_recorded(fitted: Fit, document: dict[str, Any], arrays: Arrays, estimat
         spreads,
         _recorded_tail(arrays, fitted.d) if "fitted_tail" in arrays else None,
     )
+    if fitted.regression is not None:
+        found = _coefficient_errors(fitted, document, arrays)
+        recorded = recorded._replace(coefficient_errors=found)
     return replace(fitted, recorded=recorded)
+
+
+def _coefficient_errors(
+    fitted: Fit, document: dict[str, Any], arrays: Arrays
+) -> CoefficientErrors | str:
+    if "coefficient_refusal" in document:
+        return entry(document, "coefficient_refusal", str)
+    both = member(arrays, "coefficient_errors", "float64", 3)
+    require(both.shape == (2, *fitted.coefficients.shape), "a figure has the wrong shape")
+    return CoefficientErrors(both[0], both[1], entry(document, "tied_pairs", float))
 
 
 def _recorded_tail(arrays: Arrays, d: int) -> FittedTail:

@@ -95,7 +95,8 @@ def _format(fitted: Fit) -> int:
     """Return the earliest format that can hold the fit, so that earlier releases can open it."""
     recipe = fitted.recipe
     shrunk_dependent = recipe.shrinks and recipe.dependence is not None
-    return 2 if recipe.resistant == GROSS or fitted.centres is not None or shrunk_dependent else 1
+    adjusted = fitted.centres is not None or fitted.regression is not None
+    return 2 if recipe.resistant == GROSS or adjusted or shrunk_dependent else 1
 
 
 def _reference(reference: EllipticalLaw) -> dict[str, Any]:

@@ -170,7 +170,7 @@ def test_an_unused_category_is_no_level():
         ("1", DATA, "no term"),
         ("g + x", DATA[:6], "at least 8 rows"),
         ("g", DATA.assign(c=DATA.a - DATA.b), "In the responses: .* collinear"),
-        ("g + x", DATA.assign(c=DATA.x), "'g' cannot be tested.* determine 'c'"),
+        ("g + x", DATA.assign(c=DATA.x), "'g' cannot be tested.* 'c' is determined"),
     ],
 )
 def test_designs_that_cannot_be_tested(right, data, message):

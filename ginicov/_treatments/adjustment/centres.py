@@ -176,7 +176,8 @@ class AdjustedRows(GroupedRows):
 
 def only_shown(saved: Arrays, shown: Mask) -> Arrays:
     """Return a saved file's arrays with only some of the groups."""
-    return {**saved, **{name: saved[name][shown] for name in ("group_locations", "group_sizes")}}
+    by_group = {"group_locations", "group_sizes", "covariate_group_means"}
+    return {name: array[shown] if name in by_group else array for name, array in saved.items()}
 
 
 def unadjusted(sample: Sample) -> Sample:

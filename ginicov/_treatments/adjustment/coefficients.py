@@ -14,6 +14,11 @@ from ginicov._treatments.adjustment.regress import Regression
 from ginicov._typing import Array
 from ginicov._variance.dependence import Dependence
 
+NO_DEPENDENT_ERRORS = (
+    "With imputed cells, the coefficients have no standard errors for clusters or time order, "
+    "since the imputed cells lack the dependence of the real ones. Use missing='drop'."
+)
+
 _MANY_TIES = 0.02  # of the pairs
 
 
@@ -23,13 +28,6 @@ class CoefficientErrors(NamedTuple):
     values: Array
     df: Array
     tied: float  # the share of the pairs with different covariates whose residuals are equal
-
-
-def coefficients(regression: Regression, scatter: Scatter, has_groups: bool) -> Array:
-    """Return the slopes, below the intercept unless groups absorb it."""
-    if has_groups:
-        return regression.slopes
-    return np.vstack([scatter.location - regression.mean @ regression.slopes, regression.slopes])
 
 
 def coefficient_errors(

@@ -119,9 +119,9 @@ class Regressors:
             involved = responses[found[found >= p] - p]
             what = ("a combination of " if len(involved) > 1 else "") + name_list(involved)
             raise SingularDataError(
-                f"The covariates {name_list(self.labels[found[found < p]])} determine {what} "
-                f"exactly, which leaves no residual. Leave {name_list(involved[-1:])} out of the "
-                "formula, or one of those covariates."
+                f"No residual is left, since {what} is determined exactly by "
+                f"{name_list(self.labels[found[found < p]])} among the covariates. Leave "
+                f"{name_list(involved[-1:])} out of the formula, or such a covariate."
             )
 
     def _first_determined(self, columns: Array) -> np.ndarray | None:

@@ -18,20 +18,20 @@ from ginicov._kernels import centre_and_scale
 from ginicov._solve import Equation, Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.adjustment.covariates import Regressors, offsets
-from ginicov._treatments.adjustment.slopes import rank_regression
+from ginicov._treatments.adjustment.slopes import rank_regression, winsorised_least_squares
 from ginicov._typing import Array, Arrays, Positions
 
 # The share of a column's typical residual below which a difference is the solver's error.
 _NEGLIGIBLE = 1e-6
 
-# The type and shape of each array in a saved file, for n rows, d columns and p covariates.
+# The type and shape of each array in a saved file, for n rows and d columns.
 SAVED = {
-    "slopes": "float64 p d",
+    "slopes": "float64 * d",
     "slopes_converged": "bool",
     "slope_weights": "float64 n",
-    "covariate_mean": "float64 p",
-    "covariate_basis": "float64 p p",
-    "covariate_group_means": "float64 * p",
+    "covariate_mean": "float64 *",
+    "covariate_basis": "float64 * *",
+    "covariate_group_means": "float64 * *",
 }
 
 
@@ -83,7 +83,7 @@ class Regression:
         values = rows.chunk.x - self.offsets(self.covariates.values)
         if self.equation.power == 2 and not np.isnan(values).any():
             values = _with_exact_ties(values)
-        return replace(self.raw, rows=rows.with_values(values))
+        return replace(self.raw, rows=rows.with_values(values), inflation=self.inflation)
 
     @cached_property
     def used(self) -> tuple[Positions, Regressors]:
@@ -111,9 +111,16 @@ def restore_regression(
     equation: Equation, raw: Sample, covariates: Covariates, saved: Arrays
 ) -> Regression:
     """Return the regression that a saved file holds."""
-    state = bool(saved["slopes_converged"]), saved.get("slope_weights")
-    design = (saved[f"covariate_{name}"] for name in ("mean", "basis", "group_means"))
-    return Regression(raw, covariates, equation, saved["slopes"], *state, *design)
+    p, slopes, weights = len(covariates.labels), saved["slopes"], saved.get("slope_weights")
+    mean, basis, means = (saved[f"covariate_{name}"] for name in ("mean", "basis", "group_means"))
+    shapes = len(slopes), mean.shape, basis.shape, means.shape
+    usable = all(np.isfinite(part).all() for part in (slopes, mean, basis, means))
+    if weights is not None:
+        usable &= bool(weights.any() and ((weights >= 0) & (weights <= 1)).all())
+    if not usable or shapes != (p, (p,), (p, p), (len(saved.get("group_sizes", [1])), p)):
+        raise ValueError("The slopes do not match the covariates.")
+    converged = bool(saved["slopes_converged"])
+    return Regression(raw, covariates, equation, slopes, converged, weights, mean, basis, means)
 
 
 def regress(
@@ -154,8 +161,7 @@ def mean_regression(raw: Sample, covariates: Covariates, parts: Sequence[Regress
     """Return the regression of incomplete rows: the mean of those of the completed tables."""
     first, converged = parts[0], all(part.converged for part in parts)
     slopes = np.mean([part.slopes for part in parts], axis=0)
-    # The tables of a resistant fit have slightly different means. This one keeps the mean of their
-    # intercepts consistent with the mean of their locations, to second order.
+    # The means differ between the tables only if a resistant fit weighs their rows differently.
     mean = np.mean([part.mean for part in parts], axis=0)
     design = mean, first.basis, first.group_means
     return Regression(raw, covariates, first.equation, slopes, converged, None, *design)
@@ -176,9 +182,7 @@ def _columnwise_ranks(sample: Sample, regressors: Regressors, runner: Runner) ->
     rows, y = sample.rows, regressors.chunk.x
     assert isinstance(rows, MemoryRows)
     centre, scale, _ = centre_and_scale(y)
-    # The scale is that of the residuals from a fit to which far cells have been pulled in.
-    inner = (y - centre).clip(-10 * scale, 10 * scale)
-    spread = centre_and_scale(regressors.least_squares(inner)[1])[1]
+    spread = centre_and_scale(winsorised_least_squares(regressors)[1])[1]
     scale = np.where(spread > _NEGLIGIBLE * scale, spread, np.where(scale > 0, scale, 1))
     y, back = (y - centre) / scale, np.diag(scale) if y.shape[1] <= len(y) else None
     if back is None:  # distances are the same within the rows' span, which has fewer dimensions

@@ -21,8 +21,9 @@ from ginicov._solve import GINI, Equation, Sample
 from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._treatments.adjustment.regress import Covariates, Regression, regress
 from ginicov._treatments.adjustment.slopes import joined
+from ginicov._treatments.adjustment.weights import WithinWeights, residual_sample
 from ginicov._treatments.resistant.ties import tied_columns
-from ginicov._typing import Array
+from ginicov._typing import Array, Mask
 
 
 def resistant_regression(
@@ -38,7 +39,9 @@ def resistant_regression(
     rough = replace(raw, options=raw.options._replace(tol=max(raw.options.tol, 1e-4)))
 
     def refit(sample: Sample, weights: Array) -> Regression:
-        weights = _identifying(weights, everyone)
+        # The pull of a rank is bounded. That of a residual is not, so it must not reach the slopes
+        # that the other rows determine.
+        weights = np.where(_needed(weights, everyone), 1 if equation.pairwise else 1e-8, weights)
         return regress(equation, sample, covariates, runner, jointly, weights)
 
     with held_warnings():  # those of the last search are enough
@@ -54,11 +57,14 @@ def resistant_regression(
         found = refit(rough, weigh(found.adjusted).of_rows(""))
     weights = weigh(found.adjusted)
     found = refit(raw, weights.of_rows(""))
+    if isinstance(weights, WithinWeights):
+        residuals = residual_sample(found.adjusted, weights.of_rows("") > 0.5)
+        weights = replace(weights, search=replace(weights.search, given=residuals))
     return found, replace(weights, given=found.adjusted)
 
 
-def _identifying(weights: Array, everyone: Regressors) -> Array:
-    """Give back their weight to the rows without which some slope could not be estimated.
+def _needed(weights: Array, everyone: Regressors) -> Mask:
+    """Tell which rows were set aside although some slope cannot be estimated without them.
 
     That happens when all the rows of a rare level are set aside. They then count in the slopes,
     though not in the matrix.
@@ -67,4 +73,4 @@ def _identifying(weights: Array, everyone: Regressors) -> Array:
     centred = everyone.groups.demeaned(everyone.values, masses + 1e-200) / everyone.scales
     _, sizes, axes = np.linalg.svd(np.linalg.qr(centred * np.sqrt(masses)[:, None], mode="r"))
     unseen = axes[sizes < 1e-6 * np.sqrt(masses.sum())]
-    return np.where((np.abs(centred @ unseen.T) > 1e-4).any(axis=1), 1.0, weights)
+    return (np.abs(centred @ unseen.T) > 1e-4).any(axis=1)

@@ -31,11 +31,13 @@ _ROUNDING = 1e-8
 # In Duembgen's equation a pair has full weight however short it is, unless it is exactly tied.
 # Whitened residuals closer than this count as tied, since they differ only by the solver's error.
 TIED = 1e-5
-_CLIPPED = 100  # typical deviations, beyond which a cell cannot pull on the start
+# For the start, residuals are pulled in to so many typical deviations, so many times.
+_CLIPPED, _ROUNDS = 30, 4
 _FAR = 0.5  # a step longer than this, in whitened units, is too long for a quadratic model
 _SINGLE = 1e-4  # single precision serves after a step longer than this
 _FLATTER = 0.7  # a line search ends where the derivative has fallen to this share (Wolfe's rule)
-_COLLAPSED = 1e12  # the growth of the whitener at which the residuals' matrix is singular
+_COLLAPSED = 1e6  # the stretch of the whitener at which Duembgen's matrix counts as singular
+_SMOOTH_STEPS = 20  # are ample, unless the equations have a kink at the solution
 
 
 class RankFit(NamedTuple):
@@ -136,40 +138,78 @@ def rank_regression(
 
     With a `power` of None the responses are taken in the units that they have.
     """
-    y, total = regressors.chunk.x, sample.rows.totals.mass
-    d, (centre, scale, _) = y.shape[1], centre_and_scale(y)
-    # Start from least squares. In the solution ave |r| = d, so a coordinate has a variance near
-    # d / 2, and the covariates are given the same.
-    size = np.sqrt(total * d / 2)
-    slopes, residuals = regressors.least_squares(
-        (y - centre).clip(-_CLIPPED * scale, _CLIPPED * scale)
-    )
-    if power is None:
-        whitener = np.eye(d) * size / np.sqrt(regressors.chunk.masses() @ residuals**2).mean()
-    else:
-        floor = np.diag(1e-9 * size * scale)  # in case the clipped cells were all that was left
-        triangle = np.linalg.qr(np.vstack([regressors.triangle(residuals), floor]), mode="r")
-        whitener = size * np.linalg.inv(triangle)
-    equations = _Equations(
-        joined(sample, regressors.values).pairs,
-        np.append(regressors.mean, centre),
-        size * regressors.basis,
-        power,
-        rounding,
-        runner,
-    )
+    y = regressors.chunk.x
+    # In the solution ave |r| = d, so a coordinate has a variance near d / 2. The covariates are
+    # given the same.
+    size = np.sqrt(sample.rows.totals.mass * y.shape[1] / 2)
+    centre = np.append(regressors.mean, centre_and_scale(y)[0])
+    pairs, basis = joined(sample, regressors.values).pairs, size * regressors.basis
+    equations = _Equations(pairs, centre, basis, power, rounding, runner)
+    start = _start(regressors, size, whitens=power is not None)
     # Where residuals meet, as they do with one response or few values, each slope needs steps of
     # its own. Elsewhere about six passes are enough.
-    tol, most = sample.options.tol, sample.options.maxiter * len(slopes)
-    point, converged = _solve(equations, _Point(slopes @ whitener / size, whitener), tol, most)
-    slopes = np.linalg.solve(point.whitener.T, (equations.basis @ point.slopes).T).T
+    tol, most = sample.options.tol, sample.options.maxiter * len(basis)
+    if power == 2 and y.shape[1] > 1:
+        point, converged = _solve_duembgen(equations, start, tol, most)
+    else:
+        point, converged = _solve(equations, start, tol, most)
+    slopes = np.linalg.solve(point.whitener.T, (basis @ point.slopes).T).T
     return RankFit(slopes, point.whitener, equations.metric(point, rounding), converged)
+
+
+def winsorised_least_squares(regressors: Regressors) -> tuple[Array, Array]:
+    """Return `least_squares`, with the far residuals pulled in so that they cannot spoil it."""
+    y = regressors.chunk.x
+    slopes, fitted = np.zeros((len(regressors.labels), y.shape[1])), np.zeros_like(y)
+    for _ in range(_ROUNDS):
+        centre, scale = centre_and_scale(y - fitted)[:2]
+        left = y - fitted - centre
+        change, residuals = regressors.least_squares(left.clip(-_CLIPPED * scale, _CLIPPED * scale))
+        slopes += change
+        fitted = regressors.orthonormal @ slopes
+    return slopes, residuals
+
+
+def _start(regressors: Regressors, size: float, whitens: bool) -> _Point:
+    """Start from least squares. The residuals are whitened, or else only scaled as a whole."""
+    slopes, residuals = winsorised_least_squares(regressors)
+    if whitens:
+        # The floor serves if the cells that were pulled in were all that the covariates left.
+        floor = np.diag(1e-12 * size * centre_and_scale(regressors.chunk.x)[1])
+        triangle = np.linalg.qr(np.vstack([regressors.triangle(residuals), floor]), mode="r")
+        whitener = size * np.linalg.inv(triangle)
+    else:
+        squares = regressors.chunk.masses() @ residuals**2
+        whitener = np.eye(len(squares)) * size / np.sqrt(squares.mean() or 1.0)
+    return _Point(slopes @ whitener / size, whitener)
+
+
+def _solve_duembgen(
+    equations: _Equations, start: _Point, tol: float, most: int
+) -> tuple[_Point, bool]:
+    """Solve for the slopes and Duembgen's matrix together if that is quick, and else in turn.
+
+    It is slow if many residuals meet at the solution, since Duembgen's equation jumps there.
+    """
+    point, converged = _solve(equations, start, tol, min(most, _SMOOTH_STEPS))
+    p, root, count = len(start.slopes), np.linalg.inv(start.whitener), _SMOOTH_STEPS
+    while np.linalg.cond(root @ point.whitener) < _COLLAPSED:
+        if converged or count >= most:
+            return point, converged
+        point, settled = _solve(replace(equations, power=None), point, tol, most)
+        step = equations.newton_step(equations.at(point, False))
+        step[:p] = 0
+        converged = settled and bool(np.abs(step).max() < 10 * tol)
+        point, count = point.moved(step), count + p
+    raise SingularDataError(
+        "Duembgen's equation has no solution for the residuals: too large a share of the rows are "
+        "tied, or lie exactly on one regression plane. GiniCov has one on such data."
+    )
 
 
 def _solve(equations: _Equations, start: _Point, tol: float, most: int) -> tuple[_Point, bool]:
     """Run limited-memory BFGS, with the latest pass's Newton step as its first guess."""
     history: deque[tuple[Array, Array]] = deque(maxlen=30)
-    limit = _COLLAPSED * np.abs(start.whitener).max(axis=1, keepdims=True)
     point, single = start, True
     found = equations.at(point, single)
     for count in range(most):
@@ -190,11 +230,6 @@ def _solve(equations: _Equations, start: _Point, tol: float, most: int) -> tuple
             # At a kink the gradient jumps and never gets small, but the steps do.
             if not was_single and np.abs(step).max() < tol / 10:
                 return point, True
-        if not (np.abs(point.whitener) < limit).all():
-            raise SingularDataError(
-                "The residuals' matrix is singular, because too large a share of the rows are tied "
-                "or lie exactly on one regression plane. SampleCov has an estimate on such data."
-            )
     return point, False
 
 
