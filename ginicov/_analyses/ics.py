@@ -35,11 +35,19 @@ def coordinates(fitted: Fit, other: Fit, order: list[int]) -> Coordinates:
         )
     # The mean less a robust centre is a skewness that no affine map changes. Where it is
     # zero, the largest correlation with a variable settles the sign.
-    centre = other.location[order] if fitted.equation == COVARIANCE else fitted.location
-    with fitted.settings.runner("Skewness") as runner:
-        skew = (mean(fitted.sample.rows, centre, runner) - centre) @ whitener @ turn
+    skew = _mean_less_centre(fitted, other, order) @ whitener @ turn
     turn *= np.where(np.abs(skew) > 1e-6, np.sign(skew), signs(polar(factor)[1] @ turn))
     return Coordinates(roots**2, whitener @ turn, factor @ turn, other.recipe.name)
+
+
+def _mean_less_centre(fitted: Fit, other: Fit, order: list[int]) -> Array:
+    """Return the mean of the rows less the centre of whichever fit is robust."""
+    classical = fitted.equation == COVARIANCE
+    with fitted.settings.runner("Skewness") as runner:
+        if classical and fitted.centres is not None:  # only `other` has its rows about medians
+            return (mean(other.sample.rows, other.location, runner) - other.location)[order]
+        centre = other.location[order] if classical else fitted.location
+        return mean(fitted.sample.rows, centre, runner) - centre
 
 
 def _same_groups(fitted: Fit, other: Fit) -> bool:

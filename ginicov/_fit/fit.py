@@ -150,7 +150,7 @@ class Recipe:
             regression=regression,
         )
         centres = [part.centres for part in fits if part.centres is not None]
-        return fit.about(MeanCentres(centres)) if centres else fit
+        return fit.about(MeanCentres(centres, sample.rows)) if centres else fit
 
     def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
         estimator, settings, weights = self.estimator, self.settings, None

@@ -180,3 +180,22 @@ def test_what_cannot_go_with_groups_is_refused():
     thin["a"] = thin.a.mask(thin.duplicated("site") & (thin.site > "s01"))
     with pytest.raises(ValueError, match="too few degrees of freedom to impute"):
         gcov.GiniCov(thin, groups="site", missing="impute").fit()
+
+
+def test_a_group_with_no_value_in_a_column_has_no_location_there(tmp_path):
+    df = frame([12, 30, 66], apart=100)
+    incomplete = df.assign(a=df.a.mask(df.site == "s00"))
+    res = gcov.GiniCov(incomplete, groups="site", missing="impute").fit(n_imputations=2)
+    res.save(tmp_path / "fit.zip", data=False)
+    for fit in (res, gcov.load(tmp_path / "fit.zip")):
+        assert np.argwhere(fit.group_locations.isna()).tolist() == [[0, 0]]
+        own = df.site == "s00"
+        np.testing.assert_allclose(fit.mahalanobis(df[own]), res.mahalanobis()[own])
+        assert fit.explain(df[own])["variable"].isin(["b", "c"]).all()
+
+
+def test_the_signs_of_invariant_coordinates_do_not_depend_on_where_the_groups_lie():
+    fits = (gcov.SampleCov(frame(apart=far), groups="site").fit() for far in (0, 1000, -1000))
+    first, *others = (res.ics().unmixing for res in fits)
+    for other in others:
+        np.testing.assert_allclose(other, first, atol=1e-5)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ginicov._engine import Chunk, GroupedRows, Groups
+from ginicov._engine import Chunk, GroupedRows, Groups, Rows
 from ginicov._estimators.scatter import Scatter, warn_unconverged
 from ginicov._estimators.subsets import weighted
 from ginicov._solve import Sample, group_medians
@@ -51,8 +51,8 @@ class GroupCentres(ABC):
         return x - self.locations[codes][:, columns] + self.location[columns]
 
     def arrays(self) -> Arrays:
-        """Return the arrays of a saved file."""
-        parts = self.locations, self.sizes, np.array(self.share_left)
+        """Return the arrays of a saved file, in which infinity stands for an unknown location."""
+        parts = np.nan_to_num(self.locations, nan=np.inf), self.sizes, np.array(self.share_left)
         return dict(zip(SAVED, parts, strict=True))
 
 
@@ -109,9 +109,13 @@ class EstimatedCentres(GroupCentres):
 
 @dataclass(frozen=True, eq=False)
 class MeanCentres(GroupCentres):
-    """The mean of the centres in several completed tables."""
+    """The mean of the centres in several tables that complete the `rows`.
+
+    If a group has no observed value in a column, its location there is unknown, and is NaN.
+    """
 
     parts: Sequence[GroupCentres]
+    rows: Rows
 
     @cached_property
     def location(self) -> Array:
@@ -119,7 +123,9 @@ class MeanCentres(GroupCentres):
 
     @cached_property
     def locations(self) -> Array:
-        return np.mean([part.locations for part in self.parts], axis=0)
+        assert self.rows.groups is not None
+        observed = self.rows.groups.sums(1.0 - np.isnan(self.rows.whole("").x)) > 0
+        return np.where(observed, np.mean([part.locations for part in self.parts], axis=0), np.nan)
 
     @property
     def sizes(self) -> Array:
@@ -140,7 +146,7 @@ class SavedCentres(GroupCentres):
     def of(cls, saved: Arrays) -> "SavedCentres":
         """Check the arrays, whose types are known to be right."""
         locations, sizes, share = (saved[name] for name in SAVED)
-        in_range = np.isfinite(locations).all() and (sizes > 0.5).all() and 0 < share <= 1
+        in_range = (sizes > 0.5).all() and 0 < share <= 1
         if len(locations) != len(sizes) or not in_range:
             raise ValueError("The groups' locations or sizes are out of range.")
         return cls(saved)
@@ -149,9 +155,10 @@ class SavedCentres(GroupCentres):
     def location(self) -> Array:
         return self.saved["location"]
 
-    @property
+    @cached_property
     def locations(self) -> Array:
-        return self.saved["group_locations"]
+        locations = self.saved["group_locations"]
+        return np.where(np.isinf(locations), np.nan, locations)
 
     @property
     def sizes(self) -> Array:
