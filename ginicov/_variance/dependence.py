@@ -44,6 +44,11 @@ class Dependence(ABC):
         """Whether the sums are those of independent sets of rows, whose signs may be flipped."""
         return False
 
+    @property
+    def holds_pairs(self) -> bool:
+        """Whether both rows of every pair are in one cluster, as they can be within groups."""
+        return False
+
     @abstractmethod
     def sums(self, terms: Array) -> tuple[Array, Array]:
         """Return sums and coefficients from n x k terms, in the table's order, that add up to 0.

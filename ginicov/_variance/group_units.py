@@ -155,6 +155,10 @@ def _spread_in_time(groups: Groups, series: TimeOrder) -> Array:
 class _ScaledClusters(Clusters):
     factors: Array = field(kw_only=True)
 
+    @property
+    def holds_pairs(self) -> bool:
+        return bool((self.factors == 1).all())
+
     def sums(self, terms: Array) -> tuple[Array, Array]:
         return super().sums(terms * self.factors)
 

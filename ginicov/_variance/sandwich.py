@@ -228,6 +228,8 @@ class Sandwich(SamplingCovariance):
     def under(self, dependence: Dependence | None) -> Influences:
         """Return the sampling covariance for rows that depend on each other."""
         rows, (values, correction) = self.sample.rows.whole("influence()"), self._by_row
+        if dependence is not None and dependence.holds_pairs:
+            correction = None  # a cluster's sum has each of its pairs once, in any design
         return Influences(
             self.cov, self.settings, values, rows, dependence, correction, self._expand
         )

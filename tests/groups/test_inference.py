@@ -96,6 +96,13 @@ def test_an_incomplete_design_in_large_groups_adds_to_the_standard_errors():
     assert few / many == pytest.approx(1.5**0.5, rel=0.04)
 
 
+def test_clusters_that_hold_whole_groups_count_an_incomplete_designs_pairs_once():
+    x, codes = in_groups([520] * 5, 2)
+    res = gcov.GiniCov(x, groups=codes).fit(pairs=1, **clustered(codes))
+    sums = res.influence().groupby(codes).sum() / len(x)
+    np.testing.assert_allclose(res.bse, np.sqrt((sums**2).sum() * 5 / 4))
+
+
 def test_a_permutation_moves_no_row_out_of_its_group():
     x, codes = in_groups([1, 2, 5, 30], 2)
     orders = permuted_blocks(
