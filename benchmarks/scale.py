@@ -20,7 +20,8 @@ def _fit(x: Array) -> gcov.ScatterResults:
     return gcov.GiniCov(x).fit(workers=2)
 
 
-def _follow_up(x: Array) -> None:
+def workflow(x: Array) -> None:
+    """Fit, and ask for the summary, the outliers, the principal components and three tests."""
     res = _fit(x)
     res.summary(), res.outliers(), res.pca().summary(), res.pca(2).diagnostics()
     res.test_sphericity(), res.test_independence(), res.test_equicorrelation()
@@ -57,7 +58,7 @@ def rows() -> Iterator[list[str]]:
     fit, small, classical = best_times(partial(_fit, x), partial(_fit, tenth), partial(np.cov, x.T))
     yield target_row("fit / `numpy.cov`, 1,000,000 x 10", fit, classical, most=30)
     yield target_row("fit, 1,000,000 / 100,000 rows", fit, small, most=13)
-    large, small = best_times(partial(_follow_up, x), partial(_follow_up, tenth), rounds=2)
+    large, small = best_times(partial(workflow, x), partial(workflow, tenth), rounds=2)
     label = "fit, summary, three tests, PCA and outliers, 1,000,000 / 100,000 rows"
     yield target_row(label, large, small, most=13)
     wait = max(_wait_for_ctrl_c(data) for data in (x, x.reshape(-1, 200), x.reshape(-1, 1000)))

@@ -82,29 +82,31 @@ def _error(shape: Any, exact: Any) -> float:
     )
 
 
-def peers() -> Iterator[list[str]]:
-    """From data to matrix. Our `tol` is the loosest that is at least as accurate as the peer."""
+def peer_row(label: str, model: Any, time: float, shape: Array, least: float) -> list[str]:
+    """Time a model at the loosest `tol` that is at least as accurate as a peer's `shape`."""
+    exact = model().fit(tol=1e-13).shape_matrix
+    theirs, tol = _error(shape, exact), 1e-4
+    while (ours := _error(model().fit(tol=tol).cov, exact)) > theirs and tol > 1e-12:
+        tol /= 10
+    rounds = max(40, int(5 / time))  # a second or more, to outlast a spell of noise
+    (our_time,) = best_times(lambda: model().fit(tol=tol, workers=2).cov, rounds=rounds)
+    return target_row(f"{label} (errors {theirs:.0e} / {ours:.0e})", time, our_time, least=least)
 
-    def row(label: str, model: Any, time: float, shape: Array, least: float) -> list[str]:
-        exact = model().fit(tol=1e-13).shape_matrix
-        theirs, tol = _error(shape, exact), 1e-4
-        while (ours := _error(model().fit(tol=tol).cov, exact)) > theirs and tol > 1e-12:
-            tol /= 10
-        rounds = max(40, int(5 / time))  # a second or more, to outlast a spell of noise
-        (our_time,) = best_times(lambda: model().fit(tol=tol, workers=2).cov, rounds=rounds)
-        return target_row(
-            f"{label} (errors {theirs:.0e} / {ours:.0e})", time, our_time, least=least
-        )
+
+def peers() -> Iterator[list[str]]:
+    """Compare the time from data to matrix with that of statsmodels and of R's fastM."""
 
     x = heavy_tailed(100_000, 10)
     tyler = partial(gcov.TylerCov, x, location=0)
     peer = partial(cov_tyler, x, normalize="trace", eps=1e-8)
-    yield row("statsmodels / `TylerCov`, 100,000 x 10", tyler, best_times(peer)[0], peer().cov, 2)
+    yield peer_row(
+        "statsmodels / `TylerCov`, 100,000 x 10", tyler, best_times(peer)[0], peer().cov, 2
+    )
     if not has_r("fastM"):
         yield ["R's fastM is not installed, so it is left out", "", "", "", ""]
         return
     peer_run = fastm("TYLERshape(x, location = FALSE)", x, 7)
-    yield row("fastM / `TylerCov`, 100,000 x 10", tyler, *peer_run, 2)
+    yield peer_row("fastM / `TylerCov`, 100,000 x 10", tyler, *peer_run, 2)
     for n, d, rounds, least in [
         (200, 5, 100, 25),
         (2000, 5, 5, 50),
@@ -113,7 +115,9 @@ def peers() -> Iterator[list[str]]:
     ]:
         x = heavy_tailed(n, d)
         label = f"fastM / `DuembgenCov`, {n:,} x {d}"
-        yield row(label, partial(gcov.DuembgenCov, x), *fastm("DUEMBGENshape(x)", x, rounds), least)
+        yield peer_row(
+            label, partial(gcov.DuembgenCov, x), *fastm("DUEMBGENshape(x)", x, rounds), least
+        )
 
 
 def peak() -> None:
