@@ -132,7 +132,7 @@ class Recipe:
                 self.resistant or (CORE if self.sets_aside else None),
                 self.shrinks,
             )
-            draws = tables.draw(self.estimator, self.n_imputations, *steps, each.covariate_values)
+            draws = tables.draw(self.estimator, self.n_imputations, *steps, each.covariates)
             fits = [each.fit(tables.completed(values, m)) for m, values in enumerate(draws)]
             if self.covariates is not None:
                 parts = [fit.regression for fit in fits if fit.regression is not None]

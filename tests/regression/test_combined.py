@@ -40,10 +40,10 @@ def moved(df):
     return df.assign(a=df.a + 50 * df.x, c=df.c - 30 * df.z + 20 * (df.sex == "m"))
 
 
-@pytest.mark.parametrize("name", [name for name in OPTIONS if name != "imputed in groups"])
+@pytest.mark.parametrize("name", OPTIONS)
 def test_other_slopes_change_nothing_else(name):
     res, other, new = fit(name), fit(name, moved(DF)), draw(seed=1)[:5]
-    tolerance = 0.02 if "imputed" in name else 1e-4  # the sampler starts from the columns' means
+    tolerance = 1e-4
     assert_allclose(figures(other, moved(new)), figures(res, new), tolerance, tolerance)
     assert_allclose(other.mahalanobis(), res.mahalanobis(), tolerance, tolerance)
     shift = (other.regression.params - res.regression.params)[-3:]
@@ -117,7 +117,7 @@ def test_imputation_uses_the_covariates():
     df = draw(300)
     full = gcov.GiniCov.from_formula(FORMULA, df).fit()
     model = gcov.GiniCov.from_formula(FORMULA, df.assign(b=df.b[df.x < 6]), missing="impute")
-    res = model.fit(n_imputations=5)
+    res = model.fit()
     assert_allclose(res.regression.params.loc["x"], full.regression.params.loc["x"], atol=0.1)
     assert_allclose(res.cov, full.cov, rtol=0.15)
     assert (res.regression.bse / full.regression.bse).loc["x", "b"] > 1.1
@@ -125,6 +125,27 @@ def test_imputation_uses_the_covariates():
     clustered = model.fit(n_imputations=2, cov_type="cluster", cov_kwds={"groups": "firm"})
     with pytest.raises(gcov.NotAvailable, match="missing='drop'"):
         _ = clustered.regression.bse
+
+
+def test_imputation_needs_an_observed_value_in_each_level():
+    df = DF.assign(a=DF.a[DF.sex == "f"])
+    with pytest.raises(ValueError, match="'a' is missing in all the rows"):
+        gcov.GiniCov.from_formula(FORMULA, df, missing="impute").fit()
+
+
+def test_far_covariates_do_not_spoil_the_imputations():
+    df = draw(150)
+    df.loc[:9, "x"] += 1000
+    df = df.assign(b=df.b[df.index % 3 > 0])
+    model = gcov.GiniCov.from_formula(FORMULA, df, missing="impute", resistant="gross")
+    res = model.fit(n_imputations=2)
+    assert_allclose(res.regression.params.loc["x"], [1, 2, 0], atol=0.2)
+    assert 10 <= res.n_set_aside <= 13
+
+
+def test_a_response_that_is_mostly_zero_is_not_set_aside():
+    df = DF.assign(c=DF.w * (DF.index % 4 == 0))
+    assert gcov.SampleCov.from_formula(FORMULA, df, resistant="gross").fit().n_set_aside <= 2
 
 
 def noise(n, d, p, seed):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ginicov._data.labels import counted, quoted
+from ginicov._data.labels import counted, name_list, quoted
 from ginicov._exceptions import NotAvailable
 from ginicov._output.subject import Subject
 
@@ -16,6 +16,8 @@ def treatment_facts(subject: Subject) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if (grouping := subject.table.grouping) is not None:
         found["No. groups"] = grouping.count
+    if fitted.regression is not None:
+        found["Slopes per variable"] = fitted.regression.p
     if subject.fitted.recipe.sets_aside:
         found["Rows set aside"] = subject.fitted.description.n_set_aside
     if imputations:
@@ -45,6 +47,16 @@ def pooled(subject: Subject) -> str | None:
         verbs = "has one row, and adds" if alone == 1 else "have one row each, and add"
         note += f" {counted(alone, 'group')} {verbs} nothing."
     return note
+
+
+def adjusted(subject: Subject) -> str | None:
+    """Say that the matrix is that of the residuals from the covariates."""
+    if (covariates := subject.table.covariates) is None:
+        return None
+    return (
+        f"The matrix is that of the residuals from {name_list(covariates.columns)}, and the "
+        "location is at their average. The results' regression has the slopes."
+    )
 
 
 def set_aside(subject: Subject) -> str | None:
@@ -103,7 +115,9 @@ def dependent_rows(subject: Subject) -> str | None:
 
 def treatment_notes(subject: Subject) -> list[str]:
     """Return a sentence or two for each treatment."""
-    return [note for say in (pooled, set_aside, imputed, shrunk) if (note := say(subject))]
+    return [
+        note for say in (pooled, adjusted, set_aside, imputed, shrunk) if (note := say(subject))
+    ]
 
 
 def costliest_gap(subject: Subject) -> str | None:

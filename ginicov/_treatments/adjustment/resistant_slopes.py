@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ginicov._engine import Runner
+from ginicov._engine import MemoryRows, Runner
 from ginicov._estimators.weights import RowWeights
-from ginicov._exceptions import NoEstimate, held_warnings
+from ginicov._exceptions import NoEstimate, SingularDataError, held_warnings
 from ginicov._solve import GINI, Equation, Sample
 from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._treatments.adjustment.regress import Covariates, Regression, regress
@@ -42,20 +42,33 @@ def resistant_regression(
         # The pull of a rank is bounded. That of a residual is not, so it must not reach the slopes
         # that the other rows determine.
         weights = np.where(_needed(weights, everyone), 1 if equation.pairwise else 1e-8, weights)
-        return regress(equation, sample, covariates, runner, jointly, weights)
+        try:
+            return regress(equation, sample, covariates, runner, jointly, weights)
+        except SingularDataError as error:
+            regress(equation, rough, covariates, runner, jointly)  # the fault may be in all rows
+            raise SingularDataError(
+                f"This concerns the rows that are not set aside as outliers. {error}"
+            ) from None
+
+    def searched(found: Regression) -> Sample:
+        # The search knows a response of few values by its ties, which the offsets would blur.
+        rows = found.adjusted.rows
+        assert isinstance(rows, MemoryRows)
+        values = np.where(tied_columns(everyone.chunk), everyone.chunk.x, rows.chunk.x)
+        return replace(found.adjusted, rows=rows.with_values(values))
 
     with held_warnings():  # those of the last search are enough
         # Dummies take no part in distances, so their shifts are taken out before the search.
         found = regress(GINI, rough, covariates, runner, jointly=False)
         free = ~tied_columns(everyone.chunk._replace(x=covariates.values))
         labels = pd.Index([*covariates.labels[free], *raw.labels()], tupleize_cols=False)
-        both = replace(joined(found.adjusted, covariates.values[:, free]), labels=labels.copy)
+        both = replace(joined(searched(found), covariates.values[:, free]), labels=labels.copy)
         # The rows may be too few for so many columns, or their core may lie on a hyperplane.
         with suppress(NoEstimate):
             found = refit(rough, weigh(both).of_rows(""))
         # One more round leaves little of the first slopes' noise, which rest on fewer rows.
-        found = refit(rough, weigh(found.adjusted).of_rows(""))
-    weights = weigh(found.adjusted)
+        found = refit(rough, weigh(searched(found)).of_rows(""))
+    weights = weigh(searched(found))
     found = refit(raw, weights.of_rows(""))
     if isinstance(weights, WithinWeights):
         residuals = residual_sample(found.adjusted, weights.of_rows("") > 0.5)

@@ -18,12 +18,15 @@ from ginicov._data import name_list
 from ginicov._engine import Groups, Runner
 from ginicov._estimators.patterns import Patterns
 from ginicov._exceptions import NoEstimate
+from ginicov._linalg import row_lengths
 from ginicov._treatments.imputation.imputer import Imputer
 from ginicov._treatments.imputation.student import Parameters, Student, likeliest_df
 from ginicov._treatments.imputation.transform import tied_columns
 from ginicov._typing import Array, Mask
 
 _BURN_IN, _SPACING = 40, 8  # steps of the sampler before its first draw, and between draws
+_NEGLIGIBLE = 1e-200  # a weight that counts only in a group without any other
+_RANK = 1e-8  # a combination of the covariates this much shorter than the longest is absent
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,19 @@ class AdjustedImputer(Imputer):
                 f"{name_list(labels[short])} leave too few degrees of freedom to impute from {d} "
                 "columns. Use fewer columns, or missing='drop'."
             )
+        everywhere = self._rank(np.ones(len(seen))) if p else 0
+        for j in np.flatnonzero(self._missing.any(axis=0)) if p else []:
+            if self._rank(seen[:, j] + _NEGLIGIBLE) < everywhere:
+                raise NoEstimate(
+                    f"{name_list(labels[[j]])} is missing in all the rows that show the slope of "
+                    "some covariate, such as all the rows of one level, so it cannot be imputed "
+                    "there. Leave out those rows, or merge that level with another."
+                )
         return self
+
+    def _rank(self, weights: Array) -> int:
+        x = self._centred(weights) * np.sqrt(weights)[:, None]
+        return int(np.linalg.matrix_rank(x, tol=_RANK))
 
     def draw(self, count: int, seed: list[int], runner: Runner) -> Array:
         """Return `count` draws of all the missing values, each in row-major order."""
@@ -78,18 +93,30 @@ class AdjustedImputer(Imputer):
         """Return the fitted values of weighted least squares on the groups and covariates."""
         residuals = self.groups.demeaned(y, weights)
         if self.covariates.shape[1]:
-            root = np.sqrt(weights)[:, None]
-            basis = np.linalg.qr(self.groups.demeaned(self.covariates, weights) * root)[0]
-            residuals -= basis @ (basis.T @ (residuals * root)) / root
+            x, root = self._centred(weights), np.sqrt(weights)[:, None]
+            residuals -= x @ np.linalg.lstsq(x * root, residuals * root, rcond=_RANK)[0]
         return y - residuals
 
+    def _centred(self, weights: Array) -> Array:
+        """Return the covariates, centred within the groups, with weighted lengths of about 1."""
+        x = self.groups.demeaned(self.covariates, weights)
+        lengths = row_lengths(x.T * np.sqrt(weights))
+        return x / np.where(lengths > 1e-50 * np.abs(x).max(axis=0), lengths, np.inf)
+
+    @cached_property
+    def _kept(self) -> Array:
+        """1 for each row, or next to nothing for one that a resistant fit has set aside."""
+        return np.where(self.mass > 1e-200, 1, _NEGLIGIBLE)
+
     def _start(self) -> tuple[Array, Array]:
-        """Return the rows with their group's mean in each missing cell, and the columns' scales."""
-        groups, missing = self.groups, self._missing
-        seen, sums = groups.sums(1.0 - missing), groups.sums(np.where(missing, 0, self.x))
-        means = np.where(seen > 0, sums / np.maximum(seen, 1), np.nanmedian(self.x, axis=0))
-        y = np.where(missing, means[groups.codes], self.x)
-        spread = np.abs(y - self._fitted(y, np.ones(len(y)))).mean(axis=0)
+        """Fill each column from its own observed rows' regression, and give the columns' scales."""
+        # A group with no observed value in a column keeps the column's median.
+        y = np.where(self._missing, np.nanmedian(self.x, axis=0), self.x)
+        for j in np.flatnonzero(self._missing.any(axis=0)):
+            missing = self._missing[:, j]
+            fitted = self._fitted(y[:, [j]], np.where(missing, _NEGLIGIBLE, self._kept))
+            y[missing, j] = fitted[missing, 0]
+        spread = np.average(np.abs(y - self._fitted(y, self._kept)), axis=0, weights=self._kept)
         return y, np.where(spread > 0, spread, 1)
 
     def _centres(self, rng: np.random.Generator) -> Iterator[Array]:
@@ -101,15 +128,15 @@ class AdjustedImputer(Imputer):
         u, df, step = np.ones(n), 4.0, 0
         while True:
             # S has an inverse Wishart distribution, which is drawn by Bartlett's decomposition.
-            fitted = self._fitted(y, u)
-            squares = ((y - fitted).T * u) @ (y - fitted)
+            fitted = self._fitted(y, weights := u * self._kept)
+            squares = ((y - fitted).T * weights) @ (y - fitted)
             squares[np.diag_indices(d)] += 1e-11 * (squares.diagonal() + 1e-11)
             bartlett = np.tril(rng.standard_normal((d, d)), -1)
             bartlett[np.diag_indices(d)] = np.sqrt(rng.chisquare(self.df - np.arange(d)))
             root = np.linalg.solve(bartlett, np.linalg.cholesky(squares).T)
             noise = rng.standard_normal((n, d)) @ root / np.sqrt(u)[:, None]
             centres, drawn = (
-                fitted + self._fitted(noise, u),
+                fitted + self._fitted(noise, weights),
                 Parameters(origin, (root.T @ root)[None], df),
             )
 

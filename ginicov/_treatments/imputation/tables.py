@@ -14,6 +14,8 @@ from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NoEstimate, NotAvailable
 from ginicov._solve import Sample
 from ginicov._solve.start import affine_start
+from ginicov._treatments.adjustment.regress import Covariates
+from ginicov._treatments.adjustment.resistant_slopes import resistant_regression
 from ginicov._treatments.adjustment.weights import WithinWeights
 from ginicov._treatments.imputation import Imputer, check_pairs
 from ginicov._treatments.imputation.adjusted import AdjustedImputer
@@ -105,7 +107,7 @@ class Tables:
         settings: Settings,
         resistant: Resistance | None,
         shrunk: bool,
-        covariates: Array | None = None,
+        covariates: Covariates | None = None,
     ) -> Array:
         """Return `count` draws of the missing values. `covariates` has a row for each of `rows`."""
         sample, d = self.sample, self.sample.rows.d
@@ -119,11 +121,11 @@ class Tables:
             if full_rank:
                 self._check_rank(imputer, runner)
             if resistant:
-                weigh = partial(self._weigh, estimator, resistant, shrunk, runner)
+                weigh = partial(self._weigh, estimator, resistant, shrunk, covariates, runner)
                 imputer = imputer.steered_by(weigh, sample.options.seed, runner)
             return imputer.draw(count, [sample.options.seed, 0], runner)
 
-    def _imputer(self, wide: bool, covariates: Array | None) -> Imputer:
+    def _imputer(self, wide: bool, covariates: Covariates | None) -> Imputer:
         x, mass, groups = self.rows.x, self.rows.masses(), self.sample.rows.groups
         if groups is None and covariates is None:
             return Imputer(x, mass, wide)
@@ -132,7 +134,7 @@ class Tables:
             mass,
             wide,
             Groups(np.zeros(len(x), np.intp)) if groups is None else groups.take(self.source),
-            np.empty((len(x), 0)) if covariates is None else covariates,
+            np.empty((len(x), 0)) if covariates is None else covariates.values,
         ).checked(self.sample.labels())
 
     def _weigh(
@@ -140,6 +142,7 @@ class Tables:
         estimator: Estimator,
         resistance: Resistance,
         shrunk: bool,
+        covariates: Covariates | None,
         runner: Runner,
         values: Array,
     ) -> Array:
@@ -150,9 +153,15 @@ class Tables:
                 return RowWeights(rows, trimming_weights(reference, resistance, rows, runner)[0])
             return RowWeights(rows, resistance.weigh(rows, reference).weights)
 
-        if sample.rows.groups is None:
-            return weigh(sample).of_rows("")
-        return WithinWeights.find(sample, reference, None, weigh).of_rows("")
+        def within(rows: Sample) -> RowWeights:
+            if rows.rows.groups is None:
+                return weigh(rows)
+            return WithinWeights.find(rows, reference, None, weigh)
+
+        if covariates is None:
+            return within(sample).of_rows("")
+        steps = within, not shrunk, runner
+        return resistant_regression(estimator.equation, sample, covariates, *steps)[1].of_rows("")
 
     def _check_rank(self, imputer: Imputer, runner: Runner) -> None:
         """Refuse collinear columns, which the noise in the imputed cells would hide."""
