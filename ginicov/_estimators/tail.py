@@ -48,13 +48,19 @@ class Tail(NamedTuple):
 
 
 def fit_tail(
-    distances: Array, d: float, weights: Array | None = None, *, by_median: bool = False
+    distances: Array,
+    d: float,
+    weights: Array | None = None,
+    *,
+    by_median: bool = False,
+    lowest: float = 0.0,
 ) -> Tail:
     """Fit a t distribution's tail to squared distances in d dimensions.
 
     With `by_median`, the scale is the one at which the fitted median equals the observed median,
     and only the degrees of freedom maximise the likelihood. Rows at the centre are left out, since
     a continuous distribution has none and enough of them would draw the scale to zero.
+    The `lowest` share of the distances is censored too: it counts only as small.
     """
     from scipy.optimize import minimize_scalar
 
@@ -63,9 +69,10 @@ def fit_tail(
     if not used.any():
         return Tail(math.inf, 1.0)
     bins, median, limit = _summarise(distances[used], weights[used])
+    n_small = round(lowest * _BINS)
 
     def loss(tail: Tail) -> float:
-        return -_log_likelihood(tail, bins, limit, d)
+        return -_log_likelihood(tail, bins, n_small, limit, d)
 
     def with_best_scale(df: float) -> Tail:
         matched = median / float(Tail(df, 1.0).isf(0.5, d))
@@ -101,13 +108,14 @@ def _summarise(distances: Array, weights: Array) -> tuple[Array, float, float]:
     return bins, float(median), float(ordered[last])
 
 
-def _log_likelihood(tail: Tail, bins: Array, limit: float, d: float) -> float:
+def _log_likelihood(tail: Tail, bins: Array, n_small: int, limit: float, d: float) -> float:
     """Return the censored log likelihood of one row, less the terms without a parameter."""
-    df, scale = tail
+    (df, scale), bins, small = tail, bins[n_small:], (1 - CENSORED) * n_small / len(bins)
     if math.isinf(df):
         cost = special.gammaln(d / 2) + d / 2 * math.log(2 * scale) + bins.mean() / (2 * scale)
     else:
         cost = special.betaln(d / 2, df / 2) + d / 2 * math.log(df * scale)
         cost += (d + df) / 2 * np.log1p(bins / (df * scale)).mean()
     beyond = math.log(max(float(tail.sf(limit, d)), 1e-300))
-    return float(CENSORED * beyond - (1 - CENSORED) * cost)
+    below = math.log(max(1 - float(tail.sf(bins[0], d)), 1e-300)) if n_small else 0
+    return float(small * below + CENSORED * beyond - (1 - CENSORED - small) * cost)

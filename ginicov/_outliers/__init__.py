@@ -1,1 +1,1 @@
-"""Which rows are outliers: distances, their cutoffs, and the outlier map."""
+"""Which rows are outliers: distances, their cutoffs, the cells to blame, and the outlier map."""

@@ -1,8 +1,9 @@
 """Quantiles of clean rows' squared distances, in a finite sample from the reference distribution.
 
-For an affine equivariant estimator they depend only on n and d, so a seeded simulation finds
-them. The others are simulated at the spherical distribution. A large sample borrows from a small
-one: its excess over the limit is of order d / n, on the scale of the distribution's own spread.
+For an affine equivariant estimator they depend only on n and d, so a seeded simulation finds them.
+Other estimators are simulated at the spherical distribution. The limit of a quantile is its value
+for a known location and scatter, and its excess is the logarithm of the quantile over that limit.
+The excess is of order d / n, so a large sample borrows it from the simulation of a small one.
 """
 
 import math
@@ -42,24 +43,29 @@ class _Size(NamedTuple):
     def classical(self, alpha: float) -> float:
         """The exact quantile for the sample covariance of normal rows: a beta or an F."""
         n, d = self.n, self.d
-        free = n if self.known else n - 1
+        df = n if self.known else n - 1
         if not self.new:
-            return float(free**2 / n * special.betainccinv(d / 2, (free - d) / 2, alpha))
-        rest = special.betaincinv((free - d + 1) / 2, d / 2, alpha)
-        return float(free * (1 if self.known else 1 + 1 / n) * (1 - rest) / rest)
+            return float(df**2 / n * special.betainccinv(d / 2, (df - d) / 2, alpha))
+        rest = special.betaincinv((df - d + 1) / 2, d / 2, alpha)
+        return float(df * (1 if self.known else 1 + 1 / n) * (1 - rest) / rest)
 
     def shift(self) -> float:
         """The logarithm of the classical median over its limit."""
         return math.log(self.classical(0.5) / special.chdtri(self.d, 0.5))
 
     def excess(self, alpha: float) -> float:
-        """The same for another quantile, less `shift`."""
+        """The logarithm of another classical quantile over its limit, less `shift`."""
         return math.log(self.classical(alpha) / special.chdtri(self.d, alpha)) - self.shift()
+
+
+def equivalent_rows(fitted: Fit) -> float:
+    """Return the size of an unweighted sample about one centre with a fit's degrees of freedom."""
+    return fitted.df_resid + (fitted.sample.location is None)
 
 
 def cutoff(fitted: Fit, d: int, alpha: float, new: bool) -> float:
     """Return the squared distance in d dimensions that a share alpha of clean rows exceed."""
-    reference, n = fitted.reference, fitted.sample.rows.totals.effective
+    reference, n = fitted.reference, equivalent_rows(fitted)
     size = _Size(n, d, new, fitted.sample.location is not None)
     if isinstance(fitted.estimator, MCD) and not fitted.estimator.reweight:
         # Its excess is large and has no simple form, so it borrows only from many rows.

@@ -12,7 +12,7 @@ from ginicov._outliers.cells import Conditionals
 from ginicov._outliers.fitted_tail import fitted_tail
 from ginicov._outliers.flags import Flags, TailName, cutoffs_for
 from ginicov._outliers.reference import check_alpha
-from ginicov._outliers.rows import JudgedRows
+from ginicov._outliers.rows import JudgedRows, NewRows
 from ginicov._typing import Array, Positions
 
 
@@ -32,29 +32,35 @@ class Explanation(NamedTuple):
     residual: Array
 
 
-def cell_residuals(fitted: Fit, new: Table | None) -> Array:
+def cell_residuals(fitted: Fit, new: NewRows | None) -> Array:
     """Return each cell less its expectation given the others, in conditional deviations."""
     rows = JudgedRows.of(fitted, new, "cell_residuals()")
     with np.errstate(over="ignore", invalid="ignore"):
-        return _conditionals(rows).cells(rows.x - fitted.location).residuals
+        return (
+            _conditionals(rows)
+            .cells((rows.x - fitted.location) / rows.deviations[:, None])
+            .residuals
+        )
 
 
 def explain(
-    fitted: Fit, table: Table, alpha: float, new: Table | None, tail: TailName
+    fitted: Fit, table: Table, alpha: float, new: NewRows | None, tail: TailName
 ) -> Explanation:
-    """Explain new rows, or by default the fitted ones, which `table` holds."""
+    """Explain new rows, or by default the fitted ones, in the variables of `table`."""
     check_alpha(alpha)
     rows = JudgedRows.of(fitted, new, "explain()")
     conditionals, judge = _conditionals(rows), cutoffs_for(rows, tail)
     bound, exempt = judge.cutoffs(alpha), np.zeros(rows.x.shape, bool)
     if tail == "fitted":
-        exempt = at_levels(rows.x, fitted_tail(fitted).levels)
+        exempt = at_levels(rows.raw, fitted_tail(fitted).levels)
     with np.errstate(over="ignore", invalid="ignore"):
         cells = conditionals.unmasked(rows.x - fitted.location, rows.distances - bound, exempt)
     sizes = np.where(exempt, 0, np.abs(cells.residuals))
     worst = np.where(np.isnan(rows.x), -1, sizes).argmax(axis=1)
     at = np.arange(len(worst)), worst
-    observed, expected, residuals = rows.x[at], (fitted.location + cells.expected)[at], cells[0]
+    centres = fitted.location[worst] + (rows.raw[at] - rows.x[at])
+    observed, expected = rows.raw[at], centres + cells.expected[at]
+    residuals = cells.residuals / rows.deviations[:, None]
     for j, inverse in enumerate(table.inverses()):
         here = worst == j
         observed[here], expected[here] = inverse.recover(observed[here]), inverse(expected[here])

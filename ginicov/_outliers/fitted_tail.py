@@ -17,6 +17,7 @@ from ginicov._exceptions import NotAvailable
 from ginicov._fit.cutoffs import FittedTail
 from ginicov._fit.fit import Fit
 from ginicov._outliers.categories import at_levels, find_levels
+from ginicov._outliers.centres import distorted_share
 from ginicov._outliers.reference import reference_cutoffs
 from ginicov._outliers.rows import JudgedRows, sampled_rows
 from ginicov._solve import weighted_quantile
@@ -61,7 +62,7 @@ class Allowance(NamedTuple):
     @classmethod
     def of(cls, rows: JudgedRows, levels: Array) -> "Allowance":
         """Return the allowance for rows whose columns have these categories."""
-        categories, offset = at_levels(rows.x, levels), np.zeros(len(rows.x))
+        categories, offset = at_levels(rows.raw, levels), np.zeros(len(rows.x))
         if (some := categories.any(axis=1)).any():
             offset[some] = rows.fitted.scatter.distances(np.where(categories, rows.x, np.nan)[some])
         sizes = np.maximum(rows.sizes - categories.sum(axis=1), 1)
@@ -82,9 +83,10 @@ class Allowance(NamedTuple):
 
     def _shifted(self, ratio: Array, direction: int) -> Array:
         """Move distances, in units of `unseen`, from new rows to fitted ones or back."""
-        exponent, closer = self.power / 2, np.minimum(self.own / self.unseen, 1)
+        exponent, closer = self.power / 2, self.own / self.unseen
         if not exponent:
             return ratio * closer**direction
+        closer = np.minimum(closer, 1)  # as it is but for the simulation's error
         with np.errstate(divide="ignore", over="ignore"):
             inverse = ratio**-exponent + direction * (closer**-exponent - 1)
             return np.maximum(inverse, 0) ** (-1 / exponent)
@@ -129,20 +131,24 @@ def fitted_tail(fitted: Fit) -> FittedTail:
 def _from_rows(fitted: Fit) -> FittedTail:
     sample = sampled_rows(fitted)
     rows, mass = JudgedRows.fitted_rows(fitted, sample), sample.masses()
-    levels = find_levels(rows.x, mass)
+    levels = find_levels(rows.raw, mass)
     allowance = Allowance.of(rows, levels)
     distances, counted = allowance.standardise(rows.distances), fitted.row_weights
     if counted is None and fitted.recipe.sets_aside:  # the weights of rows on Dask are not kept
         counted = (distances < allowance.limit).astype(float)
-    tail, raised = _estimate(distances, allowance.dimensions, mass, counted)
-    bounds = allowance.standardise(reference_cutoffs(rows).cutoffs(LEVEL))
+    judged = ~np.isnan(distances)
+    dimensions, mass = allowance.dimensions[judged], mass[judged]
+    counted = None if counted is None else counted[judged]
+    lowest = distorted_share(fitted)
+    tail, raised = _estimate(distances[judged], dimensions, mass, counted, lowest)
+    bounds = allowance.standardise(reference_cutoffs(rows).cutoffs(LEVEL))[judged]
     some = slice(None, None, 1 + len(mass) // 10_000)  # most rows have the same probability
-    beyond = np.average(tail.sf(bounds[some], allowance.dimensions[some]), weights=mass[some])
+    beyond = np.average(tail.sf(bounds[some], dimensions[some]), weights=mass[some])
     return FittedTail(tail, levels, float(beyond), raised)
 
 
 def _estimate(
-    distances: Array, dimensions: Array, mass: Array, row_weights: Array | None
+    distances: Array, dimensions: Array, mass: Array, row_weights: Array | None, lowest: float
 ) -> tuple[Tail, float]:
     """Return the tail of standardised distances, and the factor by which its scale was raised.
 
@@ -157,7 +163,7 @@ def _estimate(
     for _ in range(_MOST_ROUNDS):
         aside = mass * (1 - counted)
         share = min(_STILL_COUNTED * (mass @ counted) / (aside.sum() or 1), 1)
-        tail, raised = _covering_tail(full, d, mass * counted + share * aside)
+        tail, raised = _covering_tail(full, d, mass * counted + share * aside, lowest)
         cutoff = float(tail.isf(LEVEL, d))
         if abs(cutoff / previous - 1) < 1e-3 or (row_weights is None and not fewer.any()):
             break
@@ -169,13 +175,13 @@ def _estimate(
     return tail, raised
 
 
-def _covering_tail(distances: Array, d: float, weights: Array) -> tuple[Tail, float]:
+def _covering_tail(distances: Array, d: float, weights: Array, lowest: float) -> tuple[Tail, float]:
     """Fit the tail, and raise its scale if over a tenth of the rows lie beyond its 90% point.
 
     The likelihood follows the bulk of the rows. Where their tail is longer than that of any t
     distribution in the range, it would leave a third of the rows beyond the 97.5% point.
     """
-    tail = fit_tail(distances, d, weights)
+    tail = fit_tail(distances, d, weights, lowest=lowest)
     observed = weighted_quantile(distances.clip(max=1e200), weights, _COVERED)
     raised = max(observed / float(tail.isf(1 - _COVERED, d)), 1.0)
     return tail._replace(scale=tail.scale * raised), raised

@@ -5,12 +5,11 @@ from weakref import WeakSet
 
 import numpy as np
 
-from ginicov._data import Table
 from ginicov._exceptions import InferenceWarning, warn
 from ginicov._fit.fit import Fit
 from ginicov._outliers.fitted_tail import LEVEL, TailCutoffs, fitted_tail
 from ginicov._outliers.reference import Cutoffs, check_alpha, reference_cutoffs
-from ginicov._outliers.rows import JudgedRows
+from ginicov._outliers.rows import JudgedRows, NewRows
 from ginicov._treatments.resistant import GROSS
 from ginicov._typing import Array, Mask
 
@@ -31,7 +30,7 @@ class Flags(NamedTuple):
 
 
 def outliers(
-    fitted: Fit, alpha: float, new: Table | None = None, tail: TailName = "reference"
+    fitted: Fit, alpha: float, new: NewRows | None = None, tail: TailName = "reference"
 ) -> Flags:
     """Flag new rows, or by default the fitted ones."""
     check_alpha(alpha)

@@ -1,8 +1,10 @@
-"""Distances within and from a few principal components, beside their cutoffs.
+"""The outlier map: each row's distances within and from a few principal components.
 
-The cutoffs need a few numbers from the fitted rows, here called their distribution. For a shrunk
-fit that is a `Spread` of each distance. For any other it is the median and the spread of the cube
-roots of the squared orthogonal distances, which are near a multiple of a chi-squared.
+The map is that of Hubert, Rousseeuw and Vanden Branden (2005), "ROBPCA: a new approach to robust
+principal component analysis", Technometrics 47, 64-79. The squared orthogonal distances are near a
+multiple of a chi-squared, so their cube roots are nearly normal, and the cutoff comes from the
+median and the median absolute deviation of those roots. Here both cutoffs also allow for the size
+of the sample, and for whether a row was fitted.
 """
 
 import math
@@ -12,14 +14,13 @@ import numpy as np
 from scipy import special
 
 from ginicov._analyses.pca import Components, decompose
-from ginicov._data import Table
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import row_lengths
-from ginicov._outliers.cutoffs import limit, marginal_limit
-from ginicov._outliers.held_out import fitted_spreads, held_out_spreads
+from ginicov._outliers.cutoffs import equivalent_rows, limit, marginal_limit
 from ginicov._outliers.reference import check_alpha, reference_cutoffs
-from ginicov._outliers.rows import JudgedRows, sampled_rows
+from ginicov._outliers.rows import JudgedRows, NewRows, kept_residuals
+from ginicov._outliers.shrunk_map import fitted_spreads, held_out_spreads
 from ginicov._solve import weighted_quantile
 from ginicov._treatments.shrinkage import Spread
 from ginicov._typing import Array, Mask
@@ -33,69 +34,82 @@ class OutlierMap(NamedTuple):
     score_distance: Array
     score_cutoff: Array
     orthogonal_distance: Array
-    orthogonal_cutoff: float
+    orthogonal_cutoff: Array
     outlier: Mask
 
 
 def outlier_map(
-    fitted: Fit, pca: Components, alpha: float, data: Table | None = None
+    fitted: Fit, pca: Components, alpha: float, new: NewRows | None = None
 ) -> OutlierMap:
     """Flag new rows, or by default the fitted ones."""
     check_alpha(alpha)
-    rows, count = JudgedRows.of(fitted, data, "diagnostics()"), pca.kept
-    x, new = rows.x, rows.new
-    if fitted.recorded is not None and count <= fitted.recorded.map_spreads.shape[1]:
-        spread = fitted.recorded.map_spreads[int(pca.standardize), count - 1]
-    elif not pca.values[count:].any() and not fitted.recipe.shrinks:
-        spread = np.zeros(2)
-    elif fitted.recipe.shrinks and not new:
-        spread = fitted_spreads(fitted, pca)
-    else:
-        spread = _spreads(fitted, pca.standardize, [count], pca)[0]
+    rows, recorded = JudgedRows.of(fitted, new, "diagnostics()"), None
+    if fitted.recorded is not None and pca.kept <= fitted.recorded.map_spreads.shape[1]:
+        recorded = fitted.recorded.map_spreads[int(pca.standardize), pca.kept - 1]
+    cutoffs = _shrunk_cutoffs if fitted.recipe.shrinks else _cutoffs
+    near, far = cutoffs(rows, pca, alpha, recorded)
+    within, outside = _distances(pca, fitted.scatter.centred(rows.x) @ pca.axes)
+    return OutlierMap(within, near, outside, far, (within > near) | (outside > far))
 
-    if fitted.recipe.shrinks:
-        spreads = Spread(*spread[:4]), Spread(*spread[4:])
-        near, far = (spread.cutoff(fitted.reference, alpha) ** 0.5 for spread in spreads)
-    else:
-        squared = reference_cutoffs(rows).complete(count, alpha, new)
-        margin = marginal_limit(fitted.reference, len(pca.values), count, alpha)
-        near = np.sqrt(squared * margin / limit(fitted.reference, count, alpha))
-        far, n = (
-            max(spread[0] - special.ndtri(alpha) * spread[1], 0) ** 1.5,
-            fitted.sample.rows.totals.effective,
-        )
-        if new:  # the centre and the components took count + 1 degrees of freedom from the rows
-            far *= math.sqrt((n + count + 1) / (n - count - 1))
-    within, outside = _distances(pca, fitted.scatter.centred(x) @ pca.axes)
-    flagged = (within > near) | (outside > far)
-    return OutlierMap(within, np.full(len(x), near), outside, float(far), flagged)
+
+def _cutoffs(
+    rows: JudgedRows, pca: Components, alpha: float, recorded: Array | None
+) -> tuple[Array, Array]:
+    """Return each row's cutoffs for the score distance and for the orthogonal distance."""
+    fitted, count, reference = rows.fitted, pca.kept, reference_cutoffs(rows)
+    median, deviation = _root_spreads(fitted, pca, [count])[0] if recorded is None else recorded
+    squared = reference.complete(count, alpha, rows.new) * reference.for_centres(rows.new)
+    margin = marginal_limit(fitted.reference, len(pca.values), count, alpha)
+    near = np.sqrt(squared * margin / limit(fitted.reference, count, alpha))
+    far, n = max(median - special.ndtri(alpha) * deviation, 0) ** 1.5, equivalent_rows(fitted)
+    if rows.new:  # the centre and the components took count + 1 degrees of freedom from the rows
+        far *= math.sqrt((n + count + 1) / (n - count - 1))
+    return np.full(len(rows.x), near), far * rows.deviations
+
+
+def _shrunk_cutoffs(
+    rows: JudgedRows, pca: Components, alpha: float, spreads: Array | None
+) -> tuple[Array, Array]:
+    fitted = rows.fitted
+    if not rows.new:
+        spreads = fitted_spreads(fitted, pca)
+    elif spreads is None:
+        spreads = held_out_spreads(fitted, pca.standardize, [pca.kept])[0]
+    near, far = (Spread(*each).cutoff(fitted.reference, alpha) for each in np.split(spreads, 2))
+    return near**0.5 * rows.deviations, far**0.5 * rows.deviations
 
 
 def new_row_spreads(fitted: Fit) -> Array:
-    """Return the distributions without and with `standardize`, for 1, 2, ... components."""
-    counts = range(1, min(fitted.d, _RECORDED) + 1)
-    recorded = np.zeros((2, len(counts), 8 if fitted.recipe.shrinks else 2))
+    """Return what the cutoffs of new rows need of the fitted rows, for a file that has none.
+
+    The array's axes are `standardize`, the number of components, and the figures themselves.
+    """
+    counts = list(range(1, min(fitted.d, _RECORDED) + 1))
+    if fitted.recipe.shrinks:
+        return np.array([held_out_spreads(fitted, scaled, counts) for scaled in (False, True)])
+    recorded = np.zeros((2, len(counts), 2))
     for standardize in (False, True):
         try:
-            pca = None if fitted.recipe.shrinks else decompose(fitted, None, standardize)
+            pca = decompose(fitted, None, standardize)
         except NotAvailable:  # there are no such components
             continue
-        recorded[int(standardize)] = _spreads(fitted, standardize, [*counts], pca)
+        recorded[int(standardize)] = _root_spreads(fitted, pca, counts)
     return recorded
 
 
-def _spreads(fitted: Fit, standardize: bool, counts: list[int], pca: Components | None) -> Array:
-    if pca is None or fitted.recipe.shrinks:
-        return held_out_spreads(fitted, standardize, counts)
-    rows = sampled_rows(fitted)
-    mass = rows.mass if fitted.row_weights is None else rows.masses() * fitted.row_weights
-    scores, recorded = fitted.scatter.centred(rows.x) @ pca.axes, np.zeros((len(counts), 2))
-    for spread, count in zip(recorded, counts, strict=True):
+def _root_spreads(fitted: Fit, pca: Components, counts: list[int]) -> Array:
+    """Return the centre and scale of the squared orthogonal distances' cube roots, by count."""
+    spreads = np.zeros((len(counts), 2))
+    if not pca.values[min(counts) :].any():  # the components leave nothing out
+        return spreads
+    mass, centred = kept_residuals(fitted, fitted.scatter)
+    scores = centred @ pca.axes
+    for spread, count in zip(spreads, counts, strict=True):
         if pca.values[count:].any():
             roots = row_lengths(scores[:, count:]) ** (2 / 3)
             spread[0] = weighted_quantile(roots, mass)
             spread[1] = weighted_quantile(np.abs(roots - spread[0]), mass) / special.ndtri(0.75)
-    return recorded
+    return spreads
 
 
 def _distances(pca: Components, scores: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from scipy import special
 from ginicov._estimators.mcd import MCD
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.cutoffs import HeldOut
-from ginicov._outliers.cutoffs import classical_excess, cutoff, marginal_limit
+from ginicov._outliers.cutoffs import classical_excess, cutoff, equivalent_rows, marginal_limit
 from ginicov._outliers.rows import JudgedRows
 from ginicov._typing import Array, Positions
 
@@ -50,6 +50,10 @@ class Cutoffs(ABC):
     def _margin(self, allowance: Array, p: int, alpha: float, new: bool) -> Array:
         """Return the cutoff over its limit in p dimensions, given that ratio in all dimensions."""
 
+    @abstractmethod
+    def for_centres(self, new: bool) -> Array | float:
+        """Return the factor on `complete` that allows for each row's own centre."""
+
     def limits(self, alpha: float, sizes: Positions) -> Array:
         """Return the cutoffs for a known location and scatter, in each row's dimensions."""
         distinct, positions = np.unique(sizes, return_inverse=True)
@@ -66,7 +70,7 @@ class Cutoffs(ABC):
             for p in changed:
                 allowance = self._margin(bounds[sizes == p] / whole, p, alpha, new)
                 bounds[sizes == p] = allowance * marginal_limit(fitted.reference, d, p, alpha)
-        return bounds
+        return bounds * self.for_centres(new)
 
     def cutoffs(self, alpha: float) -> Array:
         """Return each row's cutoff."""
@@ -107,7 +111,7 @@ class Simulated(Cutoffs):
     def complete(self, d: int, alpha: float, new: bool) -> Array | float:
         fitted, weights = self.rows.fitted, self.rows.weights
         totals = fitted.sample.rows.totals
-        if (n := min(totals.effective, totals.stored)) < d + 2 - 1e-9:
+        if (n := min(equivalent_rows(fitted), totals.stored)) < d + 2 - 1e-9:
             raise NotAvailable(
                 f"Cutoffs for distances in {d} dimensions need at least {d + 2} rows, and there "
                 f"are in effect {n:.4g}. With many columns, use pca(n_components).diagnostics() "
@@ -121,6 +125,12 @@ class Simulated(Cutoffs):
         outside = cutoff(fitted, d, alpha, True)
         return outside * (bound / outside) ** pull
 
+    def for_centres(self, new: bool) -> Array | float:
+        if self.rows.variances is None:
+            return 1.0
+        # The simulated rows have one centre between them, whose allowance is replaced.
+        return self.rows.variances / (1 + (1 if new else -1) / equivalent_rows(self.rows.fitted))
+
     def _margin(self, allowance: Array, p: int, alpha: float, new: bool) -> Array:
         # The sample covariance's part of the allowance is exact in any dimension, and the rest is
         # in proportion to the dimension.
@@ -128,7 +138,7 @@ class Simulated(Cutoffs):
         totals, known = fitted.sample.rows.totals, fitted.sample.location is not None
         # To a new row, an imputed fit is about as good as the rows that have a pair of columns.
         imputed = fitted.description.n_imputed.sum() / (totals.nobs * fitted.d) if new else 0
-        n = totals.effective
+        n = equivalent_rows(fitted)
         useful = max(n * (1 - imputed) ** 2, min(n, d + 2))
         rest = allowance / math.exp(classical_excess(n, d, alpha, new, known))
         return rest ** (p / d) * math.exp(classical_excess(useful, p, alpha, new, known))
@@ -150,6 +160,11 @@ class FromHeldOutRows(Cutoffs):
 
     def complete(self, d: int, alpha: float, new: bool) -> Array | float:
         return self.held_out.cutoffs(alpha, new)
+
+    def for_centres(self, new: bool) -> Array | float:
+        # A fitted row's cutoff has already fallen as far as its distance has.
+        deviations = self.rows.deviations
+        return deviations**2 if new else np.where(np.isnan(deviations), np.nan, 1)
 
     def _margin(self, allowance: Array, p: int, alpha: float, new: bool) -> Array:
         return allowance  # it is the scale of the fit's own distances, which a margin shares

@@ -2,37 +2,61 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ginicov._data import Table
 from ginicov._engine import Chunk
+from ginicov._estimators.scatter import Scatter
 from ginicov._exceptions import NotAvailable
 from ginicov._fit.fit import Fit
 from ginicov._linalg import row_lengths
+from ginicov._outliers.centres import residual_variances
 from ginicov._typing import Array, Mask, Positions
 
 _SAMPLED_ROWS = 100_000  # of data that are not in memory
 
 
+class NewRows(NamedTuple):
+    """New data in a fit's variables: as they were given, and adjusted for groups or covariates."""
+
+    table: Table
+    adjusted: Array
+
+
 @dataclass(frozen=True, eq=False)
 class JudgedRows:
-    """Fitted or new rows beside a fit. A missing value in `x` is NaN.
+    """Fitted or new rows beside a fit. A missing value is NaN.
 
-    `weights` are those with which fitted rows entered the fit, if they are not all equal.
+    Attributes
+    ----------
+    raw, x
+        The rows as they were given, and moved from their own centres to the fit's location.
+    weights
+        Those with which fitted rows entered the fit, if they are not all equal.
+    variances
+        The multiple of the scatter that each row has about its own centre, if it has one.
     """
 
     fitted: Fit
+    raw: Array
     x: Array
     new: bool
-    weights: Array | None = None
+    weights: Array | None
+    variances: Array | None
 
     @classmethod
-    def of(cls, fitted: Fit, new: Table | None, purpose: str) -> "JudgedRows":
-        """Return the rows of a table of new data, or else the fitted rows."""
-        if new is not None:
-            return cls(fitted, new.values, True)
-        return cls.fitted_rows(fitted, fitted.given.rows.whole(f"{purpose} without data"))
+    def of(cls, fitted: Fit, new: NewRows | None, purpose: str) -> "JudgedRows":
+        """Return new rows, or else the fitted rows."""
+        if new is None:
+            return cls.fitted_rows(fitted, fitted.given.rows.whole(f"{purpose} without data"))
+        table, variances = new.table, None
+        if table.grouping is not None or table.covariates is not None:
+            codes = table.grouping.codes if table.grouping else None
+            covariates = table.covariates.values if table.covariates else None
+            variances = residual_variances(fitted, codes, covariates, new=True)
+        return cls(fitted, table.values, new.adjusted, True, None, variances)
 
     @classmethod
     def fitted_rows(cls, fitted: Fit, rows: Chunk) -> "JudgedRows":
@@ -40,7 +64,17 @@ class JudgedRows:
         weights, resistant = rows.weight, fitted.row_weights
         if resistant is not None:
             weights = resistant if weights is None else weights * resistant
-        return cls(fitted, rows.x, False, weights)
+        groups, regression = fitted.given.rows.groups, fitted.regression
+        if groups is None and regression is None:
+            return cls(fitted, rows.x, rows.x, False, weights, None)
+        covariates = regression.covariates.values if regression else None
+        variances = residual_variances(fitted, groups.codes if groups else None, covariates, False)
+        return cls(fitted, fitted.raw.rows.whole("").x, rows.x, False, weights, variances)
+
+    @property
+    def deviations(self) -> Array:
+        """The square roots of `variances`, or ones."""
+        return np.ones(len(self.x)) if self.variances is None else np.sqrt(self.variances)
 
     @cached_property
     def rank(self) -> int:
@@ -75,3 +109,15 @@ def sampled_rows(fitted: Fit) -> Chunk:
     """Return the fitted rows, or a sample of them if they are not in memory."""
     given = fitted.given.rows
     return given.whole("") if given.in_memory else given.thin(_SAMPLED_ROWS)
+
+
+def kept_residuals(fitted: Fit, scatter: Scatter) -> tuple[Array, Array]:
+    """Return the masses of the rows that a fit has kept, and those rows centred by `scatter`.
+
+    Rows with their own centres are scaled so that they all have the same scatter.
+    """
+    sample = sampled_rows(fitted)
+    deviations = JudgedRows.fitted_rows(fitted, sample).deviations
+    mass = sample.masses() * (1 if fitted.row_weights is None else fitted.row_weights)
+    used = (mass > 0) & ~np.isnan(deviations)
+    return mass[used], scatter.centred(sample.x[used]) / deviations[used, None]

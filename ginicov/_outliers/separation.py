@@ -1,8 +1,9 @@
-"""What kind of rows a resistant fit has set aside: a group, lone outliers, or a tail.
+"""What kind of rows a resistant fit has set aside: a cluster, lone outliers, or a long tail.
 
 Sort the distances from the largest. In a smooth tail, k times the logarithm of the ratio of the
-k-th to the next is about exponential, with a mean that changes slowly. A ratio far beyond those
-that follow it is a gap. The directions of the rows then tell whether they lie together.
+k-th distance to the next is about exponential, with a mean that changes slowly. A ratio that is far
+larger than those after it marks a separation between the rows above it and the rest. The directions
+of those rows from the centre then tell whether they lie together.
 """
 
 from typing import Literal, NamedTuple
@@ -12,6 +13,7 @@ from scipy import special
 
 from ginicov._fit.fit import Fit
 from ginicov._linalg import polar, row_lengths
+from ginicov._outliers.rows import JudgedRows
 from ginicov._treatments.resistant.step import CoreWeights
 from ginicov._typing import Array, Positions
 
@@ -19,14 +21,14 @@ Kind = Literal["none", "chance", "group", "lone", "tail", "skew", "unclear"]
 
 _BY_CHANCE = 0.004  # the share of a normal sample's rows that is set aside, at most
 _LEVEL = 0.01
-_LEAST_GAP, _SURE_GAP = 1.1, 3  # as ratios of distances
+_LEAST_RATIO, _SURE_RATIO = 1.1, 3  # of the distances on the two sides of a separation
 _TOGETHER = 0.75  # the length of the mean direction
 _FOR_A_TAIL, _MOST_ROWS = 6, 1000
 _THINNING = 6  # a tail is at least so much denser halfway to the centre
 
 
 class Separation(NamedTuple):
-    """The rows set aside, the farthest first. Of these, `apart` lie beyond a gap."""
+    """The rows set aside, the farthest first. The first `apart` are separated from the rest."""
 
     kind: Kind
     rows: Positions
@@ -34,16 +36,17 @@ class Separation(NamedTuple):
 
 
 def separation(fitted: Fit) -> Separation:
-    """Judge a fit that has `row_weights`."""
+    """Classify the rows that a fit with `row_weights` has set aside."""
     assert fitted.row_weights is not None
     points = fitted.given.rows.whole("")
-    distances = np.sqrt(fitted.scatter.distances(points.x).clip(1e-300, 1e300))
+    deviations = np.nan_to_num(JudgedRows.fitted_rows(fitted, points).deviations, nan=1)
+    distances = np.sqrt(fitted.scatter.distances(points.x).clip(1e-300, 1e300)) / deviations
     aside = np.flatnonzero(fitted.row_weights < 0.5)
     aside = aside[np.argsort(-distances[aside], kind="stable")]
     if not (count := len(aside)):
         return Separation("none", aside)
     kept = np.sort(np.delete(distances, aside))[::-1]
-    apart = _beyond_a_gap(np.append(distances[aside], kept), count)
+    apart = _count_separated(np.append(distances[aside], kept), count)
     z = fitted.scatter.metric(fitted.scatter.filled(points.x[aside[:_MOST_ROWS]]))
     directions = polar(z)[1]
     if apart:
@@ -64,23 +67,23 @@ def separation(fitted: Fit) -> Separation:
     return Separation("skew" if one_sided and mean @ mean > 0.05 else "tail", aside)
 
 
-def _beyond_a_gap(ranked: Array, most: int) -> int:
-    """Return how many of the first `most` distances lie beyond the last clear gap."""
+def _count_separated(ranked: Array, most: int) -> int:
+    """Return how many of the first `most` distances lie beyond the last clear separation."""
     ratios = np.log(ranked[:-1] / ranked[1:])
     spacings = np.arange(1, len(ranked)) * ratios
-    for k in np.flatnonzero(ratios[:most] > np.log(_LEAST_GAP))[::-1]:
-        # The rows beyond the gap would leave these spacings as they are in a tail.
+    for k in np.flatnonzero(ratios[:most] > np.log(_LEAST_RATIO))[::-1]:
+        # Removing the rows above the separation would not change the spacings below it.
         below = spacings[k + 1 : k + 1 + min(max(k, 20), (len(ranked) - k) // 2)]
         if len(below) < 3:
             continue
         chance = (1 + spacings[k] / max(below.sum(), 1e-300)) ** -len(below)
-        if chance * min(most, k + 3) < _LEVEL or ratios[k] > np.log(_SURE_GAP):
+        if chance * min(most, k + 3) < _LEVEL or ratios[k] > np.log(_SURE_RATIO):
             return int(k) + 1
     return 0
 
 
 def _crowd(z: Array, fitted: Fit) -> int:
-    """Return the most far rows z that lie close together, with few rows on the way to them."""
+    """Return the size of the largest tight cluster of the far rows z that no tail leads to."""
     x = fitted.given.rows.whole("").x
     step = -(-len(x) // 20_000)
     everyone, z = (
@@ -101,6 +104,7 @@ def _crowd(z: Array, fitted: Fit) -> int:
 
 
 def _was_cut_off(fitted: Fit) -> bool:
-    """Tell whether the search found a gap along some direction."""
+    """Tell whether the search for the weights cut off a cluster along some direction."""
     weights = fitted.completed[0].weights
-    return isinstance(weights, CoreWeights) and weights.search.n_groups > 0
+    origin = weights and weights.origin
+    return isinstance(origin, CoreWeights) and origin.search.n_groups > 0

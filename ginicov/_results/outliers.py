@@ -16,7 +16,7 @@ from ginicov._exceptions import DataWarning, warn
 from ginicov._outliers.explanation import Explanation, cell_residuals, explain
 from ginicov._outliers.fitted_tail import fitted_tail
 from ginicov._outliers.flags import Flags, TailName, chosen_tail, outliers
-from ginicov._outliers.rows import JudgedRows
+from ginicov._outliers.rows import NewRows
 from ginicov._output.subject import Subject
 
 if TYPE_CHECKING:
@@ -40,11 +40,26 @@ def _data_may_come_first(method: _Method) -> _Method:
     return cast(_Method, either_order)
 
 
-def _warn_of_dropped(new: Table, consequence: str) -> None:
-    if new.n_dropped:
-        columns = name_list(new.missing_by_column.index)
-        rows = f"{new.n_dropped:,} of the {counted(len(new.input_index), 'new row')}"
-        warn(f"Missing values in {columns} have left out {rows}. {consequence}", DataWarning)
+def rows_to_judge(
+    subject: Subject, data: Any, purpose: str, *, incomplete: bool = False
+) -> tuple[Table, NewRows | None]:
+    """Return the table of the fitted rows, or that of new data together with its rows.
+
+    With `incomplete`, a new row is kept if it has any observed cell. Otherwise the model's own rule
+    for missing values applies, and there is a warning if that leaves new rows out.
+    """
+    if data is None:
+        subject.fitted.given.rows.whole(f"{purpose} without data")
+        return subject.table, None
+    table = subject.table.encode(data, incomplete=incomplete)
+    if table.n_dropped and not incomplete:
+        warn(
+            f"Missing values in {name_list(table.missing_by_column.index)} have left out "
+            f"{table.n_dropped:,} of the {counted(len(table.input_index), 'new row')}. explain() "
+            "and is_outlier() judge a row by its observed cells.",
+            DataWarning,
+        )
+    return table, NewRows(table, subject.adjusted(table).values)
 
 
 @public_calls
@@ -53,23 +68,12 @@ class OutlierMethods:
 
     _subject: Subject
 
-    def _complete_rows(self, data: Any, purpose: str) -> Table:
-        """Return the rows that the model's own rule for missing values keeps."""
-        table = self._subject.rows_of(data, f"{purpose} without data")
-        if data is not None:
-            _warn_of_dropped(table, "explain() and is_outlier() judge a row by its observed cells.")
-        return table
-
-    def _observed_rows(self, data: Any, purpose: str) -> Table:
-        """Return the fitted rows, or the new rows that have an observed cell."""
-        return self._subject.rows_of(data, f"{purpose} without data", incomplete=True)
-
-    def _flags(self, table: Table, data: Any, alpha: float, tail: object) -> Flags:
-        fitted, new = self._subject.fitted, None if data is None else table
+    def _flags(self, new: NewRows | None, alpha: float, tail: object) -> Flags:
+        fitted = self._subject.fitted
         return outliers(fitted, as_fraction(alpha, "alpha"), new, chosen_tail(fitted, tail))
 
-    def _explanation(self, table: Table, data: Any, alpha: float, tail: object) -> Explanation:
-        fitted, new = self._subject.fitted, None if data is None else table
+    def _explanation(self, new: NewRows | None, alpha: float, tail: object) -> Explanation:
+        fitted, table = self._subject.fitted, self._subject.table
         return explain(fitted, table, as_fraction(alpha, "alpha"), new, chosen_tail(fitted, tail))
 
     def mahalanobis(self, data: Any = None) -> pd.Series:
@@ -91,9 +95,9 @@ class OutlierMethods:
         >>> gcov.GiniCov(statecrime.load_pandas().data).fit().mahalanobis().idxmax()
         'District of Columbia'
         """
-        table = self._complete_rows(data, "mahalanobis()")
-        rows = JudgedRows.of(self._subject.fitted, None if data is None else table, "")
-        distances = rows.fitted.scatter.distances(rows.x)
+        table, new = rows_to_judge(self._subject, data, "mahalanobis()")
+        x = self._subject.rows_of(None, "").values if new is None else new.adjusted
+        distances = self._subject.fitted.scatter.distances(x)
         return pd.Series(distances, index=table.index.copy(), name="mahalanobis")
 
     @property
@@ -145,8 +149,8 @@ class OutlierMethods:
         >>> bool(flags.loc["District of Columbia", "outlier"])
         True
         """
-        table = self._complete_rows(data, "outliers()")
-        return pd.DataFrame(self._flags(table, data, alpha, tail)._asdict(), table.index.copy())
+        table, new = rows_to_judge(self._subject, data, "outliers()")
+        return pd.DataFrame(self._flags(new, alpha, tail)._asdict(), table.index.copy())
 
     @_data_may_come_first
     def is_outlier(
@@ -158,8 +162,8 @@ class OutlierMethods:
         observed cells. A row that the fit dropped, or that has nothing to be judged by, is False.
         So ``df[res.is_outlier()]`` works whatever was dropped, and with a repeated index.
         """
-        table = self._observed_rows(data, "is_outlier()")
-        return table.for_all_rows(self._flags(table, data, alpha, tail).outlier, "outlier")
+        table, new = rows_to_judge(self._subject, data, "is_outlier()", incomplete=True)
+        return table.for_all_rows(self._flags(new, alpha, tail).outlier, "outlier")
 
     def explain(
         self, data: Any = None, *, alpha: float = 0.025, tail: TailName | None = "fitted"
@@ -185,8 +189,9 @@ class OutlierMethods:
             `outlier`. `variable` names the worst cell, `observed` is its value, `expected` is its
             prediction, and `residual` is their difference in conditional standard deviations.
             For a formula's term such as ``np.log(income)``, the name and the two values are those
-            of the column itself. A row that the fit dropped, or that has nothing to be judged by,
-            has NaN and is no outlier. Reference p-values stop at 1e-12.
+            of the column itself. They include the effects of groups and covariates. A row that the
+            fit dropped, or that has nothing to be judged by, has NaN and is no outlier. Reference
+            p-values stop at 1e-12.
 
         Examples
         --------
@@ -198,8 +203,8 @@ class OutlierMethods:
         >>> res.explain(new)[["outlier", "variable", "observed"]].loc["Utah"].tolist()
         [np.True_, 'violent', np.float64(22540.0)]
         """
-        table = self._observed_rows(data, "explain()")
-        found = self._explanation(table, data, alpha, tail)
+        table, new = rows_to_judge(self._subject, data, "explain()", incomplete=True)
+        found = self._explanation(new, alpha, tail)
         names = np.empty(len(table.columns), object)
         for j, inverse in enumerate(self._subject.table.inverses()):
             names[j] = inverse.column
@@ -217,7 +222,8 @@ class OutlierMethods:
 
         With the inverse :math:`P` of `consistent_cov` and a centred row :math:`z`, the residual of
         cell :math:`j` is :math:`(Pz)_j / \sqrt{P_{jj}}`. It has unit variance in clean normal rows.
-        Unlike a z-score, it is also large for a cell that only breaks a correlation.
+        Unlike a z-score, it is also large for a cell that only breaks a correlation. With groups or
+        covariates, a row is centred at its own centre and scaled for the error in that centre.
 
         Parameters
         ----------
@@ -238,8 +244,8 @@ class OutlierMethods:
         >>> residuals.loc["Hawaii"].abs().idxmax()
         'white'
         """
-        table = self._observed_rows(data, "cell_residuals()")
-        residuals = cell_residuals(self._subject.fitted, None if data is None else table)
+        table, new = rows_to_judge(self._subject, data, "cell_residuals()", incomplete=True)
+        residuals = cell_residuals(self._subject.fitted, new)
         return _for_all_rows(pd.DataFrame(residuals, columns=self._subject.columns.copy()), table)
 
     def plot_distances(
@@ -298,8 +304,8 @@ class OutlierMethods:
         from ginicov._output.plots import style
 
         alpha, canvas = as_fraction(alpha, "alpha"), style.on(ax)
-        table = self._observed_rows(data, "plot_monitor()")
-        chosen, new = chosen_tail(self._subject.fitted, tail), None if data is None else table
+        _, new = rows_to_judge(self._subject, data, "plot_monitor()", incomplete=True)
+        chosen = chosen_tail(self._subject.fitted, tail)
         return plots.monitor(self._subject, canvas, new, alpha, n_labels, chosen)
 
     def plot_cells(
@@ -336,8 +342,9 @@ class OutlierMethods:
         from ginicov._output.plots import outliers as plots
         from ginicov._output.plots import style
 
-        canvas, table = style.on(ax), self._observed_rows(data, "plot_cells()")
-        found = self._explanation(table, data, alpha, tail)
+        canvas = style.on(ax)
+        table, new = rows_to_judge(self._subject, data, "plot_cells()", incomplete=True)
+        found = self._explanation(new, alpha, tail)
         return plots.cell_map(self._subject, canvas, table, found)
 
 

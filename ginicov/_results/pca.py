@@ -18,6 +18,7 @@ from ginicov._hypotheses.resampling import Method
 from ginicov._outliers.outlier_map import outlier_map
 from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
+from ginicov._results.outliers import rows_to_judge
 from ginicov._typing import Seed
 
 if TYPE_CHECKING:
@@ -118,10 +119,10 @@ class PCAResults(Analysis):
 
         A frame is matched by its labels PC1, PC2, ..., and an array by position.
         """
-        if self._fitted.centres is not None:
+        if self._fitted.centres is not None or self._fitted.regression is not None:
             raise NotAvailable(
-                "Scores within groups do not say which group a row is in, so they cannot be turned "
-                "back into rows. Fit one group alone for that."
+                "The scores of a fit with groups or covariates do not say which centre a row was "
+                "measured from, so they cannot be turned back into rows."
             )
         labels = list(self._labels)
         table = make_table(match_columns(scores, labels, labels), min_rows=0)
@@ -175,8 +176,8 @@ class PCAResults(Analysis):
             `outlier` says that one of them exceeds its `score_cutoff` or `orthogonal_cutoff`.
         """
         alpha = as_fraction(alpha, "alpha")
-        table = self._subject.rows_of(data, "diagnostics() without data")
-        found = outlier_map(self._fitted, self._pca, alpha, None if data is None else table)
+        table, new = rows_to_judge(self._subject, data, "diagnostics()")
+        found = outlier_map(self._fitted, self._pca, alpha, new)
         return pd.DataFrame(found._asdict(), table.index.copy())
 
     def summary(self) -> "Summary":

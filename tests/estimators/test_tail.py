@@ -59,3 +59,9 @@ def test_rows_at_the_centre_are_left_out():
 def test_probabilities_and_quantiles_are_inverses(df):
     tail, d = Tail(df, 2.0), np.array([1, 3, 9])
     assert tail.sf(tail.isf(1e-10, d), d) == pytest.approx(1e-10, rel=1e-6)
+
+
+def test_the_size_of_the_lowest_distances_need_not_matter():
+    x = distances(6)
+    x[:5000] /= 100
+    assert fit_tail(x, 4, lowest=0.75) == pytest.approx((6, 0.7), rel=0.03)

@@ -150,7 +150,7 @@ def test_the_map_shows_the_flagged_rows_with_only_their_wrong_cells_coloured():
     shown = ax.images[0].get_array().filled(np.nan)
     assert_allclose(shown, [[-8, 0, 0, 0, 0], [0, 0, 8, 0, np.nan]], atol=0.5)
     assert [patch.get_xy() for patch in ax.patches] == [(-0.5, -0.5), (1.5, 0.5)]
-    assert RESULTS.plot_cells(new[:1]).axes[0].get_title("left") == "No row of the 1 is flagged"
+    assert RESULTS.plot_cells(new[:1]).axes[0].get_title("left") == "No row is flagged"
 
 
 def test_a_large_map_is_cut_to_the_worst_rows_and_columns():

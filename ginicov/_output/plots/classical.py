@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ginicov._distributions import EllipticalLaw, Normal
 from ginicov._engine import Chunk
 from ginicov._engine.chunk import Totals
 from ginicov._estimators import Covariance, Gini
@@ -26,8 +27,14 @@ def classical_side(fitted: Fit) -> Fit:
         return fitted.companion(Covariance)
     if fitted.imputations:
         raise NotAvailable("The imputations leave the outliers out, so they are not classical.")
+    return _least_squares(fitted, fitted.reference)
+
+
+def _least_squares(fitted: Fit, reference: EllipticalLaw) -> Fit:
+    """Return the sample covariance of all of a fit's rows, with its groups and covariates."""
+    recipe = Recipe(Covariance(reference), fitted.settings, covariates=fitted.recipe.covariates)
     with auxiliary_fit():
-        return Recipe(Covariance(fitted.reference), fitted.settings).fit(fitted.given)
+        return recipe.fit(fitted.raw)
 
 
 def short_name(fitted: Fit, capital: bool = False) -> str:
@@ -40,18 +47,17 @@ def short_name(fitted: Fit, capital: bool = False) -> str:
     return name[0].upper() + name[1:] if capital else name
 
 
-def completed_tables(fitted: Fit) -> list[Chunk]:
-    """Return all the rows: once, or as each imputation has completed them."""
-    return [fit.given.rows.whole("A classical estimate") for fit in fitted.completed]
-
-
 def classical_moments(fitted: Fit) -> tuple[Array, Array]:
-    """Return the `moments` of all the rows, averaged over any imputations."""
-    tables = completed_tables(fitted)
-    centre, cov = moments(tables[0], fitted.sample.location)
-    for rows in tables[1:]:
-        centre, cov = map(np.add, (centre, cov), moments(rows, fitted.sample.location))
-    return centre / len(tables), cov / len(tables)
+    """Return the mean and the sample covariance of all the rows, averaged over any imputations."""
+    centre, cov, count = np.zeros(fitted.d), np.zeros((fitted.d, fitted.d)), len(fitted.completed)
+    for fit in fitted.completed:
+        if fit.centres is None and fit.regression is None:
+            found = moments(fit.given.rows.whole("A classical estimate"), fit.given.location)
+        else:  # the adjusted rows vary too little, since their centres were fitted to them
+            classical = _least_squares(fit, Normal())
+            found = classical.location, classical.cov
+        centre, cov = centre + found[0], cov + found[1]
+    return centre / count, cov / count
 
 
 def moments(rows: Chunk, location: Array | None = None) -> tuple[Array, Array]:

@@ -125,7 +125,8 @@ def outlier_map(
 ) -> Figure:
     """Draw the distances within and from the kept components."""
     (x, bound, y, far, marked), count = mapping.outlier_map(subject.fitted, pca, alpha), pca.kept
-    titles, cutoffs = ("Score distance", "Orthogonal distance"), (float(np.median(bound)), far)
+    titles = "Score distance", "Orthogonal distance"
+    cutoffs = float(np.nanmedian(bound)), float(np.nanmedian(far))
     if y.any():
         size = np.maximum(x / cutoffs[0], y / (cutoffs[1] or y.max()))
         cloud = Cloud(subject, x, y, titles, marked, size, "Flagged", cutoffs)

@@ -71,6 +71,8 @@ def ellipses(
     values = fitted.scatter.filled(rows.x)[:, pair]
     size = (((values - fitted.location[pair]) @ square_root(cov[block])[1]) ** 2).sum(axis=1)
     names, shape = column_names(subject.columns, 50), "ellipse" if count == 2 else "interval"
+    if fitted.centres is not None or fitted.regression is not None:
+        names = [f"{name}, adjusted" for name in names]
     cloud = Cloud(
         subject,
         values[:, 0] if count == 2 else None,

@@ -12,6 +12,7 @@ from ginicov._data import Table
 from ginicov._data.labels import counted
 from ginicov._outliers.explanation import Explanation
 from ginicov._outliers.flags import TailName, outliers
+from ginicov._outliers.rows import NewRows
 from ginicov._output.plots.colours import BLUE, GREY
 from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import SMALL, Canvas, finish, percent
@@ -25,7 +26,12 @@ _WRITTEN_FROM = 2.5
 
 
 def monitor(
-    subject: Subject, canvas: Canvas, new: Table | None, alpha: float, n_labels: int, tail: TailName
+    subject: Subject,
+    canvas: Canvas,
+    new: NewRows | None,
+    alpha: float,
+    n_labels: int,
+    tail: TailName,
 ) -> Figure:
     """Draw the fitted rows' distances in order, and then those of any new rows."""
     parts = [None] * subject.table.has_rows + ([] if new is None else [new])
@@ -33,7 +39,8 @@ def monitor(
     squares, bounds, marked = (np.concatenate(arrays) for arrays in zip(*flags, strict=True))
     if not len(squares):
         raise ValueError("The new data have no row to draw.")
-    y, tables = np.sqrt(squares.clip(max=1e300)), [part or subject.table for part in parts]
+    y = np.sqrt(squares.clip(max=1e300))
+    tables = [subject.table if part is None else part.table for part in parts]
     titles, cutoffs = ("", "Distance"), (None, np.sqrt(bounds))
     cloud = Cloud(subject, None, y, titles, marked, y, "Flagged", cutoffs, tables)
     ax, _ = cloud.draw(lambda size: canvas((7.5, 3.8)), n_labels)
@@ -66,7 +73,7 @@ def cell_map(subject: Subject, canvas: Canvas, table: Table, found: Explanation)
     if not len(rows):
         ax = canvas((6.0, 1.0))
         ax.set_axis_off()
-        return finish(ax, f"No row of the {len(table.values):,} is flagged")
+        return finish(ax, "No row is flagged")
     residuals = found.residuals[rows].clip(-1e300, 1e300)
     sizes = np.abs(np.nan_to_num(residuals)).max(axis=0)
     sizes[found.worst[rows]] = np.inf
