@@ -39,6 +39,7 @@ from ginicov._hypotheses.score_test import (
     scored,
     symmetrized,
 )
+from ginicov._hypotheses.skewed_core import for_testing
 from ginicov._hypotheses.wide_independence import wide_independence
 from ginicov._kernels import MOMENTS, Metric
 from ginicov._linalg import square_root, triangle
@@ -75,6 +76,7 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
         warn_if_missingness_depends(fitted, columns)
         fitted = fitted.on_columns(columns)
         positions = [np.searchsorted(columns, block) for block in positions]
+    (fitted,) = for_testing([fitted])
     statistic, settings = _Statistic([len(block) for block in positions]), fitted.settings
 
     def asymptotic() -> TestResult:

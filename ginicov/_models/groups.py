@@ -14,6 +14,7 @@ from ginicov._fit.fit import Fit
 from ginicov._hypotheses.equal_shape import equal_shape
 from ginicov._hypotheses.resampling import Method
 from ginicov._hypotheses.result import TestResult
+from ginicov._hypotheses.skewed_core import for_testing
 from ginicov._models.dependence import read_dependence
 from ginicov._models.estimators import DuembgenCov, GiniCov, KotzCov, SampleCov, TylerCov
 from ginicov._models.model import ScatterModel
@@ -99,7 +100,7 @@ def test_equal_shape(
             raise ValueError(f"In group {labels.tolist()[code]!r}: {cause}") from None
 
     Settings(workers, progress)  # a bad setting is no fault of a group
-    fits = [fit(code) for code in range(len(labels))]
+    fits = for_testing([fit(code) for code in range(len(labels))])
     result = equal_shape(fits, dependence, places).run(method, n_resamples, rng)
     if table.n_dropped:
         return replace(result, null=f"{result.null} (incomplete rows dropped: {table.n_dropped})")

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ginicov as gcov
+from benchmarks.gross import DISTRIBUTIONS
 from benchmarks.resistant import contaminated
 from ginicov._engine.partitioned import partitions
 from ginicov._treatments.resistant import partitions as on_dask
@@ -161,3 +162,42 @@ def test_a_sample_from_dask_has_the_rare_category(monkeypatch):
         assert gross(dd.from_pandas(frame, 2)).cov.loc["rare", "rare"] > 0
         with pytest.raises(TypeError, match="use resistant='gross', which runs on Dask"):
             gcov.GiniCov(dd.from_pandas(frame, 2), resistant=True)
+
+
+@pytest.mark.filterwarnings("ignore::ginicov.DataWarning")
+def test_a_skewed_core_is_tested_with_the_gross_weights():
+    x = DISTRIBUTIONS["lognormal"](2000, 3, np.random.default_rng(0), 0)
+    halves = np.arange(2000) % 2
+    for test in (
+        lambda kind: gcov.GiniCov(x, resistant=kind).fit().test_independence(),
+        lambda kind: gcov.test_equal_shape(x, halves, resistant=kind),
+    ):
+        with pytest.warns(gcov.InferenceWarning, match="uses the weights of resistant='gross'"):
+            assert test(True).pvalue == pytest.approx(test("gross").pvalue)
+
+
+def test_a_core_that_is_symmetric_or_not_trimmed_is_tested_as_it_is():
+    rng = np.random.default_rng(0)
+    (near,) = contaminated("near", 1, 400, 4, 0.2, 1.8)
+    for x in near, rng.standard_t(3, (400, 3)), rng.beta(1, 1.6, (2000, 3)):
+        assert gcov.GiniCov(x, resistant=True).fit().test_independence().pvalue > 0.01
+
+
+@pytest.mark.parametrize("name", ["t(4)", "lognormal", "ratings", "counts", "50% zeros"])
+@pytest.mark.filterwarnings("ignore::ginicov.DataWarning")
+def test_clean_rows_are_kept(name):
+    rng = np.random.default_rng(0)
+    assert sum(gross(DISTRIBUTIONS[name](200, 4, rng)).n_set_aside for _ in range(5)) <= 10
+
+
+@pytest.mark.filterwarnings("ignore::ginicov.DataWarning")
+def test_the_rows_just_outside_keep_the_growth_from_stalling(monkeypatch):
+    rng = np.random.default_rng(0)
+    samples = [rng.lognormal(size=(100, 1)) for _ in range(60)]
+
+    def set_aside():
+        return sum(gross(x).n_set_aside for x in samples)
+
+    usual = set_aside()
+    monkeypatch.setattr("ginicov._treatments.resistant.gross.CENSORED", 0)
+    assert usual < 0.7 * set_aside()

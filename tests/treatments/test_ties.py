@@ -89,6 +89,6 @@ def test_the_order_of_the_rows_does_not_matter(name, n, options):
 def test_a_core_that_leaves_out_a_quarter_of_the_rows_warns():
     x = np.random.default_rng(0).normal(size=(200, 2))
     x[:60] += 20
-    with pytest.warns(gcov.DataWarning, match="set aside 3.%.*'gross'.*logs.*groups"):
+    with pytest.warns(gcov.DataWarning, match="set aside 3.%.*groups.*logs.*'gross'"):
         gcov.GiniCov(x, resistant=True).fit()
     gcov.GiniCov(x[30:], resistant=True).fit()

@@ -32,7 +32,7 @@ _LEAST_WEIGHT = 1e-9
 
 
 class Weighed(NamedTuple):
-    """The weights, in a solution, and the ellipsoid that gives them if that is not singular."""
+    """The solution for all the rows and, unless that is singular, its rule for other rows."""
 
     solution: Solution
     ellipsoid: Ellipsoid | None
@@ -130,7 +130,7 @@ class _Ordered:
 
 
 def _ellipsoid(metric: Metric, rows: Settler, found: Solution) -> Ellipsoid:
-    """Return the solution's window for a new row, whose distance the kernel would scale thus."""
+    """Return the solution's window, on the scale of a new row's squared distance in `metric`."""
     kept, d = rows.mass @ found.weights, rows.z.shape[1]
     factor = (kept + 1) / max(kept - d, 0.5)
     return Ellipsoid(metric, found.low * factor, found.high * factor)

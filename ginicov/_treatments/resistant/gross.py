@@ -3,7 +3,11 @@
 A t distribution's tail is fitted to the distances of the kept rows. Every row that this tail makes
 plausible is kept, and the tail is fitted again. A long tail is thus taken back step by step, while
 a cluster that lies beyond an empty region is not. Growing a clean subset is the idea of the forward
-search; fitting the cutoff along the way is particular to ginicov.
+search (Atkinson and Riani, 2000); fitting the cutoff along the way is particular to ginicov.
+
+References
+----------
+Atkinson, A. C. and Riani, M. (2000). Robust Diagnostic Regression Analysis. Springer.
 """
 
 import math
@@ -11,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ginicov._estimators.tail import fit_tail
+from ginicov._estimators.tail import CENSORED, fit_tail
 from ginicov._solve import weighted_quantile
 from ginicov._treatments.resistant.settler import Settler, Solution
 from ginicov._treatments.resistant.window import tail_window
@@ -21,7 +25,6 @@ from ginicov._typing import Array
 # 30% together with a few lone outliers.
 MOST_SET_ASIDE = 0.35
 MOST_AFTER_RESTART = 0.25
-_CENSORED = 0.02  # the share of the largest distances that `fit_tail` censors
 _START_DF = 2  # of the M-estimate for the restart: a longer tail than any that is fitted
 _START_STEPS = 30  # the M-estimate only has to rank the rows
 
@@ -68,7 +71,7 @@ def _fitted_inverse_df(rows: Settler, weights: Array) -> float:
     kept, outside = rows.mass * weights, rows.mass * (1 - weights)
     # Without the rows just beyond them, the kept rows' tail would look cut short, and the growth
     # would stall. So those fill the top places, whose distances `fit_tail` censors.
-    places = min(math.floor(_CENSORED * rows.mass.sum() + 1e-9), _CENSORED * kept.sum())
+    places = min(math.floor(CENSORED * rows.mass.sum() + 1e-9), CENSORED * kept.sum())
     if places:
         kept = kept + outside * places / max(outside.sum(), places)
     tail = fit_tail(distances, rows.z.shape[1], kept, by_median=True)

@@ -54,8 +54,8 @@ def resistant_weights(sample: Sample, reference: EllipticalLaw) -> Weighting:
     return found._replace(
         caution=f"resistant=True set aside {share:.0%} of the rows. It keeps only the tightest "
         "core, so unless that many rows are mistakes, the fit describes only a part of the data. "
-        "resistant='gross' keeps a long tail and sets aside only gross errors. For skewed columns "
-        "take logs, and if the rows come from several populations, pass groups."
+        "If the rows come from several populations, pass groups. For skewed columns, take logs. "
+        "To keep a long tail and set aside only gross errors, use resistant='gross'."
     )
 
 

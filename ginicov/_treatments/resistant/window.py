@@ -1,7 +1,9 @@
-"""The distances over which a row's weight falls, and what that takes off a scale.
+"""The window: the range of squared distances D over which a row's weight falls from 1 to 0.
 
-The weight is 1 up to the reference distribution's 99% quantile of the squared distance D and 0 from
-its 99.99% quantile. In between it is 1 - t^2 (3 - 2 t), with t linear in D.
+For the core, it runs from the reference distribution's 99% quantile to its 99.99% quantile. For
+"gross", it starts at the fitted tail's 99.8% quantile. Within the window the weight is
+1 - t^2 (3 - 2 t), where t rises linearly with D from 0 to 1. The fall is smooth so that the
+estimate has an influence function.
 """
 
 from functools import lru_cache
@@ -15,15 +17,20 @@ from ginicov._solve import Equation
 from ginicov._typing import Array
 
 START, END = 0.99, 0.9999
-# The middle distance sets the scale, but may take only this much off that of the moments. Without
-# a limit, skewed or tied rows would be peeled away layer by layer.
+# The middle distance, a smooth median of the kept rows' D, places the core's window. But the window
+# stays above this share of where their covariance matrix would place it. Without that lower limit,
+# skewed or tied rows would be peeled away layer by layer.
 LEAST_SCALE = 0.8
 TAIL_START = 0.002  # for "gross", the fitted tail's probability at which the weight starts to fall
 _INVERSE_DF = 2 * np.linspace(0, 1, 33) ** 2  # the values of 1 / (k - 1 - d) that a table holds
 
 
 class Window(NamedTuple):
-    """The `table` and `floor` of the kernel `settle`."""
+    """A window for each number of kept rows, as the kernel `settle` takes it.
+
+    The rows of `table` are 1 / (k - 1 - d) for k kept rows, and the logarithms of a clean row's
+    middle distance and of the window's two ends. `floor` is the lower limit of its scale.
+    """
 
     table: Array
     floor: float
@@ -43,7 +50,7 @@ def slope(weights: Array, ratio: float) -> Array:
 
 @lru_cache(maxsize=256)
 def window(reference: EllipticalLaw, d: int) -> Window:
-    """Return the window at each subset size k. There a normal row's D is d F(d, k - 1 - d)."""
+    """Return the core's window. It allows for a normal row's D being d F(d, k - 1 - d)."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
     r, mass = _kept_radii(reference, d)
     levels = np.array([*(0.5 + nodes / 10) * mass.sum(), START, END])
@@ -70,7 +77,10 @@ def tail_window(inverse_df: float, d: int) -> Window:
 
 @lru_cache(maxsize=256)
 def consistency(reference: EllipticalLaw, d: int, equation: Equation) -> float:
-    """Return the factor on an estimate's root that makes up for the weights, at the reference."""
+    """Return the factor on standard deviations that makes up for the core's trimmed tail.
+
+    It is the estimator's scale at the reference distribution, over its scale once that is weighted.
+    """
     r, mass = _kept_radii(reference, d)
     kept, share = mass.sum(), mass / mass.sum()
     if equation.power == 2:  # the median distance sets the scale
