@@ -1,4 +1,4 @@
-"""The pair engine: blocks, threads, incomplete designs and Dask."""
+"""Sums over rows and their pairs: blocks, threads, incomplete designs, Dask and progress bars."""
 
 from ginicov._engine.batches import sum_each
 from ginicov._engine.blas import one_blas_thread

@@ -1,6 +1,7 @@
-"""All pairs of rows of which many are equal, or lie close together and far from the centre.
+"""All pairs of a sample in which many rows are equal, or lie close together far from the centre.
 
-The kernels take such a pair by itself, at many times the usual cost.
+The kernels take such a pair by itself, at many times the usual cost. So equal rows are merged, and
+tight clusters are summed about centres of their own.
 """
 
 import numpy as np
@@ -14,13 +15,15 @@ from ginicov._kernels import Metric
 from ginicov._typing import Array
 
 _FROM_ROWS = 1000
-_DISTINCT = 0.8  # the share of the rows, above which merging gains too little
-_NEAR, _MANY = 1 / 512, 0.02  # as in pairs.pxi; and the share of the pairs that is worth a remedy
-_PROBED, _BLOCK = 64, 192  # rows
+_DISTINCT = 0.8  # if a larger share of the rows is distinct, merging gains too little
+_NEAR = 1 / 512  # GC_NEAR in sweep.h
+_MANY = 0.02  # the share of near pairs from which separate centres are faster
+_PROBED = 64  # rows, among which the near pairs are counted
+_BLOCK = 192  # rows that share a centre
 
 
 def all_pairs(rows: Chunk, totals: Totals) -> Pairs:
-    """Return every pair of rows of several columns."""
+    """Return all the pairs of rows with several columns, in the form that is fastest to sum."""
     n, d = rows.x.shape
     if n < _FROM_ROWS:
         return AllPairs(rows, totals)
@@ -39,7 +42,7 @@ def all_pairs(rows: Chunk, totals: Totals) -> Pairs:
 
 
 class ManyPairs(AllPairs):
-    """If the rows lie in tight groups, each block of them is summed about a centre of its own."""
+    """All pairs. If the rows lie in tight clusters, each block is summed about its own centre."""
 
     def total(self, term: Term, runner: Runner) -> Array:
         x = self.rows.x
@@ -61,7 +64,7 @@ class ManyPairs(AllPairs):
 
 
 class MergedPairs(AllPairs):
-    """Equal rows count as one, with their masses added. Their own pairs add nothing to a sum."""
+    """All pairs, with equal rows merged and their masses added. A zero difference adds nothing."""
 
     def __init__(self, rows: Chunk, totals: Totals, merged: Chunk) -> None:
         super().__init__(rows, totals)

@@ -12,7 +12,7 @@ from ginicov._typing import Array
 
 
 def sum_each(term: Term, rows: MemoryRows, design: Design, samples: Array) -> Array:
-    """Sum a term for each (n, d) sample, with the weights of `rows` and no frequencies.
+    """Sum a term for each n x d sample, with the weights of `rows` but no frequencies.
 
     A SCATTER term gives a matrix for each sample, and the others give a sum for each row.
     """

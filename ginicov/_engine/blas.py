@@ -1,8 +1,8 @@
-"""Keep OpenBLAS to one thread while ours work. Its idle threads would spin on our cores.
+"""Limit OpenBLAS to one thread during a fit, since its idle threads would spin on the same cores.
 
-Its thread count also affects the last bits of a product, so every caller gets the same limit.
-A BLAS whose setting is for each thread is left alone: a block's result would depend on which
-thread took it.
+The number of its threads also affects the last bits of a product, so every caller gets the same
+limit. A BLAS that has a separate setting for each thread is left alone, because a block's result
+would then depend on which thread took it.
 """
 
 import os
@@ -33,7 +33,7 @@ def _set(library: Any, count: int) -> None:
 
 
 def _lift(counts: dict[Any, int]) -> dict[Any, int]:
-    """Put back the counts that we lowered, and return those that another limit still holds down."""
+    """Restore the thread counts, and return those that another limit still holds down."""
     for library, count in counts.items():
         if library.num_threads == 1:
             _set(library, count)
@@ -41,10 +41,11 @@ def _lift(counts: dict[Any, int]) -> dict[Any, int]:
 
 
 class _Limit:
-    """The first to enter sets the limit, and the last to leave lifts it.
+    """A limit that the first thread to enter sets, and the last to leave lifts.
 
-    A limit that someone else sets in between stays. It takes our 1 for the usual count, and puts
-    that back when it ends, so the true count is owed until then.
+    If other code sets a limit of its own in between, that one stays in force. That code takes 1 for
+    the usual number of threads, and restores 1 when it ends. So the true number is kept in `_owed`,
+    and a watcher restores it once the other limit has ended.
     """
 
     def __init__(self) -> None:
@@ -93,7 +94,7 @@ class _Limit:
                     return
 
     def after_fork(self) -> None:
-        """Lift the limit of threads that the child does not have."""
+        """Lift the limit in a child process, which lacks the threads that were holding it."""
         _lift(self._lowered)
         self._lock, self._holders, self._lowered, self._owed = threading.Lock(), set(), {}, {}
 

@@ -1,4 +1,7 @@
-"""How work is cut into blocks. `width` is the numbers that a kernel holds for each row."""
+"""How work is cut into blocks, by rules that never depend on the number of threads.
+
+`width` is how many numbers a kernel holds for each row.
+"""
 
 import numpy as np
 
@@ -6,14 +9,18 @@ from ginicov._typing import Positions
 
 
 def spread_out(n: int, size: int) -> Positions:
-    """Return increasing positions among n rows. Steps of the golden ratio follow no period."""
+    """Return `size` increasing positions among n rows.
+
+    They come from steps of the golden ratio, which no period in the rows can line up with.
+    """
     return (np.sort(np.arange(size) * 0.6180339887498949 % 1) * n).astype(np.intp)
 
 
 def split(n: int, most: int, least: int) -> list[slice]:
-    """Cut n rows into even blocks of at most `most`.
+    """Cut n rows into nearly equal blocks of about `most` rows or fewer.
 
-    To give threads work there are two if each then has `least`, and four if each has twice that.
+    So that threads have work to share, there are at least two blocks if each then has `least` rows,
+    and at least four if each then has twice that.
     """
     count = max(-(-n // most), 4 if n >= 8 * least else 2 if n >= 2 * least else 1)
     size = -(-n // (32 * count)) * 32 if n >= 64 * count else -(-n // count)  # whole panels
@@ -26,7 +33,7 @@ def is_one_block(n: int, width: int) -> bool:
 
 
 def block_rows(width: int) -> int:
-    """The most right rows for one kernel call: their sums should stay in the L2 cache."""
+    """Return how many right rows a kernel call should take, so that their sums stay in cache."""
     return min(2048, max(512, 24576 // width), max(16, 2**22 // width))
 
 

@@ -1,4 +1,4 @@
-"""Some rows with their weights, and the sums of those."""
+"""A block of rows with their weights, and the totals of those weights."""
 
 import operator
 from typing import Any, NamedTuple
@@ -12,7 +12,10 @@ _MOST_CELLS = 200_000_000
 
 
 class Chunk(NamedTuple):
-    """Some rows. A row's mass is its weight times its frequency; None stands for ones."""
+    """Some rows, with their masses and their sampling weights. None stands for ones.
+
+    A row's mass is its sampling weight times its frequency.
+    """
 
     x: Array
     mass: Array | None = None
@@ -20,7 +23,7 @@ class Chunk(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, weight: Array | None, freq: Array | None) -> "Chunk":
-        """Combine the two kinds of weights."""
+        """Make a chunk from rows, their sampling weights and their frequencies."""
         return cls(x, freq if weight is None else weight if freq is None else weight * freq, weight)
 
     @classmethod
@@ -32,18 +35,15 @@ class Chunk(NamedTuple):
     def take(self, which: Any) -> "Chunk":
         """Return the rows in a slice, or at an array of positions."""
         if isinstance(which, slice):
-            x, mass, weight = self
-            if mass is None and weight is None:  # the common case, and a hot one
-                return Chunk(x[which])
             return Chunk._make(None if part is None else part[which] for part in self)
         return Chunk._make(None if part is None else part.take(which, axis=0) for part in self)
 
     def masses(self) -> Array:
-        """Return the masses, ones included."""
+        """Return the masses as an array, even if they are all 1."""
         return np.ones(len(self.x)) if self.mass is None else self.mass
 
     def weights(self) -> Array:
-        """Return the weights, ones included."""
+        """Return the sampling weights as an array, even if they are all 1."""
         return np.ones(len(self.x)) if self.weight is None else self.weight
 
     def counts(self) -> Array:

@@ -22,14 +22,14 @@ def total_between(term: Term, left: Chunk, right: Chunk | None, runner: Runner) 
     """Sum over all pairs between two chunks, or within one if `right` is None."""
     if right is None and is_one_block(len(left.x), term.width):
         return runner.reduce(lambda rows: term.over(rows, rows, 1), [left])
-    # Small calls also keep the wait for Ctrl-C short. Wide data needs long blocks, since each
-    # call spends d^2 on a row.
+    # Short blocks keep the wait for Ctrl-C short. Wide data needs longer ones, since each kernel
+    # call spends d^2 steps on whitening a row.
     most = max(block_rows(term.width), min(4 * term.width, 1024))
     lefts = [left.take(part) for part in split(len(left.x), most, 400)]
     blocks: list[tuple[Chunk, Chunk, int | None]]
     if right is None:
         blocks = [(a, b, None) for i, a in enumerate(lefts) for b in lefts[i + 1 :]]
-        blocks += [(a, a, 1) for a in lefts]  # half the work, so last
+        blocks += [(a, a, 1) for a in lefts]  # these take half as long, so they come last
     else:
         rights = [right.take(part) for part in split(len(right.x), most, 400)]
         blocks = [(a, b, None) for a in lefts for b in rights]

@@ -2,7 +2,8 @@
 
 The rows are shuffled and set in a circle, and each is paired with the m rows that follow it. Every
 row is then in 2m pairs. An average over them is an incomplete U-statistic, whose variance exceeds
-that of the complete one by a share of order 1 / m.
+that of the complete one by a share of order 1 / m. R's SpatialNP has the same design in
+`symm.mvtmle.inc`.
 """
 
 import operator

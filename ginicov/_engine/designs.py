@@ -47,7 +47,7 @@ class Design(NamedTuple):
     def choose(
         cls, pairs: Request, rows: Sized, seed: int, exact_up_to: int = EXACT_UP_TO
     ) -> "Design":
-        """Settle the caller's `pairs` for a sample."""
+        """Return the design that the argument `pairs` means for a sample."""
         totals, d = rows.totals, rows.d
         sortable = d == 1 and rows.in_memory
         if pairs == "all" or (pairs == "auto" and (totals.stored <= exact_up_to or sortable)):

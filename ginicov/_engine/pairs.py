@@ -1,4 +1,4 @@
-"""What any design of pairs can sum. D is the difference of two rows."""
+"""The sums that every design of pairs provides. D is the difference of two rows."""
 
 import operator
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ from ginicov._kernels import (
 )
 from ginicov._typing import Array
 
-SAMPLED = 40_000  # pairs that `Pairs.listed` aims at
+SAMPLED = 40_000  # the number of pairs that `Pairs.listed` aims at
 
 
 class Term(NamedTuple):
@@ -33,7 +33,7 @@ class Term(NamedTuple):
 
     @property
     def width(self) -> int:
-        """The numbers that the kernel holds for each row."""
+        """How many numbers the kernel holds for each row."""
         d = len(self.metric.centre)
         return d * (d + 1) // 2 if self.kind == MOMENTS else d
 
@@ -49,7 +49,7 @@ class Term(NamedTuple):
 
 
 def direct_passes(rows: Chunk, totals: Totals, runner: Runner) -> Passes:
-    """Return rows so few that the solvers sum over them, or all their pairs, with no Python."""
+    """Return a small sample in the form that the compiled solvers sum without calling Python."""
     runner.advance(0, 1)
     return DirectPasses(rows.x, rows.mass, totals.mass, totals.pairs, LEVELS[instruction_set()])
 
@@ -61,7 +61,10 @@ PairVisitor: TypeAlias = Callable[[Chunk, Chunk, float], Result]
 
 
 class Pairs(ABC):
-    """The pairs of a design. Pair (i, j) has mass a_i a_j."""
+    """The pairs of a design. With the rows' masses a, the pair (i, j) has the mass a_i a_j.
+
+    `count` is the number of pairs, and `mass` is their total mass.
+    """
 
     partners: int | None = None  # None for all pairs
     distinct: int | None = None  # the rows that a pass visits, if equal ones are merged

@@ -88,6 +88,7 @@ class Call:
                 before_warning.reset(hook)
                 with self._lock:
                     if self._bar is not None:
+                        self._bar.n = self._bar.total  # a notebook would keep an unfinished bar
                         self._bar.close()
 
     def advanced(self) -> None:
@@ -118,9 +119,10 @@ class Call:
                     desc=label, total=total, unit=clock, bar_format=layout, leave=False
                 )
             bar = self._bar
-            bar.desc, bar.n, bar.total, bar.unit, bar.bar_format = label, done, total, clock, layout
-            if hasattr(bar, "container"):  # a notebook's widget keeps a total of its own
-                bar.container.children[1].max = total
+            bar.desc, bar.unit, bar.bar_format = label, clock, layout
+            if bar.total != total:
+                bar.reset(total)
+            bar.n = done
             bar.refresh()
 
     def _erase(self) -> None:

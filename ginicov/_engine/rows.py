@@ -19,13 +19,13 @@ from ginicov._typing import Array
 
 
 class RowSums(NamedTuple):
-    """Sums over the rows z = r u with masses a, and the row with the least r."""
+    """Sums over the rows z = r u, where r = |z| and a is a row's mass, and the nearest row."""
 
     matrix: Array  # sum a r^(2 - power) u u'
     signs: Array  # sum a u
     pull: float  # sum a / r
     spread: float  # sum a r
-    least: float
+    least: float  # the smallest r
     nearest: Array
     tied: float  # the mass of the nearest row and its repeats
 

@@ -110,7 +110,7 @@ SERIAL = Runner(Settings(1, False), "")
 
 
 class _SharedWork(Generic[Item, Result]):
-    """One reduction. The calling thread works too, and sees Ctrl-C between its blocks."""
+    """One `reduce` that threads share. The caller works too, and sees Ctrl-C between blocks."""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class _SharedWork(Generic[Item, Result]):
 
     def run(self, runner: Runner) -> Result:
         count = len(self.items)
-        try:  # from the first helper on, or Ctrl-C would leave it all the work
+        try:  # it covers the helpers' start, or after Ctrl-C one could go on with all the work
             helpers = [submit(self.help) for _ in range(min(runner.workers, count) - 1)]
             while self.do_one():
                 runner.advance(self.combined, count)

@@ -1,4 +1,4 @@
-"""What is to be solved, and what a solution holds."""
+"""The estimating equations, the sample that an estimator is given, and its estimate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate.
+    """An estimated scatter matrix, with the coordinates in which it was found.
 
     For an affine equivariant estimator `metric` whitens by `cov`, which is factor @ factor.T.
     The others have a `matrix` and no `factor`, and their metric only brings the data to a size

@@ -25,9 +25,9 @@ def check_existence(
     """Refuse an iterate that is on its way to a singular matrix. `matrix` makes a pass.
 
     Tyler's equation has no solution if a share q/d or more of the y lie in a subspace of
-    dimension q. The iterate then flattens onto it, and flattening it further meets no resistance.
-    Rounding or a moving location can stall it on the way. The other equations always have a
-    solution, but a gross outlier can put it beyond float64.
+    dimension q. The iterate then flattens onto that subspace. Rounding or a moving location can
+    stall it on the way, so the check flattens it further, and sees whether a pass would push it
+    back. The other equations always have a solution, but a gross outlier can put it beyond float64.
     """
     limit = (1e3 if equation.power == 2 else 1e7) if stalled else COLLAPSED
     collapsed = found.stretch(start.factor) > limit
@@ -40,8 +40,8 @@ def check_existence(
     if not collapsed:
         projector = flat @ flat.T
         further = found.whitener @ (np.eye(len(axes)) + 3 * projector)
-        response = unit_trace(matrix(Metric(found.centre, further)))
-        if (response * projector).sum() > flat.shape[1] + 1e-4:
+        result = unit_trace(matrix(Metric(found.centre, further)))
+        if (result * projector).sum() > flat.shape[1] + 1e-4:
             return
     refuse(equation, sample, start, found.whitener @ flat)
 

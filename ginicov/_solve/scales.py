@@ -16,7 +16,9 @@ def mad(values: Array, mass: Array | None) -> float:
 def qn(values: Array) -> float:
     """Return the k-th least distance between two values, for k = C(n // 2 + 1, 2).
 
-    statsmodels' `qn_scale` counts pairs in 32 bits, and fails above about 65,000 values.
+    This is the Qn of Croux and Rousseeuw (1992), Time-efficient algorithms for two highly robust
+    estimators of scale. statsmodels' `qn_scale` counts pairs in 32 bits, and fails above about
+    65,000 values.
     """
     x, n = np.sort(values), len(values)
     k = math.comb(n // 2 + 1, 2)
@@ -26,8 +28,8 @@ def qn(values: Array) -> float:
         ends = (high - low).cumsum()
         if ends[-1] <= max(n, 25_000):
             i = np.repeat(np.arange(n), high - low)
-            gaps = x[np.arange(len(i)) + (high - ends)[i]] - x[i]
-            return float(np.partition(gaps, k - 1)[k - 1])
+            distances = x[np.arange(len(i)) + (high - ends)[i]] - x[i]
+            return float(np.partition(distances, k - 1)[k - 1])
         spots = np.linspace(0, ends[-1] - 1, 255).astype(np.int64)
         i = np.searchsorted(ends, spots, side="right")
         pivot = np.median(x[spots + (high - ends)[i]] - x[i])

@@ -1,4 +1,12 @@
-"""Solve Gini's, Duembgen's, Kotz's and Tyler's equations. The loop itself is in solver.pxi."""
+"""Solve Gini's, Duembgen's, Kotz's and Tyler's equations. The loop itself is in solver.pxi.
+
+A large sample is first solved roughly on a few of its rows or pairs, which is called a rehearsal
+here. The full solution starts from that, and so needs fewer passes over all of them.
+
+Tyler (1987), A distribution-free M-estimator of multivariate scatter, Annals of Statistics 15,
+234-251. Duembgen (1998), On Tyler's M-functional of scatter in high dimension, Annals of the
+Institute of Statistical Mathematics 50, 471-491.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +26,7 @@ _ROUGH = 4e-2  # a rehearsal's tolerance; its own sampling error is about as lar
 
 
 class _Pass(NamedTuple):
-    """One equation on one set of rows or pairs."""
+    """An equation together with the rows or pairs that it averages over."""
 
     equation: Equation
     source: Rows | Pairs
@@ -62,7 +70,7 @@ def solve(
         start, joint = start._replace(centre=mean(rows, start.centre, runner)), False
     if joint and rows.totals.stored <= 4 * (rows.d + 1):
         # So few rows may allow several solutions. An equivariant start finds an equivariant one.
-        with suppress(ValueError):  # a gross outlier, which the robust start ignores
+        with suppress(ValueError):  # if a gross outlier prevents that, the robust start stays
             fit = solve(COVARIANCE, replace(sample, options=Options()), runner)
             start = Start(
                 np.asarray(fit.metric.transform), np.asarray(fit.factor), fit.metric.centre
@@ -79,7 +87,7 @@ def solve(
     except ValueError:
         if equation.power == 2:
             raise
-        # One huge cell, such as a fill value, is out of reach of the robust start.
+        # One huge cell, such as a fill value, puts the solution too far from the robust start.
         start = range_start(rows, start.centre, runner)
         found = _attempt(full, sample, start, start)
     # The equation is homogeneous, so the scale has a closed form. The last step changed the
@@ -132,7 +140,7 @@ def _rehearsal(rows: Rows, source: Rows | Pairs, seed: int) -> Rows | Pairs | No
         return None
     size = min(n, 50_000) if source.partners is None else min(n // 16, 100_000)
     few = rows.thin(size if rows.in_memory else min(size, n // 16 + d + 2))
-    # As weights, since frequencies would have to be written out.
+    # Frequencies serve as weights here, so that they need not be written out.
     few = Chunk(few.x, few.mass, few.mass)
     return MemoryRows(few).pairs(Design(min(max(len(few.x) // 128, 8), 48), seed))
 

@@ -1,4 +1,4 @@
-"""Rough centres, scales and shapes from a few rows, and the check that the data have full rank."""
+"""Starting values from a pilot sample of rows, and the check that the data have full rank."""
 
 from dataclasses import replace
 from functools import partial
@@ -24,7 +24,10 @@ _WAY_OUT = "GiniCov with shrinkage='auto', or GiniCov(data, affine=False)."
 
 
 class Start(NamedTuple):
-    """z = (x - centre) @ whitener is roughly spherical; factor is whitener's inverse transpose."""
+    """Coordinates z = (x - centre) @ whitener in which the rows are roughly spherical.
+
+    `factor` is the inverse transpose of `whitener`.
+    """
 
     whitener: Array
     factor: Array

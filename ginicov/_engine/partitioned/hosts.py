@@ -1,4 +1,4 @@
-"""Where partitions are kept between passes, so that the source is read once, and summed."""
+"""Keep partitions between passes, so that the source is read once, and run sums over them."""
 
 import operator
 import os
@@ -40,7 +40,7 @@ def current_host() -> "Host":
 
 
 class Host:
-    """A scheduler of which nothing is known. It reads the source again on each pass."""
+    """The host for an unknown scheduler, which reads the source again on each pass."""
 
     def keep(self, parts: list[Any], runner: Runner) -> list[Any]:
         """Return tasks with the same values that are cheap to run again."""
@@ -50,9 +50,8 @@ class Host:
         self, tasks: list[Any], runner: Runner, combine: Callable[[Result, Result], Result]
     ) -> Result:
         """Compute tasks and combine their results."""
-        runner.advance(0, len(tasks))
+        runner.advance(0, 1)  # Dask runs them all in one call
         result: Result = self._compute(graph.tree(tasks, combine), runner.settings.workers)
-        runner.advance(len(tasks), len(tasks))
         return result
 
     def _compute(self, task: Any, workers: int | None) -> Any:

@@ -87,7 +87,7 @@ class WithinBuckets(Pairs):
     ) -> None:
         self.host = host
         self.partners, self.count, self.nobs = partners, totals.nobs * partners, totals.nobs
-        # A bucket's size is random, and this makes one of under 2m + 1 rows all but impossible.
+        # A bucket's size is random. With so few buckets, none will have under 2m + 1 rows.
         buckets = max(min(len(parts), totals.nobs // (4 * partners + 200)), 1)
         circles = shuffled_circles(parts, d, buckets, partners, seed)
         self.mass = self.count
