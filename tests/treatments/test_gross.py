@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from contextlib import nullcontext
 
 import dask
 import dask.dataframe as dd
@@ -61,7 +62,8 @@ def test_the_argument():
 @pytest.mark.parametrize(("n", "share"), [(200, 0.05), (200, 0.3), (3000, 0.3)])
 def test_a_far_cluster_stays_out(n, share, kind):
     (x,), bad = contaminated("gross", 1, n, 5, share, 3, kind), round(share * n)
-    w = gross(x).row_weights
+    with pytest.warns(gcov.DataWarning, match="set aside 30%") if share > 0.25 else nullcontext():
+        w = gross(x).row_weights
     assert w[:bad].max() == 0
     assert w[bad:].mean() > 0.99
 
@@ -130,7 +132,7 @@ def test_windows_groups_and_functions_take_it():
     assert gcov.test_equal_shape(frame, halves, resistant="gross").pvalue > 0.05
 
 
-@pytest.mark.filterwarnings("ignore:The value 99 occurs")
+@pytest.mark.filterwarnings("ignore:The value 99 occurs", "ignore:resistant=.gross. set aside 2")
 @pytest.mark.parametrize("sampled", [600, 100_000])
 def test_on_dask_it_weighs_the_rows_as_it_does_in_memory(monkeypatch, tmp_path, sampled):
     monkeypatch.setattr(partitions, "_LEAST_CELLS", 1)

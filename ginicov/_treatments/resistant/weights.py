@@ -19,7 +19,7 @@ from ginicov._treatments.resistant.gross import MOST_AFTER_RESTART
 from ginicov._treatments.resistant.rule import Rule
 from ginicov._typing import Array, Mask
 
-_MANY_SET_ASIDE = 0.25  # a core that leaves out a larger share of the rows gets a warning
+_MANY_SET_ASIDE = 0.25  # a fit that sets aside a larger share of the rows gets a warning
 _LEAST_FOR_A_TAIL = 20  # values; from fewer, a column's tail is not fitted
 
 
@@ -48,8 +48,7 @@ def resistant_weights(sample: Sample, reference: EllipticalLaw) -> Weighting:
         found, singular = _weighting(sample, partial(weigh_core, reference))
     if singular:
         raise _exact_fit(sample, found.weights)
-    share = np.average(found.weights < 0.5, weights=sample.rows.whole("").counts())
-    if share <= _MANY_SET_ASIDE:
+    if (share := _share_set_aside(sample, found)) <= _MANY_SET_ASIDE:
         return found
     return found._replace(
         caution=f"resistant=True set aside {share:.0%} of the rows. It keeps only the tightest "
@@ -68,7 +67,13 @@ def gross_weights(sample: Sample) -> Weighting:
     with one_blas_thread():
         found, singular = _weighting(sample, weigh_gross)
         if not singular:
-            return found
+            if (share := _share_set_aside(sample, found)) <= _MANY_SET_ASIDE or found.caution:
+                return found
+            return found._replace(
+                caution=f"resistant='gross' set aside {share:.0%} of the rows, which lie far from "
+                "the others. Look at them in row_weights. If they are a second population and not "
+                "mistakes, pass groups, or leave out the column that sets them apart."
+            )
         cause, every = _hyperplane(sample, found.weights)[0], np.ones(sample.rows.d, bool)
         rule = Rule(every, _all_bounds(sample, every, found.tied), [], None)
         weights = rule.weights(sample.rows.whole("").x)
@@ -78,6 +83,10 @@ def gross_weights(sample: Sample) -> Weighting:
             weights, done = np.ones(len(weights)), "No row was set aside."
     caution = f"{cause}, so they give no distances. {done} Leave out such a column."
     return Weighting(weights, every, rule=rule, caution=caution)
+
+
+def _share_set_aside(sample: Sample, found: Weighting) -> float:
+    return float(np.average(found.weights < 0.5, weights=sample.rows.whole("").counts()))
 
 
 def _weighting(sample: Sample, weigh: Weigher) -> tuple[Weighting, bool]:
@@ -123,8 +132,8 @@ def _described(weights: Array, weighed: Weighed, rule: Rule) -> Weighting:
     caution = (
         "The rows do not form one population: a tight core of them leaves out too many others for "
         "those to be mistakes, or lies on a hyperplane. The fit describes them together, and sets "
-        f"aside at most {MOST_AFTER_RESTART:.0%}, so a cluster of mistakes may have been kept. If "
-        "a column tells the populations apart, pass it as groups."
+        f"aside at most {MOST_AFTER_RESTART:.0%} for their distance, so a cluster of mistakes may "
+        "have been kept. If a column tells the populations apart, pass it as groups."
     )
     ratio, n_groups = found.high / found.low, len(found.cuts)
     return Weighting(
