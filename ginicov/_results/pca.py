@@ -20,6 +20,7 @@ from ginicov._output.subject import Subject
 from ginicov._results.analysis import Analysis, frame_of_tests
 from ginicov._results.outliers import rows_to_judge
 from ginicov._typing import Seed
+from ginicov._variance.cautions import warn_of_asymmetry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,15 +93,21 @@ class PCAResults(Analysis):
         """
         alpha = as_fraction(alpha, "alpha")
         if of == "eigenvalues":
-            return pd.DataFrame(
-                self._varied.value_limits(alpha), self._labels.copy(), ["lower", "upper"]
-            )
+            limits = self._varied.value_limits(alpha)
+            self._warn_if_skewed("the intervals for the smallest eigenvalues")
+            return pd.DataFrame(limits, self._labels.copy(), ["lower", "upper"])
         if of != "loadings":
             raise ValueError(f"of must be 'eigenvalues' or 'loadings', not {of!r}.")
         lower, upper = self._varied.vector_limits(alpha)
+        self._warn_if_skewed("the intervals for the loadings")
         levels = self._subject.columns.to_flat_index(), self._labels
         index = pd.MultiIndex.from_product(levels, names=["variable", "component"])
         return pd.DataFrame({"lower": lower.ravel(), "upper": upper.ravel()}, index)
+
+    def _warn_if_skewed(self, what: str) -> None:
+        first = self._fitted.completed[0]
+        if first.sample.rows.in_memory:
+            warn_of_asymmetry(first.sample.rows.whole("").x, first.scatter.metric, what)
 
     @property
     def scores(self) -> pd.DataFrame:

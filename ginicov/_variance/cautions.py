@@ -51,9 +51,11 @@ def warn_of_asymmetry(x: Array, metric: Metric, what: str) -> None:
     In a symmetric distribution a row's direction says nothing of its distance. The measure is the
     R^2 of the distances' ranks on the directions, which has a beta distribution in that case.
     """
-    (n, d), (radii, directions) = x.shape, polar(metric(x))
-    ranks = centred_ranks(radii.round(9)[:, None])[:, 0]
-    if not d + 1 < n < _FEW_ROWS or not ranks.any():
+    n, d = x.shape
+    if not d + 1 < n < _FEW_ROWS:
+        return
+    radii, directions = polar(metric(x))
+    if not (ranks := centred_ranks(radii.round(9)[:, None])[:, 0]).any():
         return
     directions -= directions.mean(axis=0)
     explained = ranks @ directions @ np.linalg.lstsq(directions, ranks)[0] / (ranks @ ranks)
