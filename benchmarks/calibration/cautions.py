@@ -60,7 +60,7 @@ def shrunk_figures(rows: str, truth: str, samples: int) -> Array:
         res, units = model.fit(workers=1, **declared), x.std(axis=0)
         standardised = LedoitWolf().fit(x / units).covariance_ * np.outer(units, units)
         matrices = res.cov, LedoitWolf().fit(x).covariance_, standardised, blind.cov
-        flagged = [fit.is_outlier(data=new).mean() for fit in (res, blind)]
+        flagged = [fit.is_outlier(data=new, tail="reference").mean() for fit in (res, blind)]
         return [*(shape_loss(np.asarray(m), cov) for m in matrices), *flagged, warned]
 
     return outcomes(("shrunk", rows, truth), samples, trial).mean(axis=0)

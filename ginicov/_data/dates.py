@@ -39,7 +39,8 @@ def _readings(level: pd.Index) -> Iterator[pd.Index]:
             yield level
     elif level.inferred_type == "string" and len(text := level.dropna()):
         for day_first in (False, True):
-            with warnings.catch_warnings(action="ignore"):  # pandas says when dayfirst cannot hold
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # pandas says when dayfirst cannot hold
                 form = pd.tseries.api.guess_datetime_format(text[0], dayfirst=day_first)
             if form is not None and "%y" in form.lower():
                 times = pd.to_datetime(text, format=form, errors="coerce", utc=True)

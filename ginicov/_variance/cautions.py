@@ -14,7 +14,9 @@ _MOST_CELLS = 1_000_000
 _STEEP = 2.0  # A spectrum that falls by this factor leaves a variance too small by a third or more.
 _LEAST_COSINES = 8
 _FEW_ROWS = 50  # From here, the intervals of PCA held their level on skewed and sparse columns.
-_ASYMMETRIC = 0.5  # Less asymmetry, such as that of Poisson counts, did those intervals no harm.
+# Moderate asymmetry, such as that of Poisson counts, did those intervals no harm. They failed where
+# the adjusted R^2 was above this, or the furthest row was this many times the median distance away.
+_ASYMMETRIC, _LONG_TAIL = 0.7, 3.0
 
 
 def warn_of_persistence(x: Array) -> None:
@@ -61,7 +63,8 @@ def warn_of_asymmetry(x: Array, metric: Metric, what: str) -> None:
     explained = ranks @ directions @ np.linalg.lstsq(directions, ranks)[0] / (ranks @ ranks)
     chance = d / (n - 1)
     clear = special.betainc((n - 1 - d) / 2, d / 2, max(1 - explained, 0)) < _LEVEL
-    if clear and (explained - chance) / (1 - chance) > _ASYMMETRIC:
+    strong = (explained - chance) / (1 - chance) > _ASYMMETRIC
+    if clear and (strong or radii.max() > _LONG_TAIL * np.median(radii)):
         warn(
             f"The data are skewed or sparse, and {n} rows are too few for that. So {what} may be "
             "too short. Logarithms or roots of the skewed columns would help.",

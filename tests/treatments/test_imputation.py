@@ -12,7 +12,8 @@ import ginicov as gcov
 from benchmarks import resistant, wide
 from benchmarks.calibration import gaps
 from benchmarks.imputation import ROUNDINGS
-from ginicov._engine import Settings
+from ginicov._analyses.factor.number import _widening
+from ginicov._engine import Chunk, Settings
 from ginicov._estimators.patterns import Patterns
 from ginicov._treatments.imputation import Imputer, variance
 from ginicov._treatments.imputation.monotone import Monotone
@@ -241,3 +242,11 @@ def test_parallel_analysis_of_completed_tables_agrees_with_imputing_each_draw():
     # So few draws are all imputed again. Of the many, most are completed tables.
     few, many = (res.parallel_analysis(alpha=0.5, n_resamples=k)["cutoff"].var() for k in (3, 29))
     assert many == pytest.approx(few, rel=0.2)
+
+
+def test_the_widening_recovers_how_the_variances_grow():
+    x = np.ones((10, 3))
+    x[5:, 2] = np.nan  # so n / n_ij is 2 for the last column, and 1 for the first pair
+    plain = np.full((1, 3, 3), 0.1) + 0.9 * np.eye(3)
+    factors = np.sqrt([[1, 1, 1.6], [1, 1, 1.6], [1.6, 1.6, 1]])
+    assert_allclose(_widening(Chunk(x), plain * factors, plain), factors)

@@ -114,7 +114,11 @@ def _near_copies(ranks: Array) -> Clusters | None:
     if np.mean(near.sum(axis=1) > 1) < 0.5:
         return None
     count, codes = connected_components(near, directed=False)
-    return Clusters(codes[None]) if count >= LEAST_CLUSTERS else None
+    return (
+        Clusters(codes[None])
+        if count >= LEAST_CLUSTERS and 4 * np.bincount(codes).max() <= n
+        else None
+    )
 
 
 def _warn_of_gross_row(
@@ -138,7 +142,7 @@ def _warn_of_gross_row(
             f"Shrinkage takes the correlation of {name_list(sample.labels()[[i, j]])} from "
             f"{before[i, j]:.2f} to {after[i, j]:.2f}, and lowers other strong ones too. One row "
             "is so far from the rest that it inflates the held-out variances; outliers() finds it. "
-            "Leave it out, or use resistant=True. If you shrink only because some columns are "
+            "Leave it out, or use resistant='gross'. If you shrink only because some columns are "
             "collinear, drop those instead.",
             DataWarning,
         )

@@ -101,6 +101,12 @@ class Distinct(NamedTuple):
             else:
                 yield from self._at_random(folds, least, rng)
 
+    def independent_units(self, dependence: Dependence) -> float:
+        """Return the number of clusters, or of stretches of time that are about independent."""
+        if isinstance(dependence, Clusters):
+            return dependence.counts[0]
+        return len(self.position) / (1 + _memory(self.x[self.position]))
+
     def _at_random(self, folds: int, least: int, rng: np.random.Generator) -> Iterator[Split]:
         # A row that occurs often, as with 0/1 columns, is one that new data would hold too. Every
         # fold takes an equal share of it.

@@ -21,6 +21,8 @@ from ginicov._treatments.shrinkage.spiked import Spiked
 from ginicov._typing import Array
 from ginicov._variance.dependence import Dependence
 
+_MOST_COSINES = 200  # rows of a fold, whose pairs measure the dimensions
+
 
 class Spread(NamedTuple):
     """The distribution of clean rows' squared distances, as a multiple of an F(`dimensions`, k)."""
@@ -123,16 +125,21 @@ def held_out_distances(
 ) -> tuple[Array, Spread]:
     """Return each row's squared distance from the fit without its fold, and their distribution."""
     distinct = Distinct.of(sample.rows.whole("shrinkage"), sample.rows.groups)
-    squares, moments = np.zeros(len(distinct.x)), np.zeros(3)
+    squares, units = np.zeros(len(distinct.x)), []
     for scatter, _, centred, share in fold_fits(equation, sample, shrunk, dependence):
         radii, directions = polar(scatter.whiten(centred))
         squares[share > 0] += share[share > 0] * np.minimum(radii, 1e150) ** 2
-        # Dependent rows' cosines say nothing of the dimensions. The distances' spread must do.
-        if dependence is None and distinct.groups is None:
-            moments += cosine_moments(directions[:200])
-    most = sample.rows.d - shrunk.floored
+        units.append(directions[:_MOST_COSINES].copy())
+    moments, n = sum(map(cosine_moments, units), np.zeros(3)), sample.rows.totals.effective
+    if distinct.groups is not None:  # A group's residuals add up to zero, which biases the cosines.
+        moments = np.zeros(3)
+    elif dependence is not None:  # Only rows of different folds are independent.
+        few = [directions[: _MOST_COSINES // 4] for directions in units]
+        moments = cosine_moments(np.vstack(few)) - sum(map(cosine_moments, few))
+    if dependence is not None:
+        n = min(n, distinct.independent_units(dependence))
     spread = Spread.of(
-        squares, distinct.mass, dimensions(moments, most), sample.rows.totals.effective
+        squares, distinct.mass, dimensions(moments, sample.rows.d - shrunk.floored), n
     )
     return squares[distinct.position], spread
 
