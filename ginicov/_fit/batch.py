@@ -105,7 +105,7 @@ class Batch:
             raise NoEstimate("There are fewer than 2 complete rows.")
         recipe = replace(self.recipe.on_rows(used), settings=settings)
         fitted = recipe.fit(replace(sample, rows=MemoryRows(rows)))
-        fitted.warn_of_weights()
+        fitted.warn_of_steps()
         return fitted
 
     def each(

@@ -184,8 +184,6 @@ class Recipe:
         fit = Fit(self, sample, scatter, weights, regression=regression)
         if isinstance(sample.rows, GroupedRows):
             fit = fit.about(EstimatedCentres(scatter, sample.rows, fit.row_weights))
-        if like is None and isinstance(fit.scatter, shrinkage.ShrunkScatter):
-            fit.scatter.warn()
         return fit
 
     def _regress(self, sample: Sample, x: Covariates) -> tuple[Regression, RowWeights | None]:
@@ -451,9 +449,11 @@ class Fit:
         with self.settings.runner("Checking"):
             return neighbours_are_alike(self.completed[0].sample.rows.whole(""))
 
-    def warn_of_weights(self) -> None:
-        """Give the row weights' caution. Only a fit that the user has asked for does that."""
-        weights = self.completed[0].weights
+    def warn_of_steps(self) -> None:
+        """Give the cautions of the weights and of shrinkage, for a fit that the user asked for."""
+        scatter, weights = self.completed[0].scatter, self.completed[0].weights
+        if isinstance(scatter, shrinkage.ShrunkScatter):
+            scatter.warn()
         if weights is not None and weights.caution:
             warn(weights.caution, DataWarning)
 

@@ -256,7 +256,7 @@ class ScatterModel(ABC):
         )
         named = self._named | _column_names({"groups": (cov_kwds or {}).get("groups")})
         fitted = recipe.fit(self._sample(options))
-        fitted.warn_of_weights()
+        fitted.warn_of_steps()
         if cov_type == "HAC" and fitted.uncertainty.refusal is None:
             warn_of_persistence(fitted.completed[0].sample.rows.whole("").x)
         return self._results(fitted, cov_type, named)

@@ -122,14 +122,18 @@ def _self_normalised(sampling: SamplingCovariance) -> Array:
 
     If a few clusters carry the weight, Satterthwaite's degrees of freedom are so few that the test
     of zero would hardly ever reject. This is the statistic whose signs the test of independence
-    flips, and its tails are no longer than the normal distribution's however uneven the terms are.
+    flips. Under those flips its square has the variance 2 (1 - k), where k is the sum of the terms'
+    squared shares, so its excess over 1 is rescaled to the variance 2 of a chi-squared.
     """
     corr, units = correlation(sampling.cov), np.outer(*[scales(sampling.cov)] * 2)
 
     def visit(changes: Array, coefficients: Array, *_: Array) -> Array:
-        return coefficients @ pack(changes / units + corr) ** 2
+        squares = coefficients[:, None] * pack(changes / units + corr) ** 2
+        return np.array([squares.sum(axis=0), (squares**2).sum(axis=0)])
 
-    return np.abs(pack(corr)) / np.sqrt(np.maximum(sampling.units(visit), 1e-300))
+    second, fourth = np.maximum(sampling.units(visit), [[1e-100], [0]])
+    square, k = pack(corr) ** 2 / second, np.minimum(fourth / second**2, 1 - 1e-9)
+    return np.sqrt(np.maximum(square, 1 + (square - 1) / np.sqrt(1 - k)))
 
 
 def fisher_inflation(n: float) -> float:

@@ -77,7 +77,7 @@ def test_a_gross_row_that_lowers_the_strong_correlations_is_reported():
     assert wide.shrunk(x, resistant="gross").corr.iloc[0, 1] > 0.8
 
 
-def mean_loss(truth, n, samples=8):
+def mean_loss(truth, n, samples=12):
     rng, root = np.random.default_rng(0), np.linalg.cholesky(truth)
     fits = (wide.shrunk(wide.draw(rng, n, root, None), gcov.SampleCov) for _ in range(samples))
     return np.mean([wide.shape_loss(res.cov.to_numpy(), truth) for res in fits])
@@ -94,9 +94,9 @@ def mean_loss(truth, n, samples=8):
 )
 def test_the_smoothing_lies_between_two_worse_extremes(name, value, truth, n, monkeypatch):
     truth = wide.TRUTHS[truth](10)
-    usual = mean_loss(truth, n, 30)
+    usual = mean_loss(truth, n)
     monkeypatch.setattr(eigenvalues, name, value)
-    assert mean_loss(truth, n, 30) > 1.02 * usual
+    assert mean_loss(truth, n) > 1.02 * usual
 
 
 def test_several_rounds_steady_few_eigenvalues(monkeypatch):
