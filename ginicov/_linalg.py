@@ -38,10 +38,13 @@ def square_root(cov: Array) -> tuple[Array, Array]:
     return sd * vectors[:, kept] * roots, vectors[:, kept] / roots / sd
 
 
-def _pivoted_factor(cov: Array) -> Array:
-    """Return a d x rank L with cov = L L', in d^2 rank steps."""
+def pivoted_factor(cov: Array, tol: float = 1e-13) -> Array:
+    """Return a d x rank L with cov = L L', in d^2 rank steps.
+
+    A column adds to the rank if the others leave over about a share `tol` of its variance.
+    """
     sd = scales(cov)[:, None]
-    lower, order, rank, _ = dpstrf(cov / (sd * sd.T), tol=1e-13 * max(1, len(cov) / 10), lower=1)
+    lower, order, rank, _ = dpstrf(cov / (sd * sd.T), tol=tol * max(1, len(cov) / 10), lower=1)
     return sd * np.tril(lower[:, :rank])[order.argsort()]
 
 
@@ -51,7 +54,7 @@ def eigen(cov: Array, factor: Array | None = None) -> tuple[Array, Array]:
     Small eigenvalues keep their relative accuracy, and those beyond the rank are exactly zero.
     `factor` is any L with cov = L L'.
     """
-    factor = _pivoted_factor(cov) if factor is None else factor
+    factor = pivoted_factor(cov) if factor is None else factor
     d, rank = factor.shape
     if rank == d:
         values, vectors = np.linalg.eigh(cov)

@@ -103,6 +103,8 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
 
 def _only(sample: Sample, columns: Positions) -> Sample:
     """Return some columns. The others would weight the pairs, and may depend on two blocks."""
+    if sample.location is None and sample.inflation == 1 and [*columns] == [*range(sample.rows.d)]:
+        return sample  # whose rows are shuffled already, if it has an incomplete design
     return Sample(sample.rows.select(columns), sample.labels()[columns].copy, sample.options)
 
 

@@ -15,7 +15,7 @@ from ginicov._engine import Chunk, Settings, one_blas_thread
 from ginicov._engine.cached import cached_property
 from ginicov._engine.runner import Result
 from ginicov._estimators.weights import ScoreCorrection
-from ginicov._linalg import pack, scales, unpack
+from ginicov._linalg import pack, pivoted_factor, scales, unpack
 from ginicov._solve import Equation, Estimate, Sample
 from ginicov._typing import Array, Target
 from ginicov._variance.dependence import Dependence
@@ -128,12 +128,16 @@ class Sandwich(SamplingCovariance):
         """Scores and coefficients that stand for all the rows, if they fit in memory."""
         rows = self.sample.rows
         if rows.d <= ESTIMATED_UP_TO:
-            # The scores' covariance is small, and its eigenvectors serve in place of the rows.
-            total = self._stream(_weighted_squares, operator.add)
-            unit = np.sqrt(np.abs(total.diagonal()))
+            # The scores' covariance is small, and a factor of it serves in place of the rows.
+            total, pairs = self._stream(_weighted_squares, operator.add), self._scores.pairs
             with one_blas_thread():
+                if pairs is None or pairs.partners is None:
+                    factor = pivoted_factor(total, tol=1e-15)
+                    if factor.size:
+                        return factor.T, np.ones(factor.shape[1])
+                # An incomplete design's correction can leave negative eigenvalues.
                 values, vectors = np.linalg.eigh(total / np.outer(*[scales(np.abs(total))] * 2))
-            return vectors.T * unit, values.clip(min=0)
+            return vectors.T * np.sqrt(np.abs(total.diagonal())), values.clip(min=0)
         if not rows.in_memory or rows.totals.nobs * rows.d**2 > 2 * _STORED_CELLS:
             return None
         blocks = self._stream(lambda scores, c: [(scores, c)], operator.add)
