@@ -43,6 +43,8 @@ def follow_suggestion(
     else:
         reasons = reasons[reasons["role"] != "option"]
         notes.append(f"With --estimator {args.estimator}, --auto chooses only the variables.")
+    if args.formula is not None:  # whose terms may lose other rows than the suggestion counted
+        reasons = reasons[reasons["role"] != "note"]
     notes += _reasons(reasons, chosen)
     if flags := shlex.join(_words(chosen)):
         but = ", once the file is changed as noted" * ("preparation" in {*reasons["role"]})

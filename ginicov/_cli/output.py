@@ -18,15 +18,16 @@ _JSON_FORMAT = 1
 
 
 def summary(results: Any, heading: str = "") -> str:
-    """Return the summary, with the advice below it in flags."""
-    found = results.summary()
-    found.title = heading + found.title
-    found.extra_txt = [
-        note if note.startswith("Formula:") else in_flags(note) for note in found.extra_txt
-    ]
-    if results._subject.table.covariates is None:
-        return str(found)
-    return f"{found}\n\n{results.regression.summary()}"
+    """Return the summary and that of any slopes, with the advice below them in flags."""
+    parts = [results.summary()]
+    if results._subject.table.covariates is not None:
+        parts.append(results.regression.summary())
+    for part in parts:
+        part.title = heading + part.title
+        part.extra_txt = [
+            note if note.startswith("Formula:") else in_flags(note) for note in part.extra_txt
+        ]
+    return "\n".join(map(str, parts))
 
 
 def summaries(by: str, groups: Mapping[str, Any]) -> str:

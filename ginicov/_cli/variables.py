@@ -97,7 +97,7 @@ class Variables:
             frame[self.args.groups] = frame[self.args.groups].convert_dtypes()
         if self.args.formula is None:
             return frame.drop(columns=self.left_out)
-        source = formula_source(self.args.formula, frame, {})
+        source = formula_source(self.args.formula, frame, {}, adjusts=True)
         return source._replace(tabulate=partial(source.tabulate, skip=self.skip))
 
 

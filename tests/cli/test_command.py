@@ -141,7 +141,7 @@ def test_help_and_version(run):
         (["--demo", "--header", "0"], 1, "--header does not apply"),
         (["data.csv", "--separator", "tab"], 1, "No column holds numbers"),
         (["data.csv", "--weights", "b"], 1, "must not be negative"),
-        (["data.csv", "--formula", "a ~ b"], 1, "two sides"),
+        (["data.csv", "--formula", "a ~ b", "--estimator", "kotz"], 1, "cannot be adjusted"),
         (["data.csv", "--formula", "a + g"], 1, "C()"),
         (["data.csv", "--formula", "a + (b"], 1, "cannot be parsed"),
         (["data.csv", "--formula", "a + I(2 * a)", "--html", "out.html"], 1, "gini-nonaffine"),
