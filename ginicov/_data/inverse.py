@@ -143,8 +143,8 @@ def _value(node: ast.expr, scope: Mapping[str, Any]) -> object:
             return scope.get(name)
         case ast.Attribute(module, name) if _value(module, scope) is np:
             return next((known for known in _INVERSES if known is np.__dict__.get(name)), None)
-        case ast.UnaryOp(ast.USub(), operand) if isinstance(value := _value(operand, scope), Real):
-            return -value
+        case ast.UnaryOp(ast.USub(), operand) if isinstance(size := _value(operand, scope), Real):
+            return -size
         case ast.BinOp(ast.Constant(int(top)), ast.Div(), ast.Constant(int(bottom))) if bottom:
             return top / bottom
     return None

@@ -110,7 +110,8 @@ def _summarise(distances: Array, weights: Array) -> tuple[Array, float, float]:
 
 def _log_likelihood(tail: Tail, bins: Array, n_small: int, limit: float, d: float) -> float:
     """Return the censored log likelihood of one row, less the terms without a parameter."""
-    (df, scale), bins, small = tail, bins[n_small:], (1 - CENSORED) * n_small / len(bins)
+    df, scale = tail
+    small, bins = (1 - CENSORED) * n_small / len(bins), bins[n_small:]
     if math.isinf(df):
         cost = special.gammaln(d / 2) + d / 2 * math.log(2 * scale) + bins.mean() / (2 * scale)
     else:

@@ -33,7 +33,7 @@ def residual_variances(
     if fitted.equation != COVARIANCE:
         pull, noise = _median_factors(fitted.reference, min(fitted.d, _MOST_COLUMNS))
     sizes = np.array(totals.effective) if fitted.centres is None else fitted.centres.sizes[codes]
-    slopes = 0.0
+    slopes: Array | float = 0.0
     if fitted.regression is not None and covariates is not None:
         slopes = fitted.regression.leverage(covariates, codes)
     # The centre of two rows is their mean.

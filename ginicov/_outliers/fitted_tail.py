@@ -162,7 +162,7 @@ def _estimate(
     previous = np.inf
     for _ in range(_MOST_ROUNDS):
         aside = mass * (1 - counted)
-        share = min(_STILL_COUNTED * (mass @ counted) / (aside.sum() or 1), 1)
+        share = min(_STILL_COUNTED * float(mass @ counted) / (float(aside.sum()) or 1), 1)
         tail, raised = _covering_tail(full, d, mass * counted + share * aside, lowest)
         cutoff = float(tail.isf(LEVEL, d))
         if abs(cutoff / previous - 1) < 1e-3 or (row_weights is None and not fewer.any()):

@@ -60,7 +60,7 @@ def _spreads(fit: ShrunkScatter, parts: list[_Part], count: int) -> Array:
     found: list[Any] = []
     for pieces, most in ((within, count), (outside, fit.sample.rows.d - count)):
         squares = np.concatenate([row_lengths(z) for z in pieces]).clip(max=1e150) ** 2
-        moments = np.zeros(3)
+        moments: Array = np.zeros(3)
         # The cosines between dependent rows say nothing of the dimensions.
         if fit.dependence is None and fit.sample.rows.groups is None:
             moments = sum((cosine_moments(polar(z[:200])[1]) for z in pieces), moments)

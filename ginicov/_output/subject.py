@@ -38,13 +38,13 @@ class Subject(NamedTuple):
         """The number of rows, counting frequencies and those set aside."""
         return self.fitted.given.rows.totals.nobs
 
-    def rows_of(self, data: Any, purpose: str, *, incomplete: bool = False) -> Table:
+    def rows_of(self, data: Any, purpose: str) -> Table:
         """Return new data in the model's columns, or the fitted rows if `data` is None.
 
         The rows are adjusted for any groups and covariates, so that they lie about `location`.
         """
         if data is not None:
-            return self.adjusted(self.table.encode(data, incomplete=incomplete))
+            return self.adjusted(self.table.encode(data))
         rows = self.fitted.given.rows.whole(purpose)
         return self.table if rows.x is self.table.values else replace(self.table, values=rows.x)
 

@@ -159,10 +159,18 @@ class OutlierMethods:
         """Return a flag for every row that was given, to select rows with.
 
         The parameters are those of `outliers`. A new row with missing values is judged by its
-        observed cells. A row that the fit dropped, or that has nothing to be judged by, is False.
-        So ``df[res.is_outlier()]`` works whatever was dropped, and with a repeated index.
+        observed cells, but one that lacks a covariate is False, with a warning. An empty row, or
+        one that the fit dropped, is False too. So ``df[res.is_outlier()]`` works whatever was
+        dropped, and with a repeated index.
         """
         table, new = rows_to_judge(self._subject, data, "is_outlier()", incomplete=True)
+        if new is not None and table.covariates is not None and table.n_dropped:
+            warn(
+                f"{table.n_dropped:,} of the {counted(len(table.input_index), 'new row')} cannot "
+                f"be judged for missing values in {name_list(table.missing_by_column.index)}, and "
+                "got the flag False.",
+                DataWarning,
+            )
         return table.for_all_rows(self._flags(new, alpha, tail).outlier, "outlier")
 
     def explain(

@@ -116,8 +116,25 @@ def test_plots_colour_the_rows_by_group(size):
 
 def test_the_classical_ellipse_is_that_of_the_pooled_covariance():
     data = next(draw([2] * 50)).drop(columns="x")
-    figure = gcov.GiniCov(data, groups="g").fit().plot_ellipses("a", "b")
+    results = gcov.GiniCov(data, groups="g").fit()
+    figure = results.plot_ellipses("a", "b")
     line = next(line for line in figure.axes[0].lines if line.get_label().startswith("Classical"))
     variance = data.groupby("g")["a"].var().mean()
     assert np.ptp(line.get_xdata()) / 2 == pytest.approx(np.sqrt(variance * 7.3778), rel=1e-3)
+    assert line.get_xdata()[:-1].mean() == pytest.approx(results.location["a"])
     plt.close(figure)
+
+
+@pytest.mark.parametrize(("formula", "groups"), [("~ a + b", "g"), ("a + b ~ x", None)])
+def test_scores_cannot_be_turned_back_into_rows(formula, groups):
+    pca = gcov.GiniCov.from_formula(formula, next(draw([9, 9])), groups=groups).fit().pca()
+    with pytest.raises(gcov.NotAvailable, match="which centre"):
+        pca.inverse_transform(pca.scores)
+
+
+def test_a_new_row_without_its_covariate_is_not_passed_in_silence():
+    data, new = draw([20])
+    new.loc[3, ["a", "x"]] = 1e6, np.nan
+    results = gcov.GiniCov.from_formula("a + b ~ x", data).fit()
+    with pytest.warns(gcov.DataWarning, match="1 of the 20 new rows cannot be judged.*'x'"):
+        assert not results.is_outlier(new)[3]

@@ -76,6 +76,7 @@ def test_a_fitted_distance_is_turned_into_the_one_from_the_other_rows():
     [
         ({"missing": "impute"}, 4),
         ({"shrinkage": "auto"}, 40),
+        ({"shrinkage": "auto", "missing": "impute"}, 8),
         ({"resistant": True}, 4),
         ({"resistant": "gross"}, 4),
         ({"reference": StudentT(3)}, 4),
@@ -189,3 +190,14 @@ def test_an_earlier_file_without_rows_says_that_it_has_no_tail():
             call()
     assert not old.explain(new, tail="reference")["outlier"].any()
     assert gcov.load(FORMAT_1 / "plain.zip").tail_df >= 3
+
+
+def test_rows_on_dask_give_the_same_tail():
+    array = pytest.importorskip("dask.array")
+    x = draw(600, 5).to_numpy(copy=True)
+    x[:100] += 40
+    spread, whole = (
+        gcov.GiniCov(rows, resistant="gross").fit() for rows in (array.from_array(x, (200, 4)), x)
+    )
+    assert spread.tail_df == pytest.approx(whole.tail_df, rel=0.1)
+    assert spread.is_outlier(x)[:100].all()

@@ -51,12 +51,11 @@ def classical_moments(fitted: Fit) -> tuple[Array, Array]:
     """Return the mean and the sample covariance of all the rows, averaged over any imputations."""
     centre, cov, count = np.zeros(fitted.d), np.zeros((fitted.d, fitted.d)), len(fitted.completed)
     for fit in fitted.completed:
-        if fit.centres is None and fit.regression is None:
-            found = moments(fit.given.rows.whole("A classical estimate"), fit.given.location)
-        else:  # the adjusted rows vary too little, since their centres were fitted to them
-            classical = _least_squares(fit, Normal())
-            found = classical.location, classical.cov
-        centre, cov = centre + found[0], cov + found[1]
+        mean, matrix = moments(fit.given.rows.whole("A classical estimate"), fit.given.location)
+        if fit.centres is not None or fit.regression is not None:
+            # The adjusted rows vary too little, since their centres were fitted to them.
+            matrix = _least_squares(fit, Normal()).cov
+        centre, cov = centre + mean, cov + matrix
     return centre / count, cov / count
 
 

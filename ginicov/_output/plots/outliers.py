@@ -1,5 +1,7 @@
 """The control chart of the distances, and the map of the outlying rows' cells."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -18,7 +20,7 @@ from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import SMALL, Canvas, finish, percent
 from ginicov._output.plots.text import column_names, plain, row_names, signed, verbatim
 from ginicov._output.subject import Subject
-from ginicov._typing import Array
+from ginicov._typing import Array, Positions
 
 _MOST_ROWS, _MOST_COLUMNS = 25, 30
 _FULL_COLOUR = 8  # conditional standard deviations
@@ -87,7 +89,9 @@ def cell_map(subject: Subject, canvas: Canvas, table: Table, found: Explanation)
     ax = canvas((width + 0.07 * max(map(len, down)) + 1.3, height))
 
     _paint(ax, residuals[:, columns], np.searchsorted(columns, found.worst[rows]))
-    slant = {} if level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    slant: dict[str, Any] = (
+        {} if level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    )
     ax.set_xticks(range(len(columns)), across, fontsize=SMALL, **verbatim(*across), **slant)
     ax.set_yticks(range(len(rows)), down, fontsize=SMALL, **verbatim(*down))
     title = f"Cell residuals of the {counted(len(flagged), 'flagged row')}"
@@ -98,7 +102,7 @@ def cell_map(subject: Subject, canvas: Canvas, table: Table, found: Explanation)
     return finish(ax, title)
 
 
-def _paint(ax: Axes, residuals: Array, worst: np.ndarray) -> None:
+def _paint(ax: Axes, residuals: Array, worst: Positions) -> None:
     """Colour the cells, write the large residuals in them, and frame each row's worst."""
     colours, ends = colormaps["RdBu_r"].with_extremes(bad=(GREY, 0.45)), _FULL_COLOUR
     shown = residuals.clip(-ends, ends)
