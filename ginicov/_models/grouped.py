@@ -1,5 +1,6 @@
 """The Gini matrix of each group of a pandas groupby."""
 
+import inspect
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +42,7 @@ def grouped_cov(groups: Any, options: dict[str, Any]) -> pd.DataFrame:
     codes = seen[np.unique(codes[keyed], return_inverse=True)[1]][model._table.kept]
     order = codes.argsort(kind="stable")
     edges = np.searchsorted(codes[order], np.arange(len(sizes) + 1))
-    settings, recipe, _ = model._prepare(**(GiniCov.fit.__kwdefaults__ or {}))
+    settings, recipe, _ = model._prepare(**inspect.unwrap(GiniCov.fit).__kwdefaults__)
     sample = replace(model._sample(settings), rows=MemoryRows(model._rows.whole("").take(order)))
 
     def label(k: int) -> str:

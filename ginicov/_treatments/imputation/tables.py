@@ -1,4 +1,4 @@
-"""The completed tables behind a pooled estimate."""
+"""The completed tables behind an imputed estimate."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,8 +25,8 @@ from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Array, Positions
 
 _MOST_CELLS = 20_000_000  # of a table whose frequencies are written out
-# A shrunk estimate takes its gaps from factors unless each column has this many values for each
-# column, and there are no more columns than this.
+# A shrunk estimate imputes from a factor model unless each column has `_AMPLE` times as many
+# values as there are columns, and there are at most `_NARROW` columns.
 _AMPLE, _NARROW = 5, 100
 
 
@@ -49,7 +49,7 @@ class IncompleteRows(Rows):
 
 @dataclass(frozen=True)
 class Tables:
-    """A sample with gaps, and draws for them. Each copy of a repeated row has its own."""
+    """A sample with missing values. Each copy of a repeated row is imputed separately."""
 
     sample: Sample
     rows: Chunk  # with the frequencies written out
@@ -67,7 +67,7 @@ class Tables:
         return cls(sample, rows.repeated(), rows.repeats())
 
     def completed(self, values: Array, number: int) -> Sample:
-        """Return the sample with one draw in its gaps, and a seed of its own."""
+        """Return the sample with one draw in its missing cells, and a seed of its own."""
         x = self.rows.x.copy()
         x[np.isnan(x)] = values
         options = self.sample.options
@@ -86,7 +86,7 @@ class Tables:
         if not short.any():
             return None
         return (
-            f"With {d} columns, each that has gaps needs at least {d + 2} observed values, and "
+            f"With {d} columns, each incomplete one needs at least {d + 2} observed values, and "
             f"there are at most {counts[short].max()} in {name_list(self.sample.labels()[short])}"
         )
 
