@@ -177,8 +177,9 @@ def intervals(samples: int) -> None:
 
 def tests(samples: int) -> None:
     """Print the rejections of true hypotheses."""
-    cells = [Cell(sizes, errors) for sizes in _USUAL for errors in ERRORS]
-    cells += [Cell(s, "t(4)", m) for m in ("Duembgen", "sample") for s in _USUAL[::3]]
+    kinds = list(ERRORS)  # each design meets two kinds of errors
+    cells = [Cell(s, kinds[(k + step) % 4]) for k, s in enumerate(_USUAL) for step in (1, 2)]
+    cells += [Cell("120 of 2", "normal", "Duembgen"), Cell("1 to 120", "exponential", "sample")]
     rows = (
         [c.model, c.sizes, c.errors, *map(percent, c.rejections(samples, list(TESTS)))]
         for c in cells
@@ -216,11 +217,12 @@ def treated(samples: int) -> None:
 
 
 def imputed(samples: int) -> None:
-    """Print coverage and rejections with a fifth of one column missing at random."""
+    """Print the coverage with a fifth of one column missing at random."""
     designs = [(sizes, "normal") for sizes in _USUAL[:3]] + [("48 of 5", "exponential")]
     designs += [(sizes, "clusters are the groups") for sizes in _USUAL[:2]]
     cells = [Cell(*design, options={"missing": "impute"}) for design in designs]
-    _table("Groups with imputation", cells, samples // 2)
+    rows = ([c.sizes, c.errors, *map(percent, c.coverage(samples // 2))] for c in cells)
+    print_table("Coverage within groups, with imputation", ["groups", "errors", *_COVERED], rows)
 
 
 def flags(samples: int) -> None:
