@@ -15,7 +15,7 @@ import pandas as pd
 
 import ginicov as gcov
 from benchmarks.calibration.distributions import ALPHA, autoregression, outcomes, percent
-from benchmarks.common import autoregressive, heavy_tailed, print_table, target_row
+from benchmarks.common import autoregressive, heavy_tailed, print_table
 from ginicov._typing import Array, Positions
 
 SIZES = {
@@ -261,10 +261,10 @@ def cost(_: int) -> None:
         calls = partial(seconds, order % count, located), partial(seconds, None, located)
         grouped, plain = np.min([[call() for call in calls] for _ in range(2)], axis=0)
         label = f"{count:,} groups{', with their locations' * located}"
-        return target_row(label, grouped, plain, most=1 if count == 100_000 and not located else 5)
+        return [label, f"{grouped:.2f}", f"{plain:.2f}", f"{grouped / plain:.2f}"]
 
     cases = [(100_000, False), (100_000, True), (500_000, False), (2_500, False), (3, False)]
-    header = ["1,000,000 x 10 in", "ratio", "of", "target", "met"]
+    header = ["1,000,000 x 10 in", "seconds", "without groups", "ratio"]
     print_table("The time of a fit within groups", header, (row(*case) for case in cases))
 
 

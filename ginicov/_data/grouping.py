@@ -27,11 +27,16 @@ class Grouping:
     @classmethod
     def of(cls, vector: pd.Series) -> "Grouping":
         """Number the groups of some rows, none of which lacks a label."""
+        name = "groups" if vector.name is None else vector.name
+        if vector.dtype == np.int64 and len(vector) and np.ptp(vector.to_numpy() / 2) < len(vector):
+            offsets = vector.to_numpy() - vector.min()  # counting is much faster than hashing
+            used = np.bincount(offsets) > 0
+            labels = pd.Index(np.flatnonzero(used) + vector.min(), name=name)
+            return cls((used.cumsum() - 1)[offsets], labels)
         try:
             codes, labels = pd.factorize(vector, sort=True)
         except TypeError:
             raise TypeError("groups must hold labels, such as text or numbers.") from None
-        name = "groups" if vector.name is None else vector.name
         return cls(codes.astype(np.intp), pd.Index(labels.tolist(), name=name, tupleize_cols=False))
 
     @property

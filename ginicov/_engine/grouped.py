@@ -135,11 +135,14 @@ class GroupedPairs(Pairs):
         self._pair_masses = masses * (1 - 1 / rows.effective_sizes) / 2
         self.mass = float(self._pair_masses.sum())
 
-        small = groups.sizes <= LARGE_GROUP
-        self._large = [self._large_group(code, design) for code in np.flatnonzero(~small)]
+        large = groups.sizes > LARGE_GROUP
+        self._large = [self._large_group(code, design) for code in np.flatnonzero(large).tolist()]
+        # The kernel sums neighbouring groups side by side, so those of one size go together.
+        small = groups.sizes.argsort(kind="stable")[: groups.count - len(self._large)]
         sizes = groups.sizes[small]
-        self._positions = groups.order[np.repeat(small, groups.sizes)]
         self._bounds = np.append(0, sizes.cumsum())
+        moves = np.repeat(groups.bounds[small] - self._bounds[:-1], sizes)
+        self._positions = groups.order[moves + np.arange(len(moves))]
         self._small = rows.chunk.take(self._positions)
         self._masses = np.repeat(masses[small], sizes)  # W for each of those rows
         self._scaled = self._small.masses() / np.sqrt(self._masses)  # so that a pair has a a / W

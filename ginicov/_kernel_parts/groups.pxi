@@ -5,8 +5,10 @@
 
 cdef enum:
     FEW_ROWS = 16  # in a group this small, packing for the sweep costs more than the pairs do
+    ABREAST = 8  # such groups are summed side by side, best if they are of one size
+    LINE = FEW_ROWS * ABREAST
 
-# A pair with |D|^2 <= CANCELLED |z|^2 would lose over three digits as a difference of whitened rows.
+# As a difference of whitened rows, a pair with |D|^2 <= CANCELLED |z|^2 loses over three digits.
 cdef double CANCELLED = 1e-6
 
 
@@ -45,6 +47,7 @@ cdef class GroupSums(Workspace):
     cdef double *centred
     cdef double *z
     cdef double *t
+    cdef double[LINE] masses, least  # of each row in z; `least` is the smallest safe |D|^2
 
     def __init__(
         self, int kind, Metric metric not None, int power, const double[:, ::1] x not None,
@@ -54,10 +57,10 @@ cdef class GroupSums(Workspace):
         _check_rows(metric, x, mass)
         self.kind, self.metric, self.power, self.x, self.mass = kind, metric, power, x, mass
         self.d, self.width = d, d * (d + 1) // 2 if kind == MOMENTS else d
-        self.reserve(d * (d + 2 + 3 * STRIP))
+        self.reserve(d * (d + 2 + 3 * LINE))
         self.point, self.difference, self.matrix = self.take(d), self.take(d), self.take(d * d)
-        self.centred, self.z = self.take(STRIP * d), self.take(STRIP * d)
-        self.t = self.take(STRIP * d)
+        self.centred, self.z = self.take(LINE * d), self.take(LINE * d)
+        self.t = self.take(LINE * d)
 
     def find(self, const Py_ssize_t[::1] bounds not None, int level, bint single):
         """Return the sums. `single` allows single precision in the larger groups."""
@@ -69,13 +72,12 @@ cdef class GroupSums(Workspace):
         with nogil:
             while first < count:
                 last = first
-                while (
-                    last < count and bounds[last + 1] - bounds[last] <= FEW_ROWS
-                    and bounds[last + 1] - bounds[first] <= STRIP
+                while last < min(count, first + ABREAST) and (
+                    bounds[last + 1] - bounds[last] <= FEW_ROWS
                 ):
                     last += 1
                 if last > first:
-                    self._add_strip(&bounds[first], last - first)
+                    self._add_abreast(&bounds[first], last - first)
                 else:
                     self._add_swept(bounds[first], bounds[first + 1], path, single)
                 first = max(last, first + 1)
@@ -102,56 +104,102 @@ cdef class GroupSums(Workspace):
             self.out[k] += self.matrix[k]
         return 0
 
-    cdef void _add_strip(self, const Py_ssize_t *bounds, ptrdiff_t count) noexcept nogil:
-        """Add some small groups, which share the matrix products."""
-        cdef ptrdiff_t g, i, k, d = self.d, first = bounds[0], n = bounds[count] - first
-        cdef const double *x = &self.x[first, 0]
+    cdef void _add_abreast(self, const Py_ssize_t *bounds, ptrdiff_t count) noexcept nogil:
+        """Add up to ABREAST small groups, which share the vectors and the matrix products.
+
+        Row i's sum t_i of a_j w (z_i - z_j) over its partners is its rank, and the sum of
+        a_i a_j w D D' over the pairs is that of a_i t_i z_i'.
+        """
+        cdef ptrdiff_t g, i, j, k, d = self.d, n = self._load(bounds, count)
+        cdef double *t = self.t
+        cdef const double *mass = self.masses
+        _clear(t, d * n)
+        for i in range(1, n // ABREAST):
+            for j in range(i):
+                self._add_pair_of_each(bounds, count, n, i, j)
+        if self.kind == SCATTER:
+            for k in range(d):
+                for i in range(n):
+                    t[k * n + i] *= mass[i]
+            _product(t, self.z, self.out, d, n, d, False, True, 1)
+        elif self.kind == RANKS:
+            for g in range(count):
+                for i in range(bounds[g + 1] - bounds[g]):
+                    for k in range(d):
+                        self.out[(bounds[g] + i) * d + k] += t[k * n + i * ABREAST + g]
+
+    cdef ptrdiff_t _load(self, const Py_ssize_t *bounds, ptrdiff_t count) noexcept nogil:
+        """Whiten some groups into z, which has a line of n numbers for each coordinate. Return n.
+
+        Row i of group g is at i ABREAST + g. Rows that a group lacks are zeros with no mass.
+        """
+        cdef ptrdiff_t g, i, k, n = 0, d = self.d
         cdef const double *transform = self.metric.frame.transform
+        cdef const double *x
         cdef double *centred = self.z if transform == NULL else self.centred
         cdef double *point = self.point
         cdef double scale = self.metric.frame.scale
         for g in range(count):
-            _inner_point(&self.x[bounds[g], 0], bounds[g + 1] - bounds[g], d, point)
-            for i in range(bounds[g] - first, bounds[g + 1] - first):
-                for k in range(d):
-                    centred[i * d + k] = (x[i * d + k] - point[k]) * scale
-        if transform != NULL:
-            _product(centred, transform, self.z, n, d, d, False, False, 0)
-        _clear(self.t, n * d)
+            n = max(n, (bounds[g + 1] - bounds[g]) * ABREAST)
+        if bounds[count] - bounds[0] < n:
+            _clear(centred, d * n)
+            _clear(self.masses, n)
         for g in range(count):
-            self._add_pairs(first, bounds[g] - first, bounds[g + 1] - first)
-        if self.kind == SCATTER:
-            _product(self.t, self.z, self.out, d, n, d, True, False, 1)
+            x = &self.x[bounds[g], 0]
+            _inner_point(x, bounds[g + 1] - bounds[g], d, point)
+            for i in range(bounds[g + 1] - bounds[g]):
+                self.masses[i * ABREAST + g] = self.mass[bounds[g] + i]
+                for k in range(d):
+                    centred[k * n + i * ABREAST + g] = (x[i * d + k] - point[k]) * scale
+        if transform != NULL:
+            _product(transform, centred, self.z, d, d, n, True, False, 0)
+        for i in range(n):
+            self.least[i] = 1e-280
+        for k in range(d):
+            x = self.z + k * n
+            for i in range(n):
+                self.least[i] += CANCELLED * x[i] * x[i]
+        return n
 
-    cdef void _add_pairs(self, ptrdiff_t first, ptrdiff_t start, ptrdiff_t stop) noexcept nogil:
-        """Add the pairs of one group in the strip that begins at row `first`.
-
-        The sum of w D D' is that of t_i z_i', where t_i sums w (z_i - z_j) over row i's partners.
-        """
-        cdef ptrdiff_t i, j, k, d = self.d
-        cdef const double *mass = &self.mass[first]
+    cdef inline void _add_pair_of_each(
+        self, const Py_ssize_t *bounds, ptrdiff_t count, ptrdiff_t n, ptrdiff_t i, ptrdiff_t j
+    ) noexcept nogil:
+        """Add the pair of rows i > j of each group. The loops over g run in vectors."""
+        cdef ptrdiff_t g, k, d = self.d, own = i * ABREAST, other = j * ABREAST
         cdef const double *z = self.z
-        cdef double *difference = self.difference
+        cdef const double *mass = self.masses
         cdef double *t = self.t
-        cdef double square, least, weight, step
-        for i in range(start + 1, stop):
-            least = CANCELLED * _dot(z + i * d, z + i * d, d) + 1e-280
-            for j in range(start, i):
+        cdef double[ABREAST] square, weight, to_own, to_other, step
+        for g in range(ABREAST):
+            square[g] = 0
+        for k in range(d):
+            for g in range(ABREAST):
+                step[g] = z[k * n + own + g] - z[k * n + other + g]
+                square[g] += step[g] * step[g]
+        if self.power == 2:
+            for g in range(ABREAST):
+                weight[g] = 1 / square[g]
+        else:
+            for g in range(ABREAST):
+                weight[g] = 1 / sqrt(square[g])
+        for g in range(ABREAST):
+            if not self.least[own + g] < square[g] < 1e280:
+                weight[g] = 0
+                if g < count and bounds[g] + i < bounds[g + 1]:
+                    self._add_exactly(bounds[g] + i, bounds[g] + j)
+            elif self.kind == MOMENTS and g < count and bounds[g] + i < bounds[g + 1]:
                 for k in range(d):
-                    difference[k] = z[i * d + k] - z[j * d + k]
-                square = _dot(difference, difference, d)
-                if not least < square < 1e280:
-                    self._add_exactly(first + i, first + j)
-                    continue
-                weight = 1 / (square if self.power == 2 else sqrt(square))
-                if self.kind != SCATTER:
-                    self._add_difference(first + i, first + j, weight)
-                    continue
-                weight *= mass[i] * mass[j]
-                for k in range(d):
-                    step = weight * difference[k]
-                    t[i * d + k] += step
-                    t[j * d + k] -= step
+                    self.difference[k] = z[k * n + own + g] - z[k * n + other + g]
+                self._add_difference(bounds[g] + i, bounds[g] + j, weight[g])
+        for g in range(ABREAST):
+            to_own[g], to_other[g] = weight[g] * mass[other + g], weight[g] * mass[own + g]
+        for k in range(0 if self.kind == MOMENTS else d):
+            for g in range(ABREAST):
+                step[g] = z[k * n + own + g] - z[k * n + other + g]
+            for g in range(ABREAST):
+                t[k * n + own + g] += to_own[g] * step[g]
+            for g in range(ABREAST):
+                t[k * n + other + g] -= to_other[g] * step[g]
 
     cdef void _add_exactly(self, ptrdiff_t i, ptrdiff_t j) noexcept nogil:
         """Add one pair from the difference of its original rows, so that ties stay exact."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ginicov._engine import Groups
 from ginicov._estimators.scatter import Scatter
 from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NotAvailable
@@ -48,6 +49,8 @@ def dependent_covariance(
         whitener = square_root(scatter)[1]
         z, share = centred @ whitener, mass / mass.sum()
         step = _derivative(z, u, share, np.isnan(rows.x), whitener)
+        if (groups := tables.sample.rows.groups) is not None:
+            step[d:, d:] *= _greater_loss(np.isnan(rows.x), groups.take(tables.source))
 
         # The root of the estimate whose coordinates are nearest to the distribution's.
         aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
@@ -73,6 +76,17 @@ def dependent_covariance(
         noise,
         lambda packed: factor @ unpack(packed) @ factor.T,
     )
+
+
+def _greater_loss(missing: Mask, groups: Groups) -> float:
+    """Return the share of the degrees of freedom that is lost, over the share of missing cells.
+
+    In a group of two, for example, one missing value of a column takes the other's information too.
+    The ratio is that of the column with the most missing values.
+    """
+    column = missing[:, missing.sum(axis=0).argmax()]
+    left = np.maximum(groups.sums(1.0 - column) - 1, 0).sum() / (len(column) - groups.count)
+    return float((1 - left) / column.mean())
 
 
 def _derivative(z: Array, u: Array, share: Array, gaps: Mask, whitener: Array) -> Array:
