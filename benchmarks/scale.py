@@ -23,7 +23,7 @@ def _fit(x: Array) -> gcov.ScatterResults:
 def workflow(x: Array) -> None:
     """Fit, and ask for the summary, the outliers, the principal components and three tests."""
     res = _fit(x)
-    res.summary(), res.outliers(), res.pca().summary(), res.pca(2).diagnostics()
+    res.summary(), res.outliers(tail="reference"), res.pca().summary(), res.pca(2).diagnostics()
     res.test_sphericity(), res.test_independence(), res.test_equicorrelation()
 
 
