@@ -1,4 +1,4 @@
-"""Simulate the raw MCD at the normal law, and print the coefficients of its small-sample factors.
+"""Simulate the raw MCD on normal rows, and print the coefficients of its small-sample factors.
 
 python -m benchmarks.mcd_factors
 

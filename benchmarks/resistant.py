@@ -90,7 +90,7 @@ def _sample_errors(samples: Array) -> Array:
 
 
 def efficiency(share: float) -> None:
-    """Print the sample covariance's mean shape error over each estimator's, at the normal law."""
+    """Print the sample covariance's mean shape error over each estimator's, for normal rows."""
     methods = estimators()
 
     def row(n: int, d: int, count: int) -> list[str]:
@@ -200,38 +200,38 @@ def coverage(share: float) -> None:
 
 
 def determinant(share: float) -> None:
-    """Print by how much the peers' subsets have a larger log determinant than ours."""
+    """Print by how much the peers' subsets have a larger log determinant than MCDCov's."""
 
     def log_det(x: Array, inside: Any) -> float:
         return np.linalg.slogdet(np.cov(x[inside].T))[1]
 
     def row(n: int, d: int, part: float) -> list[str]:
         samples = contaminated(("determinant", n, d), max(round(10 * share), 2), n, d, part, 2)
-        ours = np.array([log_det(x, gcov.MCDCov(x).fit().support) for x in samples])
+        own = np.array([log_det(x, gcov.MCDCov(x).fit().support) for x in samples])
         # MinCovDet rounds (n + d + 1) / 2 up, which these sizes make whole.
         peers = [np.array([log_det(x, _min_cov_det(x).raw_support_) for x in samples])]
         if has_r("robustbase"):
             peers.append(
                 np.linalg.slogdet(in_r("robustbase", "cov(x[covMcd(x)$best, ])", samples)[1])[1]
             )
-        cells = (f"{(p - ours).mean():+.4f} ({(p < ours - 1e-9).sum()})" for p in peers)
+        cells = (f"{(p - own).mean():+.4f} ({(p < own - 1e-9).sum()})" for p in peers)
         return [f"{n} x {d}", f"{part:.0%}", *cells]
 
     sizes = (50, 5, 0.0), (200, 5, 0.2), (400, 19, 0.2), (2000, 9, 0.2)
     header = ["size", "outliers", "MinCovDet", *["covMcd"] * has_r("robustbase")]
-    title = "A peer's mean log determinant less ours (samples in which it is lower)"
+    title = "A peer's mean log determinant less MCDCov's (samples in which it is lower)"
     print_table(title, header, (row(*size) for size in sizes))
 
 
 def speed(_: float) -> None:
-    """Print the peers' times over ours."""
+    """Print the peers' times over ginicov's."""
 
-    def ours(x: Array, model: Any, **options: Any) -> Any:
+    def fitted(x: Array, model: Any, **options: Any) -> Any:
         return model(x, **options).fit().cov
 
     mcd, weighted = (
-        partial(ours, model=gcov.MCDCov),
-        partial(ours, model=gcov.GiniCov, resistant=True),
+        partial(fitted, model=gcov.MCDCov),
+        partial(fitted, model=gcov.GiniCov, resistant=True),
     )
 
     def rows() -> Iterator[list[str]]:

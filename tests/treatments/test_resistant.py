@@ -65,10 +65,10 @@ def test_a_far_cluster_does_no_harm(n, d, share, kind):
     assert simulated.recovered(n, d, share, 2, kind, 8) >= 7 / 8
 
 
-def test_efficiency_flags_and_coverage_at_the_normal_law():
+def test_efficiency_flags_and_coverage_at_the_normal_distribution():
     samples = simulated.contaminated("test", 60, 50, 5)
-    ours = simulated.shape_error(np.array([simulated.resistant(x).cov for x in samples]))
-    assert simulated.shape_error(np.array([np.cov(x.T) for x in samples])).sum() > 0.88 * ours.sum()
+    own = simulated.shape_error(np.array([simulated.resistant(x).cov for x in samples]))
+    assert simulated.shape_error(np.array([np.cov(x.T) for x in samples])).sum() > 0.88 * own.sum()
     assert_allclose(simulated.flagged(simulated.resistant, 50, 5, 60), 0.0275, atol=0.0125)
     assert 0.92 < simulated.covered(0.2, 80) < 0.98
 

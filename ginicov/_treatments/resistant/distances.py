@@ -131,12 +131,13 @@ class _Ordered:
 
 def _ellipsoid(metric: Metric, rows: Settler, found: Solution) -> Ellipsoid:
     """Return the solution's window, on the scale of a new row's squared distance in `metric`."""
-    kept, d = rows.mass @ found.weights, rows.z.shape[1]
+    kept, d = float(rows.mass @ found.weights), rows.z.shape[1]
     factor = (kept + 1) / max(kept - d, 0.5)
     return Ellipsoid(metric, found.low * factor, found.high * factor)
 
 
 def _then(first: Metric, second: Metric) -> Metric:
     """Return the map that applies one after the other."""
-    centre = first.centre + np.linalg.solve(first.transform.T, second.centre)
-    return Metric(centre, first.transform @ second.transform)
+    transform = np.asarray(first.transform)
+    centre = first.centre + np.linalg.solve(transform.T, second.centre)
+    return Metric(centre, transform @ second.transform)

@@ -35,7 +35,8 @@ class Rule(NamedTuple):
     def within_bounds(self, x: Array) -> Mask:
         """Tell which rows have no stray value in a tied column."""
         values = x[:, self.tied]
-        return ((self.bounds[:, 0] <= values) & (values <= self.bounds[:, 1])).all(axis=1)
+        inside = (self.bounds[:, 0] <= values) & (values <= self.bounds[:, 1])
+        return np.asarray(inside.all(axis=1))
 
     def free_values(self, x: Array) -> Array:
         """Return the columns that are not tied, with the categories shifted."""

@@ -138,7 +138,7 @@ def _sides(rows: Settler, current: Solution, rng: np.random.Generator) -> Iterat
     for direction, group in _groups(y, mass, rng):
         if (offset := valley(y @ direction, mass, group)) is not None:
             normal = metric.transform @ direction
-            cut = Cut(normal, offset + metric.centre @ normal)
+            cut = Cut(normal, offset + float(metric.centre @ normal))
             yield _Start(current.weights, (*current.cuts, cut), new_cut=True)
         yield _Start(current.weights * (group == 0), current.cuts)
 

@@ -100,7 +100,7 @@ def category_shifts(
         share = mass[members] / mass[members].sum()
         if counts[members].sum() >= _LEAST_CATEGORY and share @ weights[members] < usual / 2:
             centre = _spatial_median(metric(free[members]), share)
-            shifts.append((category, np.linalg.solve(metric.transform.T, centre)))
+            shifts.append((category, np.linalg.solve(np.transpose(metric.transform), centre)))
             free[members] -= shifts[-1][1]
     return shifts
 

@@ -1,13 +1,17 @@
-"""The influence that a row has on a resistant estimate through the other rows' weights.
+"""The correction of the standard errors for the row weights having been estimated.
 
-Let z be the rows, whitened by their weighted mean and covariance, and D = |z|^2. A further share
-e of row i changes the distance of row j by
+A row influences a resistant estimate directly, and also by changing the other rows' weights. Let z
+be the rows, whitened by their weighted mean and covariance, and D = |z|^2. Giving row i a further
+share e of the mass changes the distance of row j by
 
-    d log D_j = -e (2 z_i'z_j + (z_i'z_j)^2 - D_j) / D_j,
+    d log D_j = -e (2 z_i'z_j + (z_i'z_j)^2 - D_j) / D_j.
 
-and the middle distance, which places the window, in like manner. Only rows inside the window
-respond. With U_ij the change of j's share of the weights, their own responses add up to
-(I - U)^-1, and row i's score gains U_i (I - U)^-1 times the scores of the rows in the window.
+It likewise moves the middle distance, which places the window. Only the rows inside the window
+change their weights, and each such change moves the others in turn. If U_ij is the direct change
+that row i makes in row j's share of the weights, all the changes add up to U_i (I - U)^-1. Row i's
+score gains that vector times the scores of the rows in the window.
+
+For "gross", the fitted tail's degrees of freedom are taken as fixed.
 """
 
 from dataclasses import dataclass
@@ -22,13 +26,13 @@ from ginicov._treatments.resistant import Weighting
 from ginicov._treatments.resistant.window import slope
 from ginicov._typing import Array, Mask
 
-_MOST_RESPONDING = 1500  # rows; more are represented by a sample
-_PARTNERS = 2000  # of each of those, for its score
+_MOST_RESPONDING = 1500  # rows inside the window; more are represented by a sample
+_PARTNERS = 2000  # rows with which each of those is paired, to estimate its score
 
 
 @dataclass(frozen=True)
 class _Middle:
-    """The mean of the distances between their 40% and 60% quantiles."""
+    """The middle distance: the mean of D between its 40% and 60% quantiles."""
 
     low: float
     high: float
@@ -56,15 +60,15 @@ class _Middle:
 
 @dataclass(frozen=True)
 class WeightCorrection:
-    """Adds the weights' response to rows' scores."""
+    """Adds to rows' scores the influence that they have through the other rows' weights."""
 
     metric: Metric  # to z, with zeros for the tied columns
     middle: _Middle | None
-    responding: Array  # their z
-    effects: Array  # on the mean score, of a fall of each one's log D against the window
+    responding: Array  # the z of the rows inside the window
+    effects: Array  # the change in the mean score when each one's log D falls by 1
 
     def falls(self, z: Array) -> Array:
-        """Return how far each row lowers each responding row's log D, against the window."""
+        """Return how far each row lowers each responding row's log D, relative to the window."""
         products = z @ self.responding.T
         squares = np.einsum("ij,ij->i", self.responding, self.responding)
         falls = products * (products + 2) / squares - 1

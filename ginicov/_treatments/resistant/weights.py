@@ -170,7 +170,7 @@ def _tail_bounds(sample: Sample, column: Chunk) -> tuple[float, float]:
         ellipsoid = weigh_gross(with_rows(sample, column, np.array([0]))).ellipsoid
     if ellipsoid is None:
         return -np.inf, np.inf
-    centre, scale = ellipsoid.metric.centre.item(), abs(ellipsoid.metric.transform.item())
+    centre, scale = ellipsoid.metric.centre.item(), np.abs(ellipsoid.metric.transform).item()
     radius = ((ellipsoid.low + ellipsoid.high) / 2) ** 0.5 / scale
     return centre - radius, centre + radius
 
