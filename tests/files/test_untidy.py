@@ -270,3 +270,24 @@ def test_an_spss_file_takes_the_encodings_of_python(read, tmp_path, encoding):
     assert list(read(raw, encoding=encoding).frame.index) == ["Köln", "Bonn"]
     with pytest.raises(ValueError, match="cannot be read as SPSS"):
         read(raw, encoding="no such encoding")
+
+
+def test_read_returns_the_numbers_under_typed_labels(saved):
+    with pytest.warns(gcov.DataWarning, match="Skipped 1 row.*'Code:'"):
+        frame = gcov.read(saved(table(LABELS["ISO"], "Code:,5,2,1\n")))
+    assert_array_equal(frame, X)
+    assert frame.index.tolist() == MONTHS.tolist()
+    written = pd.DataFrame(X, index=range(5, 29)).add_prefix("v").assign(old=np.nan)
+    with pytest.warns(gcov.DataWarning, match="Left out as empty: 'old'"):
+        frame = gcov.read(saved(written.to_csv()))
+    pd.testing.assert_frame_equal(frame, written.drop(columns="old"), check_index_type=False)
+    with pytest.raises(ValueError, match="'12k' is not a number"):
+        gcov.read(saved(CLEAN.replace("3.3", "12k")))
+
+
+@pytest.mark.parametrize(
+    "options", [{"sheet": 1}, {"decimal": ";"}, {"header": "1"}, {"header": -1}, {"codes": "yes"}]
+)
+def test_a_wrong_argument_is_named(saved, options):
+    with pytest.raises((TypeError, ValueError), match=f"^{next(iter(options))} must"):
+        gcov.read(saved(CLEAN), **options)
