@@ -12,9 +12,11 @@ from ginicov._cli.auto import follow_suggestion
 from ginicov._cli.fitting import fit_each, fit_rows
 from ginicov._cli.remarks import Remarks
 from ginicov._cli.variables import Variables, labelled_by_dates, load, refuse_matrix
+from ginicov._engine import public_call
 from ginicov._files import Contents
 
 
+@public_call
 def run(args: argparse.Namespace, command: list[str], remarks: Remarks) -> str:
     """Return the output, and add to `remarks` as the work proceeds."""
     _check_destinations(args)

@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ginicov._data.labels import name_list
+from ginicov._engine import public_call
 from ginicov._exceptions import DataWarning, warn
 from ginicov._files.contents import read_file
 from ginicov._files.options import FileOptions
 
 
+@public_call
 def read(
     path: str | os.PathLike[str],
     *,
