@@ -55,7 +55,7 @@ class TestLocalScheduler:
         assert (res.nobs, res.n_dropped, res.pairs) == (1498, 2, "all")
         assert_allclose(res.location, expected.location, rtol=1e-7)
         assert_allclose(res.bse, expected.bse, rtol=0.01)  # the bread is from a sample of pairs
-        assert_allclose(res.mahalanobis(frame), expected.mahalanobis(), rtol=1e-5)
+        assert_allclose(res.mahalanobis(frame.dropna()), expected.mahalanobis(), rtol=1e-5)
 
     def test_arrays_with_weights_of_different_sizes_in_each_partition(self):
         x, weights, freq = skewed(90, 3), np.repeat([1.0, 8, 100], 30), np.tile([1, 2], 45)
@@ -227,7 +227,7 @@ def test_a_cluster_with_parquet_empty_partitions_and_a_lost_worker(frame, tmp_pa
 
     # Once the cluster has closed, what was computed stays, and the rest says why not.
     assert str(res.summary()) == text
-    assert_allclose(res.mahalanobis(frame), expected.mahalanobis(), rtol=1e-5)
+    assert_allclose(res.mahalanobis(frame.dropna()), expected.mahalanobis(), rtol=1e-5)
     assert_close(untouched.corr, expected.corr, 1e-8)
     for call in (untouched.std_errors, res.test_sphericity, model.fit):
         with pytest.raises(ValueError, match="cluster that held the rows has closed"):
