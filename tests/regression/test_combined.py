@@ -109,7 +109,8 @@ def test_a_level_whose_rows_are_all_set_aside_keeps_its_slope():
     df.loc[:1, "a"] += [1e3, -1e3]
     res = gcov.SampleCov.from_formula(FORMULA, df, resistant="gross").fit()
     assert (res.row_weights[:2] == 0).all()
-    assert res.regression.bse.loc["sex[T.x]", "a"] > 500
+    with pytest.warns(gcov.InferenceWarning, match="very few rows"):
+        assert res.regression.bse.loc["sex[T.x]", "a"] > 500
     assert res.cov.loc["a", "a"] < 3
 
 
@@ -160,7 +161,7 @@ def test_shrinkage_refits_the_slopes_in_each_fold():
     res = gcov.GiniCov.from_formula(formula, df, shrinkage="auto").fit()
     assert_allclose(np.linalg.eigvalsh(res.corr), 1, atol=0.5)
     assert_allclose(np.diag(res.cov).mean(), 1, atol=0.08)
-    assert res.outliers(data=new).outlier.mean() < 0.3
+    assert res.outliers(data=new).outlier.mean() < 0.1
     assert res.test_independence(n_resamples=99).pvalue > 0.01
     assert "Standard errors are left out" in str(res.regression.summary())
 

@@ -171,6 +171,31 @@ def test_a_level_of_one_row_has_no_standard_error():
         assert list(found.bse.isna().any(axis=1)) == [False] * 4 + [True]
 
 
+def test_a_coefficient_of_one_cluster_has_no_standard_error():
+    model = gcov.SampleCov.from_formula("a + b ~ x + I(firm == 3) + I(firm > 12)", DF)
+    found = model.fit(cov_type="cluster", cov_kwds={"groups": "firm"}).regression
+    with pytest.warns(gcov.InferenceWarning) as caught:
+        assert list(found.bse.a.isna()) == [False, False, True, False]
+    assert "'I(firm > 12)' rest on very few" in str(caught[1].message)
+
+
+def test_far_values_give_a_right_answer_or_advice():
+    def fit(model, df, formula=FORMULA, **options):
+        return model.from_formula(formula, df, **options).fit(maxiter=20).regression
+
+    clean, spoilt = fit(gcov.DuembgenCov, DF), DF.copy()
+    spoilt.loc[0, ["a", "b"]] = 1e12
+    assert_allclose(fit(gcov.DuembgenCov, spoilt).bse, clean.bse, rtol=0.2)
+    with pytest.raises(ValueError, match="resistant='gross'"):
+        fit(gcov.GiniCov, spoilt)
+    spoilt.loc[0, ["a", "b", "x"]] = 1e30
+    with pytest.raises(ValueError, match="resistant='gross'"):
+        fit(gcov.GiniCov, spoilt)
+    assert_allclose(fit(gcov.GiniCov, spoilt, resistant="gross").params, clean.params, atol=0.2)
+    steep = fit(gcov.DuembgenCov, DF.assign(a=DF.a + 1e6 * DF.z**3), "a + b ~ x + I(z**3)")
+    assert_allclose(steep.resid, fit(gcov.DuembgenCov, DF, "a + b ~ x + I(z**3)").resid, atol=1e-5)
+
+
 def test_tied_responses_give_exact_zeros_and_a_warning():
     rng = np.random.default_rng(0)
     df = DF.assign(a=rng.integers(3, size=90), b=rng.integers(3, size=90))

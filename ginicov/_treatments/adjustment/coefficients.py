@@ -19,6 +19,7 @@ NO_DEPENDENT_ERRORS = (
     "since the imputed cells lack the dependence of the real ones. Use missing='drop'."
 )
 
+_FEW_DF = 2
 _MANY_TIES = 0.02  # of the pairs
 
 
@@ -64,8 +65,15 @@ def cautions(errors: CoefficientErrors, terms: pd.Index) -> list[str]:
     if (unknown := np.isnan(errors.values).any(axis=1)).any():
         found.append(
             f"There is no standard error for {name_list(terms[unknown])}. Either the coefficient "
-            "rests on a single row or cluster, as that of a rare level can, or two-way clusters "
-            "give it a negative variance. Merge rare levels, or cluster in one way."
+            "rests on a single row or cluster, or two-way clusters give it a negative variance. "
+            "Merge rare levels, use resistant='gross' if a covariate has a far outlier, or cluster "
+            "in one way."
+        )
+    if (few := (errors.df < _FEW_DF).any(axis=1) & ~unknown).any():
+        found.append(
+            f"The coefficients of {name_list(terms[few])} rest on very few rows or "
+            "clusters, so their standard errors are unreliable. If a covariate has far outliers, "
+            "which pull on rank slopes too, use resistant='gross' or take its logarithm."
         )
     if errors.tied > _MANY_TIES:
         found.append(

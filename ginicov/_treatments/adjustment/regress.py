@@ -14,11 +14,16 @@ import pandas as pd
 
 from ginicov._engine import MemoryRows, Runner
 from ginicov._estimators.weights import RowWeights
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import centre_and_scale
 from ginicov._solve import Equation, Sample
 from ginicov._solve.start import affine_start
 from ginicov._treatments.adjustment.covariates import Regressors, offsets
-from ginicov._treatments.adjustment.slopes import rank_regression, winsorised_least_squares
+from ginicov._treatments.adjustment.slopes import (
+    GROSS_OUTLIER,
+    rank_regression,
+    winsorised_least_squares,
+)
 from ginicov._typing import Array, Arrays, Positions
 
 # The share of a column's typical residual below which a difference is the solver's error.
@@ -148,6 +153,8 @@ def regress(
         else:
             slopes, converged = _columnwise_ranks(sample, regressors, runner)
         slopes = _with_exact_zeros(slopes, regressors)
+    if jointly:
+        _check_residuals(sample, regressors, slopes, runner)
     totals, x = sample.rows.totals, covariates.values
     everyone = Regressors(x, covariates.labels, raw.rows)
     # A group whose rows are all set aside has their plain mean.
@@ -175,6 +182,16 @@ def _weighted(
         return raw, np.arange(len(covariates.values)), Regressors(*covariates, raw.rows)
     found = RowWeights(raw, weights)
     return found.sample, found.kept, Regressors(*covariates.take(found.kept), found.sample.rows)
+
+
+def _check_residuals(sample: Sample, regressors: Regressors, slopes: Array, runner: Runner) -> None:
+    """Refuse residuals that are collinear although the responses and the covariates are not."""
+    assert isinstance(sample.rows, MemoryRows)
+    residuals = regressors.chunk.x - offsets(regressors.values, regressors.mean, slopes)
+    try:
+        affine_start(replace(sample, rows=sample.rows.with_values(residuals)), runner)
+    except SingularDataError:
+        raise NoEstimate(GROSS_OUTLIER) from None
 
 
 def _columnwise_ranks(sample: Sample, regressors: Regressors, runner: Runner) -> tuple[Array, bool]:

@@ -25,6 +25,8 @@ from ginicov._treatments.adjustment.weights import WithinWeights, residual_sampl
 from ginicov._treatments.resistant.ties import tied_columns
 from ginicov._typing import Array, Mask
 
+_FAR = 1000  # typical deviations; a covariate beyond would spoil even the rough first slopes
+
 
 def resistant_regression(
     equation: Equation,
@@ -59,10 +61,13 @@ def resistant_regression(
 
     with held_warnings():  # those of the last search are enough
         # Dummies take no part in distances, so their shifts are taken out before the search.
-        found = regress(GINI, rough, covariates, runner, jointly=False)
-        free = ~tied_columns(everyone.chunk._replace(x=covariates.values))
+        x = covariates.values
+        near = (np.abs(x - np.median(x, axis=0)) < _FAR * everyone.scales).all(axis=1) * 1.0
+        near = np.where(_needed(near, everyone) if near.mean() > 0.5 else True, 1.0, near)
+        found = regress(GINI, rough, covariates, runner, False, near)
+        free = ~tied_columns(everyone.chunk._replace(x=x))
         labels = pd.Index([*covariates.labels[free], *raw.labels()], tupleize_cols=False)
-        both = replace(joined(searched(found), covariates.values[:, free]), labels=labels.copy)
+        both = replace(joined(searched(found), x[:, free]), labels=labels.copy)
         # The rows may be too few for so many columns, or their core may lie on a hyperplane.
         with suppress(NoEstimate):
             found = refit(rough, weigh(both).of_rows(""))

@@ -28,6 +28,9 @@ from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 _FULL_JACOBIAN = 500  # slopes; for more, the Jacobian is taken as a Kronecker product
 # The least bandwidth. The Jacobian comes from a sample of pairs, whose size does not grow with n.
 _LEAST_BANDWIDTH = 0.05
+# The residuals of a cluster that has a coefficient to itself add up to zero, and show none of its
+# variance. Two such clusters show half of theirs, and groups of two rows can halve that again.
+_LEAST_SHOWN = 0.2
 _MANY_DF = 1000  # degrees of freedom, beyond which a rough count is enough
 
 
@@ -63,7 +66,7 @@ def rank_terms(
     assert isinstance(rows, MemoryRows)
     # Bandwidths refer to the median distance, which an outlier does not inflate.
     radii, masses = row_lengths(white), regressors.chunk.masses()
-    apart = radii > TIED * radii.mean()
+    apart = radii > TIED * np.quantile(radii, 0.9)
     unit = weighted_quantile(radii[apart], masses[apart]) / np.sqrt(special.chdtri(d, 0.5))
     white = white / unit
 
@@ -154,25 +157,28 @@ def sandwich_errors(
 ) -> tuple[Array, Array]:
     """Return the terms x d standard errors, and each term's degrees of freedom.
 
-    A coefficient that rests on a row with a leverage of 1 has no standard error, and gets NaN.
+    A coefficient that rests on one row or one cluster has no standard error, and gets NaN.
     """
     chunk, (n, k, d) = regressors.chunk, terms.shape
     unit = np.abs(terms).max(axis=0).clip(min=1e-300)  # the squares may be out of range
     flat, spare = (terms / unit).reshape(n, -1), 1 - regressors.leverage
     loadings = contrasts(regressors) * chunk.weights()[:, None]
     alone = spare < 1e-9
-    unknown = (np.abs(loadings[alone]) > 1e-7 * np.abs(loadings).max(axis=0)).any(axis=0)
+    unknown = (np.abs(loadings[alone]) > 1e-3 * np.abs(loadings).max(axis=0)).any(axis=0)
     if dependence is None:
         inflation = 1 / np.where(alone, np.inf, spare)
         variance = (inflation / chunk.counts()) @ flat**2
-        df = [_satterthwaite(c * np.sqrt(inflation), regressors, None) for c in loadings.T]
+        df = [_satterthwaite(c * np.sqrt(inflation), regressors, None)[0] for c in loadings.T]
     else:
         sums, coefficients = dependence.sums(flat)
         variance = _df_correction(regressors, dependence) * (coefficients @ sums**2)
         df = [dependence.df] * k
         if isinstance(dependence, Clusters):
-            ways = dependence.codes
-            df = [min(_satterthwaite(c, regressors, way) for way in ways) for c in loadings.T]
+            found = [
+                [_satterthwaite(c, regressors, w) for c in loadings.T] for w in dependence.codes
+            ]
+            df, shown = np.min(found, axis=0).T
+            unknown |= shown < _LEAST_SHOWN
     # Two-way clusters can give a negative variance.
     errors = unit * np.sqrt(np.where(variance >= 0, variance, np.nan)).reshape(k, d)
     return np.where(unknown[:, None], np.nan, errors), np.array(df)
@@ -201,11 +207,14 @@ def _df_correction(regressors: Regressors, dependence: Dependence) -> float:
     return (n - 1) / (n - p - (1 if nested else groups.count)) if wanted else 1.0
 
 
-def _satterthwaite(loadings: Array, regressors: Regressors, clusters: np.ndarray | None) -> float:
+def _satterthwaite(
+    loadings: Array, regressors: Regressors, clusters: np.ndarray | None
+) -> tuple[float, float]:
     """Return the degrees of freedom of the sum over the units of (loadings' residuals)^2.
 
     The units are rows or clusters. With independent errors of one variance, the units' sums have
     the covariance matrix V = diag(own) - P P', and the degrees of freedom are tr(V)^2 / tr(V^2).
+    The second result is the share of the true variance that the residuals show, tr(V) / sum(own).
     """
     chunk, groups, n = regressors.chunk, regressors.groups, len(loadings)
     loadings, counts = loadings / np.abs(loadings).max(), chunk.counts()
@@ -216,7 +225,7 @@ def _satterthwaite(loadings: Array, regressors: Regressors, clusters: np.ndarray
     own = np.bincount(units, parts * loadings**2)
     rough = (copies * own).sum() ** 2 / (copies * own**2).sum()
     if rough > _MANY_DF:
-        return float(min(rough, regressors.rows.totals.nobs - groups.count))
+        return float(min(rough, regressors.rows.totals.nobs - groups.count)), 1.0
     scaled = parts * loadings * np.sqrt(chunk.weights() * copies)
     dense = sparse.csr_array((scaled, (units, np.arange(n)))) @ regressors.orthonormal
     scaled = scaled / np.sqrt(groups.sums(chunk.masses()))[groups.codes]
@@ -229,4 +238,6 @@ def _satterthwaite(loadings: Array, regressors: Regressors, clusters: np.ndarray
         ((dense.T @ dense) ** 2).sum() + 2 * ((by_group.T @ dense) ** 2).sum() + (gram**2).sum()
     )
     square += (copies * own**2).sum() - 2 * own @ lost
-    return float(max(((copies * own).sum() - lost.sum()) ** 2 / max(square, 1e-300), 1))
+    total = (copies * own).sum()
+    trace = total - lost.sum()
+    return float(max(trace**2 / max(square, 1e-300), 1)), float(trace / total)

@@ -21,11 +21,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._engine import MemoryRows, Pairs, Runner
-from ginicov._exceptions import SingularDataError
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, centre_and_scale
 from ginicov._solve import Sample
 from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._typing import Array
+
+GROSS_OUTLIER = (
+    "A gross outlier pulls the slopes so far that the residuals' matrix is singular to the "
+    "precision of float64. Use resistant='gross'."
+)
 
 _ROUNDING = 1e-8
 # In Duembgen's equation a pair has full weight however short it is, unless it is exactly tied.
@@ -70,6 +75,13 @@ class _Pass(NamedTuple):
     curvature: Array
 
 
+@dataclass
+class _Budget:
+    """The passes that are left."""
+
+    passes: int
+
+
 @dataclass(frozen=True)
 class _Equations:
     """The equations of the slopes and the whitener, which is fixed if `power` is None."""
@@ -80,6 +92,7 @@ class _Equations:
     power: int | None
     rounding: float
     runner: Runner
+    budget: _Budget
 
     def metric(self, point: _Point, rounding: float) -> Metric:
         p, d = point.slopes.shape
@@ -88,7 +101,10 @@ class _Equations:
 
     def at(self, point: _Point, single: bool) -> _Pass:
         (p, d), e = point.slopes.shape, self.rounding
+        self.budget.passes -= 1
         moments = self.pairs.scatter(self.metric(point, e), 1, self.runner, single)
+        if not np.isfinite(moments).all():
+            raise NoEstimate(GROSS_OUTLIER)
         shape = np.zeros((d, d))
         if self.power == 1:
             shape = _logarithm(moments[p:, p:])
@@ -144,29 +160,34 @@ def rank_regression(
     size = np.sqrt(sample.rows.totals.mass * y.shape[1] / 2)
     centre = np.append(regressors.mean, centre_and_scale(y)[0])
     pairs, basis = joined(sample, regressors.values).pairs, size * regressors.basis
-    equations = _Equations(pairs, centre, basis, power, rounding, runner)
+    # About six passes are enough, unless residuals meet at the solution, as they do with one
+    # response or few values. Each slope then needs steps of its own, with a few passes in each.
+    tol, budget = sample.options.tol, _Budget(5 * sample.options.maxiter * len(basis))
+    equations = _Equations(pairs, centre, basis, power, rounding, runner, budget)
     start = _start(regressors, size, whitens=power is not None)
-    # Where residuals meet, as they do with one response or few values, each slope needs steps of
-    # its own. Elsewhere about six passes are enough.
-    tol, most = sample.options.tol, sample.options.maxiter * len(basis)
-    if power == 2 and y.shape[1] > 1:
-        point, converged = _solve_duembgen(equations, start, tol, most)
-    else:
-        point, converged = _solve(equations, start, tol, most)
-    slopes = np.linalg.solve(point.whitener.T, (basis @ point.slopes).T).T
+    solve = _solve_duembgen if power == 2 and y.shape[1] > 1 else _solve
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # each pass checks its sums
+            point, converged = solve(equations, start, tol)
+        slopes = np.linalg.solve(point.whitener.T, (basis @ point.slopes).T).T
+    except np.linalg.LinAlgError:
+        raise NoEstimate(GROSS_OUTLIER) from None
     return RankFit(slopes, point.whitener, equations.metric(point, rounding), converged)
 
 
 def winsorised_least_squares(regressors: Regressors) -> tuple[Array, Array]:
     """Return `least_squares`, with the far residuals pulled in so that they cannot spoil it."""
     y = regressors.chunk.x
-    slopes, fitted = np.zeros((len(regressors.labels), y.shape[1])), np.zeros_like(y)
+    slopes = regressors.least_squares(y)[0]
+    # Where an outlier has made the typical residual larger than it was, start from no slopes.
+    before, after = (centre_and_scale(v)[1] for v in (y, y - regressors.orthonormal @ slopes))
+    slopes = np.where(after < before, slopes, 0)
     for _ in range(_ROUNDS):
-        centre, scale = centre_and_scale(y - fitted)[:2]
-        left = y - fitted - centre
+        left = y - regressors.orthonormal @ slopes
+        centre, scale = centre_and_scale(left)[:2]
+        left -= centre
         change, residuals = regressors.least_squares(left.clip(-_CLIPPED * scale, _CLIPPED * scale))
         slopes += change
-        fitted = regressors.orthonormal @ slopes
     return slopes, residuals
 
 
@@ -184,35 +205,37 @@ def _start(regressors: Regressors, size: float, whitens: bool) -> _Point:
     return _Point(slopes @ whitener / size, whitener)
 
 
-def _solve_duembgen(
-    equations: _Equations, start: _Point, tol: float, most: int
-) -> tuple[_Point, bool]:
+def _solve_duembgen(equations: _Equations, start: _Point, tol: float) -> tuple[_Point, bool]:
     """Solve for the slopes and Duembgen's matrix together if that is quick, and else in turn.
 
     It is slow if many residuals meet at the solution, since Duembgen's equation jumps there.
     """
-    point, converged = _solve(equations, start, tol, min(most, _SMOOTH_STEPS))
-    p, root, count = len(start.slopes), np.linalg.inv(start.whitener), _SMOOTH_STEPS
+    point, converged = _solve(equations, start, tol, _SMOOTH_STEPS)
+    p, root = len(start.slopes), np.linalg.inv(start.whitener)
     while np.linalg.cond(root @ point.whitener) < _COLLAPSED:
-        if converged or count >= most:
+        if converged or equations.budget.passes <= 0:
             return point, converged
-        point, settled = _solve(replace(equations, power=None), point, tol, most)
+        point, settled = _solve(replace(equations, power=None), point, tol)
         step = equations.newton_step(equations.at(point, False))
         step[:p] = 0
         converged = settled and bool(np.abs(step).max() < 10 * tol)
-        point, count = point.moved(step), count + p
+        point = point.moved(step)
     raise SingularDataError(
         "Duembgen's equation has no solution for the residuals: too large a share of the rows are "
         "tied, or lie exactly on one regression plane. GiniCov has one on such data."
     )
 
 
-def _solve(equations: _Equations, start: _Point, tol: float, most: int) -> tuple[_Point, bool]:
+def _solve(
+    equations: _Equations, start: _Point, tol: float, steps: int = 2**62
+) -> tuple[_Point, bool]:
     """Run limited-memory BFGS, with the latest pass's Newton step as its first guess."""
     history: deque[tuple[Array, Array]] = deque(maxlen=30)
     point, single = start, True
     found = equations.at(point, single)
-    for count in range(most):
+    for count in range(steps):
+        if equations.budget.passes <= 0:
+            break
         step = _quasi_newton_step(equations, found, history)
         length = np.abs(step).max()
         if not single and max(length, np.abs(found.gradient).max()) < 10 * tol:
@@ -260,6 +283,6 @@ def _line_search(
         stuck = (
             (high - low) * length < max(tol / 10, 1e-15) if high < np.inf else low * length > _FAR
         )
-        if abs(new) <= _FLATTER * abs(derivative) or stuck:
+        if abs(new) <= _FLATTER * abs(derivative) or stuck or equations.budget.passes <= 0:
             return multiple * step, there
         multiple = (low + high) / 2 if high < np.inf else 3 * multiple
