@@ -1,3 +1,5 @@
+import functools
+import inspect
 import io
 import pickle
 import sys
@@ -149,3 +151,32 @@ def test_ctrl_c_ends_the_blocks_of_other_threads():
         job()
     assert ended.wait(20)
     assert SERIAL.reduce(abs, [-1, -2]) == 3
+
+
+def public_functions():
+    """Yield all that a user can call, except the closed forms of the distributions."""
+    for module in (gcov, gcov.theory):
+        for name in set(module.__all__) - {"instruction_set"}:
+            value = getattr(module, name)
+            if inspect.isfunction(value):
+                yield value
+            for member in dir(value) if inspect.isclass(value) else ():
+                found = inspect.getattr_static(value, member)
+                if isinstance(found, property):
+                    found = found.fget
+                elif isinstance(found, functools.cached_property):
+                    found = found.func
+                elif isinstance(found, classmethod):
+                    found = found.__func__
+                if inspect.isfunction(found) and not member.startswith("_"):
+                    yield found
+
+
+def test_every_public_call_can_show_a_bar():
+    wrapper = public_call(abs).__code__
+    bare = {
+        function.__qualname__
+        for function in public_functions()
+        if function.__code__ is not wrapper and "_distributions" not in function.__module__
+    }
+    assert not bare, "Decorate these with public_call, or their classes with public_calls."
