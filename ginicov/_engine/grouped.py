@@ -76,7 +76,7 @@ class GroupedRows(MemoryRows):
         """Tell which columns vary within no group, or only by rounding. NaN is no value."""
 
         def constant(first: Array, second: Array) -> Mask:
-            return ~(np.abs(first / 2 - second / 2) > 5e-16 * np.abs(first)).any(axis=0)
+            return (np.abs(first / 2 - second / 2) > 5e-16 * np.abs(first)).sum(axis=0) == 0
 
         if not constant(*self._neighbours(256)).any():  # a few rows usually settle it
             return np.zeros(self.d, bool)
@@ -243,7 +243,8 @@ class GroupedPairs(Pairs):
             return visit(rows, sums, partners)
 
         def large(group: _LargeGroup) -> Result:
-            own, total, mass = group.centred(term), np.zeros(()), 0.0
+            own, mass = group.centred(term), 0.0
+            total: Array | float = 0.0
             if derivatives:
                 total = pack(group.pairs.total(own._replace(kind=SCATTER), runner)) / group.mass
                 mass = group.pairs.mass / group.mass

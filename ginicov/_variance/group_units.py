@@ -85,7 +85,7 @@ class GroupUnits(Dependence):
         sizes = self.groups.sums(counts)
         if self.clusters is not None:
             members, counts = self.clusters.codes[0], np.ones(n)
-            sizes = np.bincount(codes[np.unique(members, return_index=True)[1]])
+            sizes = np.bincount(codes[np.unique(members, return_index=True)[1]]).astype(float)
         used = self.groups.sums(self.counts) > 1  # a row that is alone has no influence
         whole = small_groups(sizes)
 
