@@ -9,7 +9,7 @@ from ginicov._linalg import centred_ranks, polar
 from ginicov._typing import Array
 from ginicov._variance.dependence import TimeOrder
 
-_LEVEL = 0.005  # of each test here, so that a false warning is rare
+_LEVEL = 0.002  # of each test here, so that a false warning is rare
 _MOST_CELLS = 1_000_000
 _STEEP = 2.0  # A spectrum that falls by this factor leaves a variance too small by a third or more.
 _LEAST_COSINES = 8
