@@ -24,6 +24,7 @@ def is_groupby(data: Any) -> bool:
 def grouped_cov(groups: Any, options: dict[str, Any]) -> pd.DataFrame:
     """Return the matrices, laid out as ``groups.cov()``."""
     sizes = groups.size()
+    codes: Any
     if isinstance(groups, pd.api.typing.Resampler):
         data, codes = _periods(groups, sizes, options)
     else:

@@ -131,7 +131,7 @@ def _self_normalised(sampling: SamplingCovariance) -> Array:
         squares = coefficients[:, None] * pack(changes / units + corr) ** 2
         return np.array([squares.sum(axis=0), (squares**2).sum(axis=0)])
 
-    second, fourth = np.maximum(sampling.units(visit), [[1e-100], [0]])
+    second, fourth = np.maximum(sampling.units(visit), np.array([[1e-100], [0]]))
     square, k = pack(corr) ** 2 / second, np.minimum(fourth / second**2, 1 - 1e-9)
     return np.sqrt(np.maximum(square, 1 + (square - 1) / np.sqrt(1 - k)))
 

@@ -1,10 +1,11 @@
-"""The variation of a pooled estimate when the rows are in clusters or in time order.
+"""The sampling covariance of an imputed estimate when the rows are in clusters or in time order.
 
 Rubin's rules fail there: the imputed cells lack the dependence of the real ones, so the completed
 tables' variances are too small. But the estimate is still a smooth function of the rows. A row
-moves it by its influence in the completed tables, and also moves the distribution that the gaps are
-drawn from, which moves the estimate again. With F the derivative of a step of EM, the total
-influence is (I - F)^-1 times the first. It is summed over clusters or cosines like any other.
+moves it by its influence in the completed tables, and also moves the distribution that the missing
+values are drawn from, which moves the estimate again. With F the Jacobian of a step of EM, the
+total influence is (I - F)^-1 times the first. It is summed over clusters or cosines like any other.
+This method is unpublished.
 """
 
 from collections.abc import Sequence
@@ -28,14 +29,14 @@ MOST_COLUMNS = 64  # F has d^4 / 4 elements
 
 
 def dependent_covariance(
-    pooled: Scatter,
+    mean: Scatter,
     dependence: Dependence,
     weights: RowWeights | None,
     tables: Tables,
     parts: Sequence[FromRows],
 ) -> Influences:
     """Return the sampling covariance of the mean of affine equivariant fits."""
-    rows, d = tables.rows, pooled.sample.rows.d
+    rows, d = tables.rows, mean.sample.rows.d
     if d > MOST_COLUMNS:
         raise NotAvailable(
             f"With imputed cells, cov_type={dependence.kind!r} takes at most {MOST_COLUMNS} "
@@ -44,7 +45,7 @@ def dependent_covariance(
     mass, count = rows.masses(), len(parts)
     if weights is not None:
         mass = mass * weights.of_rows("")[tables.source]
-    with pooled.settings.runner("Standard errors"):
+    with mean.settings.runner("Standard errors"):
         scatter, centred, u = Imputer(rows.x, mass, False).model.expected()
         whitener = square_root(scatter)[1]
         z, share = centred @ whitener, mass / mass.sum()
@@ -53,23 +54,23 @@ def dependent_covariance(
             step[d:, d:] *= _greater_loss(np.isnan(rows.x), groups.take(tables.source))
 
         # The root of the estimate whose coordinates are nearest to the distribution's.
-        aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(pooled.roots[0])[1]
+        aligned = (whitener.T * np.sqrt(scatter.diagonal())) @ polar(mean.roots[0])[1]
         left, _, right = np.linalg.svd(aligned)
-        factor, inverse = (root @ (left @ right).T for root in pooled.roots)
+        factor, inverse = (root @ (left @ right).T for root in mean.roots)
         direct = sum((part.influence() / count for part in parts), np.zeros(()))
         white = [pack(inverse.T @ unpack(direct[part]) @ inverse) for part in blocks(len(z), d)]
         of_centre = z * (u * mass / rows.masses() * (rows.masses().sum() / (mass @ u)))[:, None]
         total = np.linalg.solve(np.eye(len(step)) - step, np.c_[of_centre, np.vstack(white)].T)
 
     # The mean of finitely many imputations has an error of its own.
-    deviations = pack(np.array([part.scatter.cov for part in parts]) - pooled.cov)
+    deviations = pack(np.array([part.scatter.cov for part in parts]) - mean.cov)
     noise = StoredChanges(
-        pooled.cov, pooled.settings, deviations, np.full(count, 1 / count / (count - 1))
+        mean.cov, mean.settings, deviations, np.full(count, 1 / count / (count - 1))
     )
     values = np.ascontiguousarray(total[d:].T)
     return Influences(
-        pooled.cov,
-        pooled.settings,
+        mean.cov,
+        mean.settings,
         values,
         rows,
         dependence.take(tables.source),
@@ -89,19 +90,19 @@ def _greater_loss(missing: Mask, groups: Groups) -> float:
     return float((1 - left) / column.mean())
 
 
-def _derivative(z: Array, u: Array, share: Array, gaps: Mask, whitener: Array) -> Array:
+def _derivative(z: Array, u: Array, share: Array, missing: Mask, whitener: Array) -> Array:
     """Return F, on the centre and then the packed scatter, in the model's whitened coordinates.
 
-    Let Q project on the directions that a row's gaps leave open. A change m of the centre and E
-    of the scatter moves the filled row z by Q (m + E z), and its gaps' scatter by Q E Q.
+    Let Q project on the directions that a row's missing cells leave open. A change m of the centre
+    and E of the scatter moves the filled row z by Q (m + E z), and those cells' scatter by Q E Q.
     """
     d, (i, j) = z.shape[1], triangle(z.shape[1])
     level, cross, square = np.zeros((d, d)), np.zeros((len(i), d)), np.zeros((len(i), len(i)))
-    incomplete = np.flatnonzero(gaps.any(axis=1))
+    incomplete = np.flatnonzero(missing.any(axis=1))
     for part in blocks(len(incomplete), d // 4 + 1):
         at = incomplete[part]
-        spans = gaps[at, :, None] * whitener
-        gram = spans @ spans.swapaxes(1, 2) + ~gaps[at, :, None] * np.eye(d)
+        spans = missing[at, :, None] * whitener
+        gram = spans @ spans.swapaxes(1, 2) + ~missing[at, :, None] * np.eye(d)
         q = pack(spans.swapaxes(1, 2) @ np.linalg.solve(gram, spans))
         level += unpack(share[at] * u[at] @ q)
         cross += (q.T * (share * u)[at]) @ z[at]
