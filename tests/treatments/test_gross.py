@@ -203,3 +203,12 @@ def test_the_rows_just_outside_keep_the_growth_from_stalling(monkeypatch):
     usual = set_aside()
     monkeypatch.setattr("ginicov._treatments.resistant.gross.CENSORED", 0)
     assert usual < 0.7 * set_aside()
+
+
+def test_clean_rows_that_are_collinear_but_for_rounding_are_not_refused():
+    x = np.random.default_rng(0).normal(size=(300, 3))
+    x[:, 2] = x[:, 0] + x[:, 1] + 1e-8 * x[:, 2]
+    x[:10, 2] += 3 * np.arange(1, 11)  # the nearer ones pass the check of their column
+    with pytest.warns(gcov.DataWarning, match="collinear in 'x0', 'x1' and 'x2'"):
+        weights = gross(x).row_weights
+    assert (weights[9], weights[10:].min()) == (0, 1)

@@ -104,7 +104,10 @@ def _given_ties(sample: Sample, weigh: Weigher, tied: Mask) -> tuple[Weighting, 
     rule = Rule(tied, np.empty((0, 2)), [], None)
     if not tied.any():
         weighed = weigh(sample)
-        return _described(weighed.solution.weights, weighed, rule), weighed.solution.singular
+        weights = weighed.solution.weights
+        # Whitening can magnify rounding, and so hide from the search that the rows are collinear.
+        singular = weighed.solution.singular or _is_singular(sample, weights)
+        return _described(weights, weighed, rule), singular
     affine_start(sample, SERIAL)  # refuses constant and collinear columns
     rows, rule = sample.rows.whole(""), rule._replace(bounds=_all_bounds(sample, tied, tied))
     usable = rule.within_bounds(rows.x)
