@@ -105,7 +105,10 @@ def spoilt_fits(half: Half, count: int | None) -> None:
     def outcomes(options: dict[str, Any]) -> Iterator[list[tuple[float, ...]]]:
         for name, frame in measurement_tables(half, count):
             spoilt = spoil(_halves(name, frame)[0], times_ten, generator(name, "spoil"))
-            results = gcov.GiniCov(spoilt.frame, **options).fit(progress=False)
+            try:
+                results = gcov.GiniCov(spoilt.frame, **options).fit(progress=False)
+            except NoEstimate:  # the count of tables shows it
+                continue
             verdicts = (results.explain(tail=tail) for tail in _TAILS)
             yield [(v["outlier"][~spoilt.rows].mean(), *_errors(v, spoilt)) for v in verdicts]
 

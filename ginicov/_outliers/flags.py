@@ -70,7 +70,10 @@ def _warn_of_long_tail(fitted: Fit) -> None:
     if not at_hand or fitted in _told_of_long_tail:
         return
     share = fitted_tail(fitted).beyond_reference
-    error = np.sqrt(LEVEL * (1 - LEVEL) / fitted.given.rows.totals.effective)
+    n = fitted.given.rows.totals.effective
+    if fitted.held_out is not None:  # it counts dependent rows as their independent units
+        n = min(n, fitted.held_out.spread.n)
+    error = np.sqrt(LEVEL * (1 - LEVEL) / n)
     if share > LEVEL + max(LEVEL, 3 * error):
         _told_of_long_tail.add(fitted)
         warn(
