@@ -83,9 +83,9 @@ def test_a_combination(name, resistant, shrinkage, impute, kind, allowed, tmp_pa
     said = {"set aside": resistant, "are shrunk": shrinkage, "missing at random": impute}
     for words, expected in said.items():
         assert (words in " ".join(summary.split())) == expected or name == "MCDCov"
-        assert words.replace("set ", "sets ") in page["About the data"] or not expected
+        assert words in " ".join(page.values()) or not expected
     assert ("std err" in summary) == (not shrinkage and name != "MCDCov")
-    assert "There is no search" not in page["Outliers"]
+    assert "There is no search" not in page["Findings"]
 
     for data in (True, False):
         res.save(tmp_path / "fit.zip", data=data)
@@ -98,7 +98,7 @@ def test_a_combination(name, resistant, shrinkage, impute, kind, allowed, tmp_pa
         ):
             assert_allclose(result(back).astype(float), result(res).astype(float), rtol=1e-9)
         again = read(back.report())
-        assert again == page if data else "saved without them" in again["Outliers"]
+        assert again == page if data else "saved without them" in again["Findings"]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ginicov._data.labels import counted, quoted
 from ginicov._exceptions import NoEstimate
 from ginicov._typing import Array
 
-_ROWS_A_COLUMN = 3  # with fewer, the matrix is shrunk
+ROWS_A_COLUMN = 3  # with fewer, the matrix is shrunk
 _FEWEST_TO_SHRINK = 5
 
 
@@ -58,7 +58,7 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
     groups = None if grouping is None else grouping.codes
 
     x, sources = variables.matrix()
-    impute, complete = variables.needs_imputation, np.count_nonzero(variables.complete)
+    impute, complete = variables.needs_imputation, int(variables.complete.sum())
     shrink = _needs_shrinkage(x if impute else x[variables.complete])
     dependence = None if shrink else find_dependence(x, offered, groups)
     in_clusters = dependence is not None and not dependence.in_time
@@ -67,7 +67,7 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
         sources,
         impute,
         shrink,
-        examined=complete >= _ROWS_A_COLUMN * len(sources),
+        examined=complete >= ROWS_A_COLUMN * len(sources),
         grouping=grouping,
         gross=find_gross_errors(x, groups),
         dependence=dependence,
@@ -78,7 +78,7 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
 def _needs_shrinkage(x: Array) -> bool:
     """Tell whether the rows are few for the columns. Refuse rows too few even for shrinkage."""
     observed, d = ~np.isnan(x), x.shape[1]
-    n, fewest = np.count_nonzero(observed.any(axis=1)), observed.sum(axis=0).min()
+    n, fewest = int(observed.any(axis=1).sum()), observed.sum(axis=0).min()
     # Imputation needs one more value in a column than the fit itself does.
     is_singular = fewest < d + (1 if fewest == n else 2)
     if is_singular and n < _FEWEST_TO_SHRINK:
@@ -87,7 +87,7 @@ def _needs_shrinkage(x: Array) -> bool:
             f"{rows} are too few for {counted(d, 'variable')}. Name some columns in drop, or give "
             f"at least {_FEWEST_TO_SHRINK} rows."
         )
-    return bool(is_singular or (d > 2 and _FEWEST_TO_SHRINK <= n < _ROWS_A_COLUMN * d))
+    return bool(is_singular or (d > 2 and _FEWEST_TO_SHRINK <= n < ROWS_A_COLUMN * d))
 
 
 def _choose_grouping(variables: Variables, offered: list[Column]) -> Grouping | None:

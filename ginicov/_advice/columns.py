@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ginicov._data.convert import as_floats, non_numeric_kind
+from ginicov._data.dates import time_levels
 from ginicov._typing import Array, Positions
 
 FEW_VALUES = 7  # a column with no more distinct values is a rating or a code
@@ -23,6 +24,7 @@ _FEWEST_BLOCKS = 10
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?|\d{4}[ -]?Q[1-4]")
+_WRITTEN_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _NUMERAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _IDENTIFIER = re.compile(
     r"(.* )?(id|uid|identifier|nr|code|zip|zipcode|postcode|fips)|id .*|unnamed 0|rownames"
@@ -140,6 +142,8 @@ def _other_kind(cells: pd.Series) -> tuple[Kind, str]:
         return Kind.LABEL, "It holds values that are not all real numbers."
     if all(map(_ISO_DATE.fullmatch, seen)) and _can_be_sorted(distinct):
         return Kind.DATE, "It holds dates."
+    if _WRITTEN_DATE.match(seen[0]) and time_levels(pd.Index(seen)):
+        return Kind.LABEL, "It holds dates as text. To use their order, call pd.to_datetime on it."
     if sum(bool(_NUMERAL.fullmatch(cell)) for cell in seen) > len(seen) / 2:
         return Kind.LABEL, "It holds numbers as text. To use them, convert it with pd.to_numeric."
     return Kind.LABEL, "It holds text."
@@ -189,9 +193,14 @@ def _counts_rows(increasing: Array) -> bool:
 
 
 def _counts_blocks(increasing: Array) -> bool:
-    """Tell whether sorted whole numbers run 1, 2, 3 and so on, or all repeat equally often."""
+    """Tell whether sorted whole numbers run 1, 2, 3 and so on, or all repeat equally often.
+
+    A table may be sorted by a scale such as income brackets. So a run of under 50 numbers counts
+    only if most of its blocks have one size.
+    """
     distinct, sizes = np.unique(increasing, return_counts=True)
-    from_one = distinct[0] == 1 and distinct[-1] == len(distinct)
+    regular = len(distinct) >= 5 * _FEWEST_BLOCKS or np.bincount(sizes).max() > len(sizes) / 2
+    from_one = regular and distinct[0] == 1 and distinct[-1] == len(distinct)
     balanced = len(distinct) >= 2 * _FEWEST_BLOCKS and sizes.min() == sizes.max() > 1
     return len(distinct) >= _FEWEST_BLOCKS and bool(from_one or balanced)
 

@@ -23,7 +23,7 @@ from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
 _DESIGN_EFFECT = 1.5  # standard errors are then a fifth larger
 _SHUFFLES = 99  # so that independent rows pass with a probability of at most 1%
 _MOST_ROWS, _MOST_COLUMNS = 4000, 8
-_FEWEST_TIMES = 20
+_FEWEST_TIMES, _LAGS = 20, 4
 _FEWEST_UNITS = 8  # in a panel. Any other label needs more values than a grouping may have.
 # The 5% point of n (rho - 1) in the Dickey-Fuller test with a constant, for a long series.
 _UNIT_ROOT = -14.1
@@ -53,7 +53,7 @@ def find_dependence(
 ) -> DependentRows | None:
     """Return the clusters or the time order that standard errors should allow for.
 
-    The design effect must be at least 1.5, and larger than in each of 99 shuffles of the rows.
+    The design effect must be at least 1.5, and the dependence stronger than in 99 shuffles.
     Of repeated identifiers and time order, the one with the largest effect is chosen. Dates that
     many rows share are tried as clusters last.
     """
@@ -94,7 +94,7 @@ def _wanders(values: Array, is_dated: bool) -> bool:
     return bool((rho > 0.8 and n * (rho - 1) > _UNIT_ROOT) or (is_dated and abs(trend) > 0.8))
 
 
-def _is_monotone(values: Array) -> bool:
+def _is_monotone(values: Array | Positions) -> bool:
     steps = np.diff(values)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
@@ -120,21 +120,28 @@ class _Candidate(NamedTuple):
     column: Column
     order: Positions | None
     dependence: Dependence
+    tested: Dependence
     influences: Array
 
-    def design_effect(self, rows: Positions | slice = slice(None)) -> float:
-        """Return the design effect, if the influences are dealt to the rows in this order."""
-        sums, coefficients = self.dependence.sums(self.influences[rows])
-        return float(np.quantile(coefficients @ sums**2, 0.75))
+    def beats_chance(self) -> bool:
+        """Tell whether the effect of `tested` is larger than in every shuffle of the rows."""
+        rng, effect = np.random.default_rng(0), _design_effect(self.influences, self.tested)
+        shuffled = (rng.permutation(self.influences) for _ in range(_SHUFFLES))
+        return all(_design_effect(rows, self.tested) < effect for rows in shuffled)
+
+
+def _design_effect(influences: Array, dependence: Dependence) -> float:
+    sums, coefficients = dependence.sums(influences)
+    return float(np.quantile(coefficients @ sums**2, 0.75))
 
 
 def _clearest(candidates: list[_Candidate]) -> DependentRows | None:
     """Return the largest design effect that matters and is too large to be chance."""
-    effects = [(each.design_effect(), each) for each in candidates if each.influences.size]
+    effects = [
+        (_design_effect(c.influences, c.dependence), c) for c in candidates if c.influences.size
+    ]
     for effect, each in sorted(effects, key=lambda pair: -pair[0]):
-        rng = np.random.default_rng(0)
-        shuffles = (rng.permutation(len(each.influences)) for _ in range(_SHUFFLES))
-        if effect >= _DESIGN_EFFECT and all(each.design_effect(rows) < effect for rows in shuffles):
+        if effect >= _DESIGN_EFFECT and each.beats_chance():
             in_time = isinstance(each.dependence, TimeOrder)
             return DependentRows(each.column, in_time, effect, each.order)
     return None
@@ -143,7 +150,11 @@ def _clearest(candidates: list[_Candidate]) -> DependentRows | None:
 def _in_time(x: Array, dates: Sequence[Column]) -> Iterator[_Candidate]:
     for column, order in islice(_time_orders(dates), 1):
         if len(latest := x[_ordered(order)][-_MOST_ROWS:]) >= _FEWEST_TIMES:
-            yield _Candidate(column, order, TimeOrder(np.arange(len(latest))), _influences(latest))
+            # The fit's cosines measure the effect, but a few lags detect it with less noise.
+            times = np.arange(len(latest))
+            yield _Candidate(
+                column, order, TimeOrder(times), TimeOrder(times, _LAGS), _influences(latest)
+            )
 
 
 def _clustered(x: Array, labels: Sequence[Column], dates: Sequence[Column]) -> Iterator[_Candidate]:
@@ -151,7 +162,7 @@ def _clustered(x: Array, labels: Sequence[Column], dates: Sequence[Column]) -> I
         if _could_be_clusters(codes := column.codes(), dates):
             rows = _sample_of_clusters(codes)
             clusters = Clusters(pd.factorize(codes[rows])[0][None])
-            yield _Candidate(column, None, clusters, _influences(x[rows]))
+            yield _Candidate(column, None, clusters, clusters, _influences(x[rows]))
 
 
 def _could_be_clusters(codes: Positions, dates: Sequence[Column]) -> bool:
@@ -164,7 +175,7 @@ def _could_be_clusters(codes: Positions, dates: Sequence[Column]) -> bool:
         return True
     times = (column.codes() for column in dates)
     is_panel = (not pd.MultiIndex.from_arrays([codes, time]).has_duplicates for time in times)
-    return effective >= _FEWEST_UNITS and any(is_panel)
+    return bool(effective >= _FEWEST_UNITS) and any(is_panel)
 
 
 def _sample_of_clusters(codes: Positions) -> Positions:

@@ -49,7 +49,7 @@ def find_gross_errors(x: Array, groups: Positions | None = None) -> GrossErrors 
     Only complete rows are examined, and only a sample of a long table's.
     """
     usable = ~np.isnan(x).any(axis=1) & (True if groups is None else groups >= 0)
-    rows = np.flatnonzero(usable)[sample_rows(np.count_nonzero(usable))]
+    rows = np.flatnonzero(usable)[sample_rows(int(usable.sum()))]
     if len(rows) < max(3 * x.shape[1], 10):
         return None
     # A rare indicator may be constant in these rows, though it is not in the table.

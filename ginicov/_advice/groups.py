@@ -18,7 +18,7 @@ MOST_GROUPS = 19  # a label with more values identifies units, which the rule on
 _MOST_CODES = 4  # for a column of numbers that is otherwise a variable
 _LEAST_SIZE = 5  # the mean number of rows in a group
 _MOST_UNLABELLED = 0.05
-_CHANGE = 0.2  # in a correlation
+CHANGE = 0.2  # in a correlation
 _FAR = 4.0  # standard deviations within a group, beyond which a row loses weight
 _MOST_CONFIRMED = 3
 
@@ -40,7 +40,7 @@ class Grouping(NamedTuple):
     fixed: list[Redundant]
 
     @property
-    def count(self) -> int:
+    def n_groups(self) -> int:
         """The number of groups."""
         return int(self.codes.max()) + 1
 
@@ -68,8 +68,8 @@ def find_grouping(x: Array, columns: Sequence[Column]) -> Grouping | None:
             ranked.append((found, column, codes))
     ranked.sort(key=lambda entry: -entry[0].gain)
     for screening, column, codes in ranked[:_MOST_CONFIRMED]:
-        labelled = rows[codes[rows] >= 0]
-        if grouping := _confirm(x[labelled], codes[labelled], screening):
+        used = rows[codes[rows] >= 0]
+        if grouping := _confirm(x[used], codes[used], screening):
             return Grouping(column, codes, *grouping, screening.fixed)
     return None
 
@@ -130,7 +130,7 @@ def _screen(z: Array, codes: Positions, judged: np.ndarray) -> _Screening | None
     gain = n * drop - (k - 1) * len(free) * np.log(n)
     change = np.abs(correlation(total) - correlation(pooled))[np.ix_(judged, judged)].max()
     # The Gini matrices decide. This only spares their cost where the change is plainly small.
-    if gain <= 0 or change < 0.75 * _CHANGE:
+    if gain <= 0 or change < 0.75 * CHANGE:
         return None
     is_cut = any(_is_cut(values, codes) for values in z[:, judged].T)
     return None if is_cut else _Screening(gain, fixed, free, judged)
@@ -162,7 +162,7 @@ def _confirm(
     )
     change = np.abs(overall - inside)
     i, j = sorted(np.unravel_index(change.argmax(), change.shape))
-    if change[i, j] < _CHANGE:
+    if change[i, j] < CHANGE:
         return None
     pair = int(free[judged[i]]), int(free[judged[j]])
     return pair, float(overall[i, j]), float(inside[i, j])

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ginicov._advice.arrays import sample_rows, standardized
 from ginicov._solve.start import redundant_columns
@@ -46,13 +47,15 @@ def find_collinear(x: Array, keep: Collection[int] = ()) -> list[Redundant]:
 def find_copies(x: Array, keep: Collection[int] = ()) -> list[Redundant]:
     """Return the columns that repeat an earlier one, or its logarithm or square. x may have NaN.
 
-    A change of origin or unit makes no difference.
+    A change of origin or unit makes no difference. Any other increasing function counts too if
+    the rows are not in its order, as they would be for two series that both grow.
     """
     x = x[sample_rows(len(x), _COMPARED_ROWS)]
     close = np.any([_nearly_linear(form, x) for form in _forms(x)], axis=0)
-    found: dict[int, Redundant] = {}
-    for later, earlier in np.argwhere(np.tril(close | close.T, -1)).tolist():
-        if later not in found and earlier not in found and _is_copy(x[:, [earlier, later]]):
+    same, found = _same_ranks(x), dict[int, Redundant]()
+    for later, earlier in np.argwhere(np.tril(close | close.T | same, -1)).tolist():
+        is_new = later not in found and earlier not in found
+        if is_new and (same[later, earlier] or _is_copy(x[:, [earlier, later]])):
             copy = _spare(Redundant(later, [earlier]), keep)
             if copy.column not in keep:
                 found[copy.column] = copy
@@ -64,6 +67,18 @@ def _spare(relation: Redundant, keep: Collection[int]) -> Redundant:
     members = [*relation.sources, relation.column]
     column = next((j for j in reversed(members) if j not in keep), relation.column)
     return Redundant(column, [j for j in members if j != column])
+
+
+def _same_ranks(x: Array) -> Mask:
+    """Tell for each two columns whether they are unsorted, and rank many values in one order."""
+    kinds: dict[bytes | int, int] = {}
+    found = []
+    for j, values in enumerate(x.T):
+        ranks = pd.factorize(values, sort=True)[0]
+        steps = np.diff(ranks[ranks >= 0])
+        counts = ranks.max() >= 2 * _SPARE_ROWS and steps.min() < 0 < steps.max()
+        found.append(kinds.setdefault(ranks.tobytes() if counts else j, j))
+    return np.asarray(np.equal.outer(found, found))
 
 
 def _forms(x: Array) -> list[Array]:

@@ -13,7 +13,7 @@ from ginicov._data.ladder import Transform
 from ginicov._typing import Array, Mask, Positions
 
 _MOSTLY_EMPTY = 0.5
-_MOST_LOST = 0.05  # of the rows, if the incomplete ones are dropped
+MOST_LOST = 0.05  # of the rows, if the incomplete ones are dropped
 _MOST_DUMMIES = 100
 
 
@@ -59,7 +59,7 @@ class Variables:
         """Whether dropping the incomplete rows would lose over 5% of the rows that have a value."""
         gaps = [_is_missing(self.columns[position]) for position in self.chosen]
         used, incomplete = ~np.all(gaps, axis=0), np.any(gaps, axis=0)
-        return bool(incomplete[used].mean() > _MOST_LOST)
+        return bool(incomplete[used].mean() > MOST_LOST)
 
     def matrix(self) -> Matrix:
         """Return the transformed values of all the rows, with NaN for a missing one."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import ginicov
+from ginicov._advice.spelling import in_formula
 from ginicov._cli.advice import in_flags
 from ginicov._cli.arguments import ESTIMATORS
 from ginicov._cli.remarks import Remarks
@@ -15,7 +16,6 @@ from ginicov._data import Table, name_list
 from ginicov._data.labels import counted, quoted
 from ginicov._exceptions import SingularDataError
 from ginicov._solve.start import redundant_columns
-from ginicov._suggest.spelling import in_formula
 
 
 def fit_rows(variables: Variables, frame: pd.DataFrame, notes: list[str]) -> Any:

@@ -36,9 +36,16 @@ def number(value: Any) -> str:
     size = abs(float(value))
     if math.isnan(size):
         return ""
+    if 1e-5 <= size < 1e-2:
+        return f"{float(value):.{3 - math.floor(math.log10(size))}f}"
     if size == 0 or 1e-2 <= size < 1e7:
         return f"{float(value) + 0.0:.{4 if size < 1 else max(3 - int(math.log10(size)), 0)}f}"
     return f"{float(value):.3e}"
+
+
+def three_decimals(value: float) -> str:
+    """Return the text of a number without units, such as a correlation or a loading."""
+    return "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
 
 
 def p_value(value: float) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ginicov._analyses.factor.model import factors
 from ginicov._analyses.factor.number import parallel_analysis
-from ginicov._arguments import as_fraction
+from ginicov._arguments import as_flag, as_fraction
 from ginicov._engine import public_calls
 from ginicov._estimators.mcd import MCD
 from ginicov._exceptions import NotAvailable
@@ -533,6 +533,7 @@ class ScatterResults(OutlierMethods):
         method: Literal["pa", "ml"] = "pa",
         normalize: bool = False,
         maxiter: int = 50,
+        sort: bool = False,
     ) -> FactorResults:
         """Return a factor analysis of the correlations of `consistent_cov`.
 
@@ -549,8 +550,10 @@ class ScatterResults(OutlierMethods):
         maxiter : int
             The most steps of the principal axis method; "ml" takes up to 20 times as many. There
             is a `ConvergenceWarning` if the communalities have not settled by then.
+        sort : bool
+            Order the rotated factors by the variance that each accounts for, the largest first.
         """
-        found = factors(self._fitted, n_factors, rotation, method, normalize, maxiter)
+        found = factors(self._fitted, n_factors, rotation, method, normalize, maxiter, sort)
         return FactorResults(self._subject, found)
 
     def parallel_analysis(
@@ -669,12 +672,16 @@ class ScatterResults(OutlierMethods):
         title: str | None = None,
         notes: str | Iterable[str] = (),
         alpha: float = 0.05,
+        advice: bool = True,
     ) -> str:
         """Return a report as one HTML page that needs no other file, script or network.
 
-        It opens with what it found about the data, and the call to run next. The findings,
-        estimates, tests, principal components, outliers and method follow. A part that cannot be
-        computed says why.
+        It opens with at most five findings, each with its picture. Advice to the analyst follows,
+        by the rules of `suggest`, and then the estimates, the principal components, the flagged
+        rows and the tests. It ends with a paragraph on the method, with references.
+
+        The report can notice groups, clusters and dates among the other columns of the data only
+        if the model was built from a formula, as `suggest` builds it.
 
         Parameters
         ----------
@@ -685,15 +692,18 @@ class ScatterResults(OutlierMethods):
             Remarks on the data, such as their source. They are shown as plain text.
         alpha : float
             Intervals have the level 1 - `alpha`.
+        advice : bool
+            False leaves out the advice to the analyst and all code, for a page to send on.
 
         Examples
         --------
         >>> import ginicov as gcov
         >>> from statsmodels.datasets import statecrime
         >>> page = gcov.GiniCov(statecrime.load_pandas().data).fit().report(title="Crime")
-        >>> "the farthest first: District of Columbia" in page
+        >>> "The most unusual is District of Columbia" in page
         True
         """
         from ginicov._output.report import report
 
-        return report(self._subject, path, title, notes, as_fraction(alpha, "alpha"))
+        alpha, advice = as_fraction(alpha, "alpha"), as_flag(advice, "advice")
+        return report(self._subject, path, title, notes, alpha, with_advice=advice)

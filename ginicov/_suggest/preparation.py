@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ginicov._advice.columns import Column, Kind, read_columns
+from ginicov._advice.spelling import can_be_spelt
 from ginicov._data import find_missing_codes, name_list
 from ginicov._data.convert import as_array, as_floats, as_frame, non_numeric_kind
-from ginicov._suggest.spelling import can_be_spelt
 
 
 class Step(NamedTuple):
@@ -85,9 +85,9 @@ def mark_missing(frame: pd.DataFrame, keep: Collection[int], drop: Collection[in
     listed = ", ".join(f"{k!r}: [{', '.join(map(_literal, v))}]" for k, v in values.items())
     # Only a column of NumPy's floats can hold NaN and be compared with any number.
     cast = {label: float for label in values if frame[label].dtype != np.float64}
-    code = f"data.astype({{{', '.join(f'{k!r}: float' for k in cast)}}})" if cast else "data"
+    start = f"data.astype({{{', '.join(f'{k!r}: float' for k in cast)}}})" if cast else "data"
     changed = frame.astype(cast).replace(values, np.nan)
-    return Step(changed, f"{code}.replace({{{listed}}}, np.nan)", " ".join(reasons))
+    return Step(changed, f"{start}.replace({{{listed}}}, np.nan)", " ".join(reasons))
 
 
 def sort_by_date(frame: pd.DataFrame, dates: Column) -> Step:

@@ -9,7 +9,7 @@ from ginicov._advice.advice import Advice
 from ginicov._advice.columns import Column
 from ginicov._advice.dependence import DependentRows, Trends
 from ginicov._advice.gross import GrossErrors
-from ginicov._advice.groups import Grouping
+from ginicov._advice.groups import MOST_GROUPS, Grouping
 from ginicov._advice.transforms import transform_reason
 from ginicov._advice.variables import is_categorical
 from ginicov._data.labels import counted, name_list, quoted
@@ -80,9 +80,10 @@ def _names(advice: Advice, places: Sequence[int]) -> str:
 
 
 def _groups(advice: Advice, grouping: Grouping) -> str:
-    unlabelled = np.count_nonzero(grouping.codes < 0)
+    unlabelled = int(np.count_nonzero(grouping.codes < 0))
     return (
-        f"Its {grouping.count} groups differ. The correlation of {_names(advice, grouping.pair)} "
+        f"Its {grouping.n_groups} groups differ. The correlation of "
+        f"{_names(advice, grouping.pair)} "
         f"is about {grouping.overall:.2f} over all the rows, and {grouping.within:.2f} within the "
         "groups. This changes the question: the fit describes how rows of one group differ. To "
         "describe all the rows together, leave out groups."
@@ -92,10 +93,13 @@ def _groups(advice: Advice, grouping: Grouping) -> str:
 
 
 def _dependence(rows: DependentRows) -> str:
+    few = not rows.in_time and bool(rows.column.codes().max() < MOST_GROUPS)
     who = "Rows that are close in time" if rows.in_time else "Rows that share its value"
     return (
         f"{who} are alike. Allowing for that makes some standard errors about "
         f"{rows.design_effect**0.5:.1f} times as large."
+        + " The clusters are few, so the fit will warn that even those may be too small."
+        * few
     )
 
 

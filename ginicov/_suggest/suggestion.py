@@ -7,6 +7,7 @@ import pandas as pd
 
 from ginicov._advice.advice import Advice, advise
 from ginicov._advice.columns import Column
+from ginicov._advice.spelling import call, formula_literal, in_formula
 from ginicov._advice.variables import is_categorical
 from ginicov._data import column_positions, name_list
 from ginicov._data.convert import check_width
@@ -19,7 +20,6 @@ from ginicov._results.scatter import ScatterResults
 from ginicov._suggest import preparation
 from ginicov._suggest.preparation import Step
 from ginicov._suggest.reasons import reasons_for
-from ginicov._suggest.spelling import call, formula_literal, in_formula
 
 _WIDTH = 100
 _FEWEST_ROWS = 3
@@ -50,11 +50,10 @@ class Suggestion:
 
     def __init__(self, data: pd.DataFrame, advice: Advice, steps: list[Step]) -> None:
         self.data, self._steps = data, [step.code for step in steps]
-        self.formula = "~ " + " + ".join(terms := _terms(advice))
+        self.formula = "~ " + " + ".join(_terms(advice))
         self.options: dict[str, Any] = {}
         self.fit_options: dict[str, Any] = {}
         self.reasons = reasons_for(advice, steps)
-        self._terms = terms
         if advice.grouping is not None:
             self.options["groups"] = self._argument(advice.grouping.column)
         if advice.impute:
@@ -80,8 +79,7 @@ class Suggestion:
     @property
     def code(self) -> str:
         """Python that gives the same fit. It expects ``gcov``, ``np``, ``pd`` and ``data``."""
-        unchanged = self.formula == "~ " + " + ".join(self._terms)
-        formula = formula_literal(self._terms) if unchanged else repr(self.formula)
+        formula = formula_literal(self.formula)
         model = call(
             "model = gcov.GiniCov.from_formula", [formula, "data", *self._spelt(self.options)]
         )

@@ -173,3 +173,14 @@ def test_bad_arguments():
         results.factor(2).transform(DATA, method="best")
     with pytest.raises(ValueError, match="no spread in 'flat'"):
         gcov.GiniCov(DATA.assign(flat=1.0), affine=False).fit().factor(1)
+
+
+@pytest.mark.parametrize("rotation", ["varimax", "oblimin"])
+def test_sorted_factors_are_the_same_ones_in_the_order_of_their_variance(rotation):
+    res = gcov.SampleCov(load_wine().data).fit()
+    plain, ordered = (res.factor(5, rotation, maxiter=500, sort=sort) for sort in (False, True))
+    loadings, phi = plain.loadings.to_numpy(), plain.factor_corr.to_numpy()
+    order = np.argsort(-np.diag(phi @ loadings.T @ loadings))
+    assert (np.diff(order) < 0).any()  # or there would be nothing to sort
+    assert_allclose(ordered.loadings, loadings[:, order])
+    assert_allclose(ordered.factor_corr, phi[np.ix_(order, order)])

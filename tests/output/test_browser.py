@@ -104,7 +104,7 @@ def test_the_report_loads_alone_and_a_script_stays_text(visit):
     assert (requests, served) == (set(), ["/"])
     assert found["scripts"] == 0
     assert "%3Cscript%3E" in found["cells"]
-    assert len(found["images"]) >= 5
+    assert len(found["images"]) == page.count("<img ") >= 4
     assert min(found["images"]) > 400
     assert not found["overflow"]
 

@@ -81,3 +81,14 @@ def test_names_stay_text():
 def test_the_note_on_heavy_tails(model, df, noted):
     x = gcov.theory.StudentT(df).rvs(1000, np.eye(3), rng=0)
     assert ("tails look too heavy" in str(model(x).fit().summary())) == noted
+
+
+def test_loadings_are_sorted_and_have_three_decimals():
+    rng = np.random.default_rng(0)
+    pattern = np.array([[0, 0.5], [0.9, 0], [0, 0.8], [0.6, 0], [0.75, 0], [0, 0.65]])
+    x = rng.normal(size=(4000, 2)) @ pattern.T
+    res = gcov.SampleCov(x + rng.normal(size=x.shape) * np.sqrt(1 - x.var(axis=0))).fit()
+    for analysis in (res.factor(2, "varimax", sort=True), res.pca(standardize=True)):
+        rows = re.findall(r"^(x\d)((?: +\S+)+)$", str(analysis.summary()), re.MULTILINE)
+        assert [name for name, _ in rows] == ["x1", "x4", "x3", "x2", "x5", "x0"]
+        assert all(re.fullmatch(r"( +-?\d\.\d{3})+", cells) for _, cells in rows)

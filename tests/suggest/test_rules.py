@@ -37,6 +37,13 @@ def columns_of(**cells):
         ("rank", SHUFFLED + 1, Kind.NUMBER, "numbers"),
         ("dose", 10 * np.arange(N), Kind.NUMBER, "numbers"),
         ("school", 8 + SHUFFLED % 9, Kind.NUMBER, "numbers"),
+        (
+            "income",
+            np.repeat(np.arange(1, 11), [1, 2, 3, 4, 5, 6, 7, 9, 11, 12]),
+            Kind.NUMBER,
+            "numbers",
+        ),
+        ("x", pd.date_range("2020", periods=N).strftime("%d/%m/%Y"), Kind.LABEL, "to_datetime"),
         ("lipid", SHUFFLED, Kind.NUMBER, "numbers"),
         ("year_built", 1900 + SHUFFLED, Kind.NUMBER, "numbers"),
         ("time", 1000 + 3 * SHUFFLED, Kind.NUMBER, "numbers"),
@@ -152,7 +159,7 @@ def test_the_groups_that_reverse_a_correlation_are_found():
     x, groups = simpson(rng, 3000)
     columns = columns_of(noise=rng.choice(list("xyz"), 3000), kind=np.array(list("abc"))[groups])
     found = find_grouping(x, columns)
-    assert (found.column.label, found.count, found.pair) == ("kind", 3, (0, 1))
+    assert (found.column.label, found.n_groups, found.pair) == ("kind", 3, (0, 1))
     assert found.within == pytest.approx(0.6, abs=0.05)
     assert found.overall < -0.8
 
@@ -260,6 +267,13 @@ def test_the_unit_root_limit_is_the_five_percent_point():
     walks = np.random.default_rng(20).normal(size=(500, 1000)).cumsum(axis=0)
     found = find_trends(walks, [])
     assert len(found.columns) / 1000 == pytest.approx(0.95, abs=0.02)
+
+
+def test_any_increasing_function_is_a_copy_unless_both_columns_only_grow():
+    size = np.random.default_rng(24).integers(500, size=100) * 1.0
+    x = np.column_stack([size, np.arctan(size / 100)])
+    assert find_copies(x) == [(1, [0])]
+    assert find_copies(np.sort(x, axis=0)) == []
 
 
 def test_few_rows_show_only_an_exact_copy():

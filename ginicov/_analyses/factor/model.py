@@ -53,6 +53,7 @@ def factors(
     method: str,
     normalize: bool,
     maxiter: int,
+    sort: bool,
 ) -> Factors:
     """Extract the factors, and rotate them."""
     count = as_count(n_factors, "n_factors")
@@ -62,7 +63,7 @@ def factors(
     if method not in ("pa", "ml"):
         raise ValueError(f"method must be 'pa' or 'ml', not {method!r}.")
     normalize, maxiter = as_flag(normalize, "normalize"), as_count(maxiter, "maxiter")
-    scale = column_scales(fitted, "factor()")
+    sort, scale = as_flag(sort, "sort"), column_scales(fitted, "factor()")
     corr = correlation(fitted.scatter.consistent_cov)
     d, rank = len(corr), np.linalg.matrix_rank(corr, hermitian=True)
     if count >= rank:
@@ -92,6 +93,11 @@ def factors(
                 ConvergenceWarning,
             )
     loadings = np.linalg.solve(turn, axes.T).T
+    if sort:
+        # These sum to the common variance, whether or not the factors are correlated.
+        variances = (loadings @ correlation(turn.T @ turn) * loadings).sum(axis=0)
+        order = np.argsort(-variances, kind="stable")
+        loadings, turn = loadings[:, order], turn[:, order]
     flips = signs(loadings)
     phi = correlation(turn.T @ turn) * np.outer(flips, flips)
     choices = method, rotation, normalize, converged

@@ -4,36 +4,33 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ginicov._analyses.pca import Components
-from ginicov._exceptions import NotAvailable
+from ginicov._exceptions import NotAvailable, held_warnings
 from ginicov._fit.fit import Fit
 from ginicov._hypotheses import independence, shape
 from ginicov._hypotheses.resampling import Hypothesis, resampling_design
-from ginicov._linalg import scales
-from ginicov._outliers import flags
-from ginicov._output.plots import components as pca_plots
-from ginicov._output.plots.classical import short_name
-from ginicov._output.plots.contrasts import distances, two_distances
-from ginicov._output.plots.style import offscreen, percent
+from ginicov._output.loadings import by_main_loading
 from ginicov._output.report.blocks import (
     MOST_ROWS,
     MOST_VARIABLES,
-    NAMED,
     Section,
     amount,
     cut_short,
     fixed,
+    name,
+    roughly,
 )
-from ginicov._output.report.evidence import EXPLAINED, OUTLIER_ALPHA, UNLIKE, Evidence
+from ginicov._output.report.evidence import Evidence
+from ginicov._output.report.naming import without_code
 from ginicov._output.subject import component_labels
 from ginicov._output.tables import p_value
 
+_UNLIKE = 2  # standard deviations further apart than this factor suggest different units
 _MOST_COMPONENTS = 6
 _RESAMPLES = (999, 199)
 _TEST_WORK = 2e10  # products of two numbers
 
 
-def tests(evidence: Evidence) -> Section:
+def tests(evidence: Evidence, with_advice: bool) -> Section:
     """Test the usual hypotheses on the whole matrix."""
     section, absent, fitted = Section("Tests"), Section(""), evidence.fitted
     chosen: dict[str, tuple[str, Callable[[Fit], Hypothesis]]] = {
@@ -42,7 +39,7 @@ def tests(evidence: Evidence) -> Section:
     if fitted.d > 2 and not fitted.recipe.shrinks:
         chosen["equicorrelation"] = "All correlations are equal", shape.equicorrelation
     # Equal variances mean nothing in different units.
-    if not evidence.standardize and not fitted.recipe.shrinks:
+    if evidence.sd.max() <= _UNLIKE * evidence.sd.min() and not fitted.recipe.shrinks:
         chosen["sphericity"] = "Equal variances and no correlation", shape.sphericity
     rows = []
     with section.optional("There are no tests"):
@@ -54,8 +51,11 @@ def tests(evidence: Evidence) -> Section:
         if not fitted.recipe.shrinks:
             fitted.uncertainty.check()
         for key, (null, make) in chosen.items():
-            with absent.optional(f"The test of {key} is left out"):
+            with absent.optional(f"The test of {key} is left out"), held_warnings() as held:
                 rows.append([null, *_run(make(fitted), fitted, f"test_{key}()")])
+            if held:
+                reason = f" {held[0]}" * with_advice
+                absent.say(f"Take the test of {key} as a rough guide for these data.{reason}")
     if rows:
         section.table(
             "A small p-value is evidence against the hypothesis. No particular distribution is "
@@ -82,7 +82,7 @@ def _run(hypothesis: Hypothesis, fitted: Fit, method: str) -> list[str]:
             work = n * d * (50 + min(n, d)) if fitted.recipe.shrinks else pairs
         count = count if count * work < _TEST_WORK / 10 else fewer
         if count * work > _TEST_WORK:
-            raise NotAvailable(f"Its resampling would take long, so run {method} yourself.")
+            raise NotAvailable("Its resampling would take long.")
     result = hypothesis.run("auto", count, fitted.sample.options.seed)
     source = "the limit distribution" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
@@ -91,112 +91,62 @@ def _run(hypothesis: Hypothesis, fitted: Fit, method: str) -> list[str]:
 
 
 def components(evidence: Evidence) -> Section:
-    """Give the principal components."""
-    section, fitted = Section("Principal components"), evidence.fitted
-    with section.optional("There are no principal components"):
-        every, kept, d = evidence.pca, evidence.kept, fitted.d
-        shares = every.shares
-        if evidence.standardize:
-            basis = (
-                f"The standard deviations differ by a factor of over {UNLIKE}, so the variables "
-                "are standardised: these are the components of the correlation matrix."
-            )
-        else:
-            why = "A variable has no spread"
-            if evidence.sd.min() > 0:
-                why = f"The standard deviations are within a factor of {UNLIKE}"
-            basis = f"{why}, so the variables keep their units and are not standardised."
-        reach = f"The first component holds {shares[0]:.0%} of the variance"
-        if kept > 1:
-            reach += f", and it takes {kept} to reach {percent(EXPLAINED)}"
-        section.say(f"{basis} {reach}.")
-
-        def first(count: int) -> Components:
-            return every._replace(kept=min(count, every.kept))
-
-        shown = first(min(max(kept, 2), _MOST_COMPONENTS)).kept
-        section.picture(
-            pca_plots.scree(first(kept), offscreen), "The share of the variance in each component."
-        )
-        labels, ratio = component_labels("PC", shown), shares[:shown]
+    """Give the loadings of the components that are kept."""
+    section = Section("Principal components")
+    with section.optional(None):
+        kept, shares = evidence.retained.kept, evidence.pca.shares
+        if not kept:
+            return section
+        loadings = evidence.loadings[:, : min(kept, _MOST_COMPONENTS)]
+        order, labels = by_main_loading(loadings), component_labels("PC", loadings.shape[1])
+        if len(order) > MOST_VARIABLES:  # those that the components describe best
+            best = np.argsort(-np.abs(loadings).max(axis=1), kind="stable")[:MOST_VARIABLES]
+            order = order[np.isin(order, best)]
         section.table(
-            "The leading components.",
-            ["", *labels],
+            "The correlation of each variable with each component. The variables are sorted by "
+            "the component that they follow most closely."
+            + f" The first {len(labels)} of {kept:,} components are shown." * (kept > len(labels))
+            + f" Only the {len(order)} closest variables are shown." * (len(order) < len(loadings)),
+            ["Variable", *labels],
             [
-                ["Eigenvalue", *map(amount, every.values[:shown])],
-                ["Share of the variance", *map("{:.1%}".format, ratio)],
-                ["Cumulative", *map("{:.1%}".format, ratio.cumsum())],
+                *([evidence.names[k], *map(fixed, loadings[k])] for k in order),
+                ["Share of the variance", *map("{:.1%}".format, shares[: len(labels)])],
             ],
         )
-        loadings = every.vectors[:MOST_VARIABLES, :shown]
-        section.table(
-            "The loadings, which are unit eigenvectors." + cut_short(d, MOST_VARIABLES),
-            ["Variable", *labels],
-            ([evidence.names[k], *map(fixed, row)] for k, row in enumerate(loadings)),
-        )
-        with section.optional("The plots of the rows are left out"):
-            evidence.rows()
-            section.picture(
-                pca_plots.biplot(evidence.subject, first(2), offscreen, None, None, 4),
-                "Long arrows at a small angle are correlated variables. A row far along an arrow "
-                "is high in that variable.",
-            )
-            if kept < every.kept:
-                section.picture(
-                    pca_plots.outlier_map(
-                        evidence.subject, first(kept), offscreen, OUTLIER_ALPHA, NAMED
-                    ),
-                    "Rows to the right are extreme along the components. Rows at the top depart "
-                    "from the pattern that the components describe.",
-                )
     return section
 
 
-def _distances(evidence: Evidence, section: Section) -> None:
-    subject, judge = evidence.subject, evidence.judge
-    caption = "Mahalanobis distances, not squared. A row above the horizontal line is flagged."
-    if judge.row_weights is None:
-        section.picture(distances(subject, offscreen, OUTLIER_ALPHA, NAMED), caption)
-        return
-    try:
-        other = evidence.unresisting
-        across, name = flags.outliers(other, OUTLIER_ALPHA), short_name(other, capital=True)
-        caption += " One that is also left of the vertical line hides if no row is set aside."
-    except NotAvailable:
-        across, name = None, ""
-    names = name, short_name(judge, capital=True)
-    figure = two_distances(subject, offscreen, across, evidence.flags, names, OUTLIER_ALPHA, NAMED)
-    section.picture(figure, caption)
-
-
 def outliers(evidence: Evidence) -> Section:
-    """Show the distances and list the farthest rows."""
-    section = Section("Outliers")
-    with section.optional("There is no search for outliers"):
-        flagged, robust = evidence.flagged, evidence.judge
+    """List the flagged rows, each with its odd value and what was expected there."""
+    section, table = Section("Flagged rows"), evidence.subject.table
+    with section.optional(None):
+        found, flagged = evidence.explanation, evidence.flagged
+        if not len(flagged):
+            return section
         section.say(
-            f"A row is flagged if its {short_name(robust)} distance from the centre is one that "
-            f"only {percent(OUTLIER_ALPHA)} of the rows would exceed in a "
-            f"{robust.reference._label} "
-            "sample of this size. Heavy tails and skewness give more flags than that. A flag is "
-            "a reason to look at a row, and no proof of an error."
+            "A flag is a reason to look at a row, and no proof of a mistake. The table gives the "
+            "value that fits the rest of its row least, and what the rest would suggest in its "
+            "place. That value need not be extreme in itself."
+            + " Rows are numbered from 0."
+            * evidence.counts_from_zero
         )
-        _distances(evidence, section)
-        rows, sd = [], scales(robust.scatter.consistent_cov)
-        for k in flagged[:MOST_ROWS]:
-            z = (evidence.rows().x[k] - robust.location) / sd
-            j = np.nanargmax(np.abs(z))
-            pair = np.sqrt([evidence.flags.distance[k], evidence.flags.cutoff[k]])
-            value = amount(evidence.rows().x[k, j])
-            rows.append(
-                [evidence.row_name(k), *map(amount, pair), evidence.names[j], value, fixed(z[j], 1)]
-            )
-        if rows:
-            section.table(
-                "The flagged rows, farthest first."
-                + cut_short(len(flagged), MOST_ROWS)
-                + " A row with no extreme value is unusual in its combination of values.",
-                ["Row", "Distance", "Cutoff", "Most extreme in", "Value", "SDs from centre"],
-                rows,
-            )
+        inverses, weights = table.inverses(), evidence.fitted.row_weights
+        rows = [
+            [
+                evidence.row_name(k),
+                name(without_code(inverses[found.worst[k]].column)),
+                amount(found.observed[k], exact=True),
+                roughly(found.expected[k], found.observed[k]),
+                fixed(found.residual[k], 1),
+                *([] if weights is None else ["yes" if weights[k] == 0 else "no"]),
+            ]
+            for k in flagged[:MOST_ROWS]
+        ]
+        header = ["Row", "Variable", "Value", "Expected", "Difference in SDs"]
+        section.table(
+            "The most unusual first." + cut_short(len(flagged), MOST_ROWS) + " The difference is "
+            "in standard deviations of the prediction, on the scale that was analysed.",
+            header + ["Set aside"] * (weights is not None),
+            rows,
+        )
     return section

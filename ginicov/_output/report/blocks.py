@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,6 @@ from matplotlib.figure import Figure
 
 from ginicov._exceptions import NotAvailable
 from ginicov._output.plots.text import plain, shorten, signed
-from ginicov._output.tables import number
 
 # What a table or a plot shows, however large the data.
 MOST_VARIABLES = 50
@@ -31,7 +31,7 @@ class Section:
         self.blocks: list[dict[str, Any]] = []
 
     def say(self, text: str, kind: str = "text", lead: str = "") -> None:
-        """Add a paragraph of the kind "text", "warning" or "absent", after a bold `lead`."""
+        """Add a paragraph of the kind "text", "warning", "absent" or "reference"."""
         self.blocks.append({"kind": kind, "text": text, "lead": lead})
 
     def code(self, text: str) -> None:
@@ -40,7 +40,7 @@ class Section:
 
     def facts(self, facts: dict[str, Any]) -> None:
         """Add names with their values."""
-        texts = {k: f"{v:,}" if isinstance(v, int) else number(v) for k, v in facts.items()}
+        texts = {k: v if isinstance(v, str) else f"{v:,.0f}" for k, v in facts.items()}
         self.blocks.append({"kind": "facts", "facts": texts})
 
     def table(self, caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -71,11 +71,16 @@ class Section:
         )
 
     @contextmanager
-    def optional(self, absence: str) -> Iterator[None]:
-        """Turn a refusal into a sentence: `absence`, then the cause without its remedy."""
+    def optional(self, absence: str | None) -> Iterator[None]:
+        """Turn a refusal into a sentence: `absence`, then the cause without its remedy.
+
+        With None there is no sentence, for a part whose absence the page explains elsewhere.
+        """
         try:
             yield
         except NotAvailable as error:
+            if absence is None:
+                return
             cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0].rstrip(".")
             if re.match(r"[A-Z][a-z]* ", cause):  # but not a name, as in "Tyler's"
                 cause = cause[0].lower() + cause[1:]
@@ -102,9 +107,27 @@ def with_emphasis(page: str) -> str:
     return _CONTROL.sub("", re.sub("\x02([^\x02\x03<]*)\x03", r"<var>\1</var>", page))
 
 
-def amount(value: float) -> str:
-    """Return a number in the data's units."""
-    return signed(f"{value:#.4g}" if 1e-4 <= abs(value) < 0.1 else number(value))
+def amount(value: float, scale: float | None = None, *, exact: bool = False) -> str:
+    """Return a number with the decimals that show three digits of `scale`, or of itself.
+
+    An `exact` number is a cell of the data, and keeps up to six digits.
+    """
+    size = abs(scale or value)
+    if math.isnan(value):
+        return ""
+    if not (size == 0 or 1e-6 <= size < 1e15) or abs(value) >= 1e15:
+        return signed(f"{value:.3g}")
+    digits = max((5 if exact else 2) - math.floor(math.log10(size or 100)), 0)
+    text = f"{round(value, digits) + 0.0:,.{digits}f}"
+    return signed(text.rstrip("0").rstrip(".") if exact and digits else text)
+
+
+def roughly(expected: float, observed: float) -> str:
+    """Return a prediction to two digits of its error, or of itself if that is more exact."""
+    size = min(abs(observed - expected), abs(expected)) or abs(observed)
+    if not 1e-6 <= size < 1e15:
+        return amount(expected)
+    return amount(round(expected, 1 - math.floor(math.log10(size))), 10 * size)
 
 
 def fixed(value: float, digits: int = 2) -> str:
@@ -118,8 +141,10 @@ def coefficients(*values: float) -> list[str]:
     return [fixed(value, 2 if room > 0.015 else 3 if room > 0.0015 else 4) for value in values]
 
 
-def listed(items: Sequence[str]) -> str:
-    """Return "a, b and c"."""
+def listed(items: Sequence[str], most: int | None = None) -> str:
+    """Return "a, b and c", or after `most` of the items "a, b and 5 more"."""
+    if most is not None and len(items) > most:
+        items = [*items[:most], f"{len(items) - most:,} more"]
     comma = "; " if any(", " in item or " and " in item for item in items) else ", "
     last = "; and " if comma == "; " and len(items) > 2 else " and "
     return last.join(filter(None, [comma.join(items[:-1]), *items[-1:]]))

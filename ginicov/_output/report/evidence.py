@@ -1,48 +1,67 @@
-"""The computations that both the findings and the sections draw on.
+"""The figures that the findings and the sections share.
 
-Each raises a NotAvailable that says why, if it is impossible or would take too long.
+Each raises a `NotAvailable` that says why, if it is impossible or would take too long.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from ginicov._analyses.factor.number import parallel_analysis
 from ginicov._analyses.pca import Components, decompose
 from ginicov._distributions import Normal
 from ginicov._engine import Chunk
-from ginicov._estimators import Covariance
-from ginicov._exceptions import NotAvailable
+from ginicov._estimators import Covariance, Gini
+from ginicov._exceptions import NotAvailable, auxiliary_fit, held_warnings
 from ginicov._fit.fit import Fit
 from ginicov._linalg import correlation, pack, triangle
-from ginicov._outliers.flags import Flags, outliers
-from ginicov._outliers.separation import Separation, separation
-from ginicov._output.plots.classical import classical_moments, robust_side
+from ginicov._outliers.explanation import Explanation, explain
+from ginicov._output.plots.classical import classical_moments, is_classical, robust_side
 from ginicov._output.plots.text import row_name, shorten
 from ginicov._output.report.blocks import emphasised, listed, name
-from ginicov._output.report.companions import gini_fit
-from ginicov._output.report.next_call import Shell
+from ginicov._output.report.diagnosis import Diagnosis, diagnose
+from ginicov._output.report.naming import for_display
 from ginicov._output.subject import Subject
+from ginicov._solve import Options
+from ginicov._treatments.resistant import GROSS
 from ginicov._typing import Array, Positions, Target
 from ginicov._variance.intervals import Elements
 from ginicov._variance.uncertainty import Bootstrapped
 
-OUTLIER_ALPHA = 0.025
+OUTLIER_ALPHA, COMPONENT_ALPHA = 0.025, 0.05
 MOST_COLUMNS = 150
-EXPLAINED = 0.8  # the share of the variance that the kept components reach
-UNLIKE = 2  # standard deviations further apart than this factor suggest different units
 _BOOTSTRAP_WORK = 4e9
+_PAIRS, _IMPUTATIONS = 4_000_000, 5  # for a fit that the report makes itself
+# The refits of parallel analysis, each with the most products of two numbers that one may cost.
+_PARALLEL_WORK = {99: 2e7, 19: 4e9}
 Found = TypeVar("Found")
 
 
-class Evidence:
-    """A fit, and what the report works out from it."""
+class Retained(NamedTuple):
+    """How many components are kept, and the eigenvalue that each had to exceed.
 
-    def __init__(self, subject: Subject, alpha: float, shell: Shell | None = None) -> None:
+    `n_resamples` is None if parallel analysis could not be run, and the limit is then 1.
+    """
+
+    kept: int
+    limits: Array
+    n_resamples: int | None
+
+
+class Evidence:
+    """A fit, and what the report works out from it.
+
+    `shown` is the `subject` with its rows and variables named as they are on the page.
+    """
+
+    def __init__(self, subject: Subject, alpha: float) -> None:
         fitted = self.fitted = subject.fitted
-        self.subject, self.alpha, self.shell = subject, alpha, shell
-        self.names = [name(label) for label in subject.columns]
+        self.subject, self.shown, self.alpha = subject, for_display(subject), alpha
+        self.names = [name(label) for label in self.shown.columns]
         self.corr = correlation(fitted.cov)
         self.sd = np.sqrt(fitted.scatter.consistent_cov.diagonal())
         self._found: dict[str, Any] = {}
@@ -58,26 +77,32 @@ class Evidence:
             raise NotAvailable(f"There are over {MOST_COLUMNS} variables.")
 
     def rows(self) -> Chunk:
-        """Return all the rows."""
+        """Return all the rows, adjusted for any groups and covariates."""
         return self.fitted.given.rows.whole("It")
 
     def row_name(self, position: int) -> str:
         """Return a row's label."""
-        return shorten(row_name(self.subject.table.index, position), 60)
+        return shorten(row_name(self.shown.table.index, position), 60)
 
-    def row_names(self, positions: Positions, most: int) -> str:
-        """Return "a, b and c", or "a, b and 5 more"."""
-        more = [f"{len(positions) - most:,} more"] * (len(positions) > most)
-        return listed([*map(self.row_name, positions[:most]), *more])
+    @property
+    def counts_from_zero(self) -> bool:
+        """Whether the rows have no labels but their positions."""
+        index = self.shown.table.input_index
+        return index.name is None and bool(index.equals(pd.RangeIndex(len(index))))
+
+    def named(self, columns: Any, most: int = 5) -> str:
+        """Return some variables for a sentence: "a, b and c", or "a, b and 5 more"."""
+        return listed([emphasised(self.names[k]) for k in columns], most)
 
     def pair(self, place: int) -> tuple[int, int]:
         """Return the two columns at a place in the lower triangle."""
         later, earlier = triangle(self.fitted.d)
         return int(earlier[place]), int(later[place])
 
-    def pair_name(self, place: int) -> str:
-        """Return "a and b"."""
-        return " and ".join(emphasised(self.names[k]) for k in self.pair(place))
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        """What the rules of `suggest` find in the fit's data."""
+        return diagnose(self.subject)
 
     @cached_property
     def ranked(self) -> Positions:
@@ -89,17 +114,24 @@ class Evidence:
     def elements(self, of: Target) -> Elements:
         """Return the estimates with their standard errors."""
         fitted, n = self.fitted, self.fitted.sample.rows.totals.stored
-        if self.subject.fitted.uncertainty.refusal is None:
+        if fitted.uncertainty.refusal is None:
             self.check_narrow()
         errors = fitted.completed[0].uncertainty
         if isinstance(errors, Bootstrapped) and not errors.has_run:
             # A zonoid fit costs as much as thousands of passes over the rows.
             partners = n if fitted.equation.pairwise else 5000 if fitted.affine else 100
             if fitted.recipe.n_bootstrap * n * partners * fitted.d > _BOOTSTRAP_WORK:
-                raise NotAvailable(
-                    "The bootstrap would take long, and is used only if std_errors() has run it."
-                )
-        return self._once(f"elements of {of}", lambda: self.subject.fitted.uncertainty.elements(of))
+                raise NotAvailable("The bootstrap would take long, and has not been run.")
+        return self._once(f"elements of {of}", lambda: fitted.uncertainty.elements(of))
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether the page gives intervals."""
+        try:
+            self.elements("corr")
+        except NotAvailable:
+            return False
+        return True
 
     def _once(self, name: str, find: Callable[[], Found]) -> Found:
         """Remember a result or a refusal, since either may have taken long."""
@@ -113,46 +145,61 @@ class Evidence:
         return found
 
     @property
-    def resistant(self) -> Fit:
-        """The fit itself if it sets rows aside, and else the resistant Gini matrix."""
+    def judge(self) -> Fit:
+        """The fit whose distances flag the rows.
+
+        That is the user's own, unless it is classical, not affine equivariant, in need of
+        shrinkage, or distorted by gross errors that could hide each other.
+        """
         self.rows()
-        if self.subject.fitted.recipe.sets_aside:
-            return self.fitted
-        return self._once("resistant", lambda: gini_fit(self.subject, True))
+        fitted, found = self.fitted, self.diagnosis
+        gross = found.distorted or (fitted.recipe.shrinks and not fitted.recipe.sets_aside)
+        if fitted.affine and not (gross or found.shrink or is_classical(fitted)):
+            return fitted
+        return self._once("judge", lambda: self._gini(gross or found.shrink))
+
+    def _gini(self, gross: bool) -> Fit:
+        """Return the Gini matrix to a few digits, with the fit's own groups and covariates."""
+        fitted, totals = self.fitted, self.fitted.given.rows.totals
+        # An incomplete design would write out the repeats of frequency weights.
+        partners = max(_PAIRS // totals.nobs, 32) if totals.nobs == totals.stored else None
+        options = Options(1e-4, 200, partners or "auto", fitted.given.options.seed)
+        recipe = replace(
+            fitted.recipe,
+            estimator=Gini(fitted.reference),
+            n_imputations=fitted.recipe.n_imputations and _IMPUTATIONS,
+            resistant=GROSS if gross else fitted.recipe.resistant,
+            shrinkage="auto" if self.diagnosis.shrink else fitted.recipe.shrinkage,
+            dependence=None,
+        )
+        with held_warnings(), auxiliary_fit():  # the user has not asked for this fit
+            found = recipe.fit(replace(fitted.raw, options=options))
+        if not found.converged:
+            raise NotAvailable(f"The {found.recipe.name} did not converge.")
+        return found
 
     @property
-    def unresisting(self) -> Fit:
-        """Its counterpart with all the rows: the fit itself, if the two can be compared."""
-        alike = self.fitted.affine and self.fitted.recipe.shrinks == self.resistant.recipe.shrinks
-        if alike and not self.subject.fitted.recipe.sets_aside:
-            return self.fitted
-        return self._once("unresisting", lambda: gini_fit(self.subject, False))
+    def explanation(self) -> Explanation:
+        """The `judge`'s verdict on each row, by the fitted tail."""
+        arguments = self.judge, self.subject.table, OUTLIER_ALPHA, None
+        return self._once("explanation", lambda: explain(*arguments, "fitted"))
 
     @cached_property
-    def separation(self) -> Separation:
-        """The rows that `resistant` sets aside, and what they look like."""
-        return separation(self.resistant)
+    def flagged(self) -> Positions:
+        """The positions of the flagged rows, the most outlying first."""
+        found = self.explanation
+        rows = np.flatnonzero(found.flags.outlier)
+        return rows[np.lexsort([-found.flags.distance[rows], found.pvalue[rows]])]
 
     @cached_property
-    def judge(self) -> Fit:
-        """The fit whose distances flag the rows."""
-        try:
-            return self.resistant
-        except NotAvailable:  # as the findings say
-            return self.robust
-
-    @cached_property
-    def robust(self) -> Fit:
-        """The robust side of a comparison with the classical estimate."""
-        return robust_side(self.fitted)
-
-    @cached_property
-    def classical(self) -> Array:
-        """The sample covariance."""
+    def comparison(self) -> tuple[str, Array]:
+        """The name and matrix of the other side: Pearson's, or Gini's if the fit is classical."""
         fitted = self.fitted
+        if is_classical(fitted):
+            return "Gini", robust_side(fitted).cov
         if fitted.given.rows.in_memory:
-            return classical_moments(fitted)[1]
-        return fitted.companion(Covariance).cov
+            return "Pearson", classical_moments(fitted)[1]
+        return "Pearson", fitted.companion(Covariance).cov
 
     @property
     def normal(self) -> bool:
@@ -160,29 +207,32 @@ class Evidence:
         return self.fitted.reference == Normal()
 
     @cached_property
-    def flags(self) -> Flags:
-        """The `judge`'s distances, cutoffs and flags."""
-        self.rows()
-        return outliers(self.judge, OUTLIER_ALPHA)
-
-    @cached_property
-    def flagged(self) -> Positions:
-        """The positions of the flagged rows, the farthest first."""
-        rows = np.flatnonzero(self.flags.outlier)
-        return rows[np.argsort(-self.flags.distance[rows], kind="stable")]
-
-    @cached_property
-    def standardize(self) -> bool:
-        """Whether the columns seem to be in different units."""
-        return bool(self.sd.min() > 0 and self.sd.max() > UNLIKE * self.sd.min())
-
-    @cached_property
     def pca(self) -> Components:
-        """All the principal components."""
-        self.check_several()
-        return decompose(self.fitted, None, self.standardize)
+        """All the principal components of the correlations."""
+        if self.fitted.d < 3:
+            raise NotAvailable("There are fewer than three variables.")
+        return decompose(self.fitted, None, True)
 
     @cached_property
-    def kept(self) -> int:
-        """The fewest components that reach `EXPLAINED`."""
-        return int((self.pca.shares.cumsum() < EXPLAINED).sum()) + 1
+    def retained(self) -> Retained:
+        """The components that exceed chance, by parallel analysis if that is affordable."""
+        values, fitted = self.pca.values, self.fitted
+        n, recipe = fitted.given.rows.totals.nobs, fitted.recipe
+        steps = (
+            1 + 4 * recipe.sets_aside + 10 * recipe.shrinks + 100 * (not fitted.estimator.solves)
+        )
+        work = steps * fitted.d**2 * min(n * n / 2, max(200_000, 32 * n))
+        count = next((count for count, most in _PARALLEL_WORK.items() if work <= most), None)
+        try:
+            if count is not None:
+                with held_warnings():
+                    found = parallel_analysis(fitted, COMPONENT_ALPHA, count, 0)
+                return Retained(int(found.keep.sum()), found.cutoff, count)
+        except NotAvailable:  # the page then says that it falls back on Kaiser's rule
+            pass
+        return Retained(int(np.count_nonzero(values > 1 + 1e-9)), np.ones(len(values)), None)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The correlations of the variables with the components."""
+        return self.pca.vectors * np.sqrt(self.pca.values)

@@ -1,190 +1,307 @@
-"""The findings, in plain sentences."""
+"""The findings: at most five statements about the data, each with the picture that shows it.
+
+A finding that changes how the others should be read comes before them.
+"""
 
 import numpy as np
 
+from ginicov._advice.arrays import sample_rows
+from ginicov._advice.fits import quick_fit
+from ginicov._advice.groups import CHANGE, MOST_GROUPS
 from ginicov._data.labels import counted
-from ginicov._exceptions import NotAvailable
+from ginicov._exceptions import NotAvailable, auxiliary_fit
 from ginicov._linalg import correlation, pack
-from ginicov._outliers.flags import outliers
-from ginicov._output.plots.classical import is_classical, short_name
-from ginicov._output.plots.style import percent
-from ginicov._output.report.blocks import Section, amount, coefficients, emphasised, fixed, listed
-from ginicov._output.report.causes import MOST_NAMED, cause
+from ginicov._output.plots.outliers import monitor
+from ginicov._output.plots.style import offscreen, percent
+from ginicov._output.plots.text import column_names
+from ginicov._output.report import pictures
+from ginicov._output.report.blocks import (
+    NAMED,
+    Section,
+    amount,
+    coefficients,
+    emphasised,
+    listed,
+    name,
+    roughly,
+)
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
-from ginicov._output.report.outlying import CORRELATION_GAP, SPREAD_RATIO
+from ginicov._output.report.naming import alike, column_name, without_code
+from ginicov._treatments.adjustment.centres import unadjusted
+from ginicov._typing import Array, Positions
 
 _STRONGEST = 3
-_MOST_GAPS = 2
+_CLEAR_SIGN = 0.1  # a correlation nearer to zero is not said to have a sign
+_LOADED = 0.4  # the least correlation with a component that is worth naming
 
 
 def findings(evidence: Evidence) -> Section:
-    """Return the main results."""
+    """Return the opening section."""
     section = Section("Findings")
-    with section.optional("There are no correlations"):
-        _strongest(evidence, section)
-    with section.optional("Robust and classical estimates are not compared"):
-        _differences(evidence, section)
-        if evidence.normal:
-            _spread(evidence, section)
-    with section.optional("No rows are flagged"):
-        _outliers(evidence, section)
+    for code in evidence.subject.table.missing_codes[:5]:
+        section.say(f"{code.sentence} It is used here as a number.", "warning", "Caution.")
+    _trends(evidence, section)
+    _groups(evidence, section)
+    parts = [
+        (_correlations, "There are no correlations"),
+        (_components, None),
+        (_outliers, "There is no search for outliers"),
+    ]
+    if evidence.diagnosis.distorted:
+        parts.insert(0, parts.pop())
+    for add, absence in parts:
+        with section.optional(absence):
+            add(evidence, section)
     return section
 
 
-def _strongest(evidence: Evidence, section: Section) -> None:
-    ranked, values = evidence.ranked, pack(evidence.corr)
-    count, level = len(ranked), percent(1 - evidence.alpha)
-    top = ranked[:_STRONGEST]
-    parts = [f"{coefficients(values[k])[0]} for {evidence.pair_name(k)}" for k in top]
-    after = Section("")
-    rest = "" if count <= _STRONGEST else " The largest of many estimates tend to be too large."
-    with after.optional("The correlations have no intervals"):
-        # Bonferroni's intervals hold for all pairs at once, and so for any that the data select.
-        limits = evidence.elements("corr").interval(evidence.alpha / count)
-        for i, k in enumerate(top):
-            value, lower, upper = coefficients(values[k], *limits[k])
-            kind = f"{level} interval " if i == 0 else ""
-            parts[i] = f"{value} for {evidence.pair_name(k)} ({kind}{lower} to {upper})"
-        clear = int(np.count_nonzero(limits[ranked].prod(axis=1) > 0))
-        if count == 1:
-            rest = f" It is {'' if clear else 'not '}clearly different from zero."
-        else:
-            some = {0: "none", count: "all"}.get(clear, f"{clear:,}")
-            rest = (
-                f" These intervals are widened to hold for all {count:,} pairs at once, which "
-                "allows for picking the strongest. By that standard "
-                f"{some} of them {'differs' if clear < 2 else 'differ'} from zero."
-            )
-    name = "classical" if is_classical(evidence.fitted) else "robust"
-    opening = (
-        f"The {name} correlation is" if count == 1 else f"The strongest {name} correlations are"
+def _axis_names(evidence: Evidence, columns: list[int]) -> list[str]:
+    names = column_names(evidence.shown.columns, 50)
+    return [names[k] for k in columns]
+
+
+def _trends(evidence: Evidence, section: Section) -> None:
+    if (trends := evidence.diagnosis.trends) is None:
+        return
+    x, shown = evidence.subject.table.values, trends.columns[: pictures.MOST_SERIES]
+    verb = "drifts" if len(trends.columns) == 1 else "drift"
+    finding = f"{evidence.named(trends.columns)} {verb} instead of varying about a fixed level"
+    if (dates := trends.dates) is None:
+        order, lead = "Rows in order", "The rows look like a time series."
+        text = f"From row to row, {finding}. If the rows are in time order, take care:"
+    else:
+        order, lead = "Rows in time order", "There are trends."
+        x, text = x[np.argsort(dates.codes(), kind="stable")], f"Over time, {finding}. Take care:"
+    section.say(
+        f"{text} series that drift can be strongly correlated although they are unrelated, and "
+        "the intervals in this report do not allow for that. Their changes from one time to the "
+        "next would show whether they move together.",
+        "warning",
+        lead,
     )
-    section.say(f"{opening} {listed(parts)}.{rest}", lead="Correlations.")
-    section.blocks += after.blocks
+    figure = pictures.series(x[:, shown], _axis_names(evidence, shown), order)
+    section.picture(figure, "Each series is shown about its median, in units of its own spread.")
 
 
-def _differences(evidence: Evidence, section: Section) -> None:
-    if evidence.subject.fitted.recipe.shrinkage is not None:
-        raise NotAvailable("Shrinkage makes them differ in clean data too.")
-    robust = evidence.robust
-    if not robust.affine:
-        raise NotAvailable(
-            f"The {robust.recipe.name} is not affine equivariant, so they would "
-            "differ in clean data too."
+def _groups(evidence: Evidence, section: Section) -> None:
+    """Compare the correlations within the groups with those over all the rows."""
+    table, found = evidence.subject.table, evidence.diagnosis
+    if found.grouping is not None:
+        (column, codes), x = found.grouping[:2], evidence.rows().x[found.rows]
+        first = np.unique(codes, return_index=True)[1][-found.grouping.n_groups :]
+        label, labels = column.label, [*column.cells.iloc[first]]
+        fixed = [each.column for each in found.grouping.fixed]
+        scope = "The other results in this report are over all the rows, so they mix the two."
+    elif table.grouping is not None and len(found.rows) and evidence.fitted.d > 1:
+        x = unadjusted(evidence.fitted.given).rows.whole("").x[found.rows]
+        codes, label, labels = (
+            table.grouping.codes[found.rows],
+            table.grouping.name,
+            [*table.grouping.labels],
         )
-    name = "robust"
-    ours, theirs = pack(correlation(robust.cov)), pack(correlation(evidence.classical))
-    gaps = np.abs(ours - theirs)
-    large = int(np.count_nonzero(gaps >= CORRELATION_GAP))
-    lead = "Robust against classical."
-    if robust.d > 1 and not large:
+        fixed, scope = [], "All the other results in this report are within the groups."
+    else:
+        return
+    try:
+        overall, within = _both_correlations(evidence, x, codes, fixed)
+    except NotAvailable:  # the section on the data still says that there are groups
+        return
+    change = np.abs(overall - within)
+    reverses = (overall * within < 0) & (np.minimum(abs(overall), abs(within)) >= _CLEAR_SIGN)
+    best = np.where(np.triu(np.ones_like(reverses), 1), change + 2 * reverses, -1).argmax()
+    i, j = map(int, np.unravel_index(best, change.shape))
+    whole, inside = coefficients(overall[i, j], within[i, j])
+    by = column_name(label)
+    lead, most = f"The groups of {by} change the correlations.", "changes most"
+    if reverses[i, j]:
+        lead, most = f"A correlation changes sign within the groups of {by}.", ""
+    elif change[i, j] < CHANGE:
+        lead = f"The groups of {by} change the correlations only a little."
+    pair = f"The correlation of {evidence.named([i, j])} {most and most + ': it '}is"
+    section.say(
+        f"{pair} {whole} over all the rows, and {inside} within the {len(labels):,} groups. The "
+        "first figure includes the differences between the groups, and the second does not. "
+        + scope,
+        "warning" if found.grouping is not None and change[i, j] >= CHANGE else "text",
+        lead,
+    )
+    if len(labels) > MOST_GROUPS:  # only a few can be told apart
+        chosen = sample_rows(len(labels), len(pictures.COLOURS))
+        codes = np.where(np.isin(codes, chosen), np.searchsorted(chosen, codes), -1)
+        some, labels = f" Only {len(chosen)} groups are drawn.", [labels[k] for k in chosen]
+    else:
+        some = " Some colours serve several groups." * (len(labels) > len(pictures.COLOURS))
+    figure = pictures.groups(
+        x[:, [i, j]], codes, [*map(name, labels)], _axis_names(evidence, [i, j])
+    )
+    section.picture(
+        figure, f"A solid outline follows one group, and the dashed one all the rows.{some}"
+    )
+
+
+def _both_correlations(
+    evidence: Evidence, x: Array, codes: Positions, fixed: list[int]
+) -> tuple[Array, Array]:
+    """Return the correlations over all the rows and within groups. One of them is the fit's own."""
+    is_grouped = evidence.subject.table.grouping is not None
+    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & (codes >= 0))
+    rows, free = rows[sample_rows(len(rows), 10_000)], np.delete(np.arange(x.shape[1]), fixed)
+    if len(rows) <= len(free) + 1:
+        raise NotAvailable("There are too few complete rows.")
+    other = evidence.corr.copy()
+    with auxiliary_fit():
+        fit = quick_fit(x[np.ix_(rows, free)], None if is_grouped else codes[rows])
+    other[np.ix_(free, free)] = correlation(fit.cov)
+    return (other, evidence.corr) if is_grouped else (evidence.corr, other)
+
+
+def _correlations(evidence: Evidence, section: Section) -> None:
+    ranked, values, table = evidence.ranked, pack(evidence.corr), evidence.subject.table
+    top, count = ranked[:_STRONGEST], len(ranked)
+    parts = [f"{coefficients(values[k])[0]} for {evidence.named(evidence.pair(k))}" for k in top]
+    lead, rest = "The strongest correlations.", ""
+    if evidence.has_intervals:
+        corr = evidence.elements("corr")
+        for i, (k, limits) in enumerate(zip(top, corr.interval(evidence.alpha)[top], strict=True)):
+            value, lower, upper = coefficients(values[k], *limits)
+            kind = f"{percent(1 - evidence.alpha)} interval " * (i == 0)
+            parts[i] = f"{value} for {evidence.named(evidence.pair(k))} ({kind}{lower} to {upper})"
+        clear = int(np.count_nonzero(corr.p_values()[ranked] < evidence.alpha / count))
+        some = {0: "none", count: "all"}.get(clear, f"{clear:,}")
+        verb = "is" if clear < 2 else "are"
+        rest = f" It is {'' if clear else 'not '}clearly different from zero."
+        if count > 1:
+            rest = f" Of the {count:,} correlations, {some} {verb} clearly different from zero, "
+            rest += "once their number is allowed for."
+        if (rows := evidence.diagnosis.dependence) is not None:
+            rest += f" But rows that {alike(rows)} are alike, so this overstates the certainty."
+        elif evidence.diagnosis.trends is not None:
+            rest += " But if the series drift, this overstates the certainty."
+    scope = ["within the groups"] * (table.grouping is not None)
+    if table.covariates is not None:
+        scope.append("after adjusting for the covariates")
+    opening = "It is" if count == 1 else "They are"
+    if scope:
+        opening = f"{listed(scope).capitalize()}, {opening.lower()}"
+    shrunk = " These values are shrunk towards zero." * evidence.fitted.recipe.shrinks
+    section.say(
+        f"{opening} {listed(parts)}.{rest}{shrunk}", lead="The correlation." if count == 1 else lead
+    )
+    with section.optional(None):
+        _draw_pair(evidence, section, list(evidence.pair(top[0])), listed(scope))
+
+
+def _draw_pair(evidence: Evidence, section: Section, columns: list[int], scope: str) -> None:
+    rows = evidence.rows()
+    points, marked = rows.x[:, columns], np.zeros(len(rows.x), bool)
+    if pictures.is_counted(points):
+        caption = "The area of a dot shows how many rows have those values."
+    else:
+        caption = (
+            "Each dot is a row." if len(points) <= pictures.MOST_DOTS else "A sample of the rows."
+        )
+        with section.optional(None):
+            marked[evidence.flagged] = True
+        if marked.any() and evidence.fitted.d > 2:
+            caption += " A flagged row may be unusual in other variables."
+    if scope:
+        caption += f" The values are shown {scope}, about a common centre."
+    r = evidence.corr[tuple(columns)]
+    figure = pictures.pair(points, rows.masses(), marked, _axis_names(evidence, columns), r)
+    section.picture(figure, caption)
+
+
+def _components(evidence: Evidence, section: Section) -> None:
+    pca, (kept, limits, resamples), d = evidence.pca, evidence.retained, evidence.fitted.d
+    rule = "more variance than uncorrelated data would give"
+    if resamples is None:
+        rule = "more variance than a single variable"
+    if not kept:
+        text = f"None of the {d:,} components holds {rule}."
+        section.say(text, lead="No principal component stands out.")
+    else:
+        holds = "It holds" if kept == 1 else "Together they hold"
+        first = evidence.loadings[:, 0]
+        order = np.argsort(-np.abs(first), kind="stable")[:5]
+        order = order[(np.abs(first[order]) >= _LOADED) | (order == order[0])]
+        high, low = order[first[order] > 0], order[first[order] < 0]
+        ends = [
+            f"{end} {evidence.named(ks)}" for end, ks in (("high", high), ("low", low)) if len(ks)
+        ]
+        which = "It" if kept == 1 else f"The first, with {pca.shares[0]:.0%},"
         section.say(
-            f"The {name} and classical (Pearson) correlations agree: the largest difference is "
-            f"{fixed(gaps.max(), 3)}."
-            + " Outliers may distort both alike."
-            * _is_exposed(evidence),
-            lead=lead,
+            f"Of the {d:,} components, {kept:,} {'holds' if kept == 1 else 'each hold'} "
+            f"{rule}. {holds} {pca.shares[:kept].sum():.0%} of the variance of the standardised "
+            f"variables. {which} goes most closely with {', and with '.join(ends)}.",
+            lead="One principal component stands out."
+            if kept == 1
+            else f"{kept:,} principal components stand out.",
         )
-    for i, k in enumerate(np.argsort(-gaps, kind="stable")[: min(large, _MOST_GAPS)]):
-        first, second = coefficients(ours[k], theirs[k])
-        text = (
-            f"For {evidence.pair_name(k)} the {name} correlation is {first} and the classical "
-            f"one {second}."
-        ) + _cause(evidence, list(evidence.pair(k)), ours[k], theirs[k])
-        if i == 0 and robust.d > 2:
-            text = (
-                f"Of the {len(evidence.ranked):,} correlations, {large:,} "
-                f"{'differs' if large == 1 else 'differ'} from the classical (Pearson) value by "
-                f"{CORRELATION_GAP} or more. {text}"
-            )
-        section.say(text, lead="" if i else lead)
-
-
-def _is_exposed(evidence: Evidence) -> bool:
-    """Tell whether the robust fit includes rows that lie beyond a gap."""
-    if evidence.subject.fitted.recipe.sets_aside:
-        return False
-    try:
-        return evidence.separation.apart > 0
-    except NotAvailable:
-        return True
-
-
-def _spread(evidence: Evidence, section: Section) -> None:
-    robust = evidence.robust
-    name, several = "robust", robust.d > 1
-    sd, classical = np.sqrt(robust.cov.diagonal()), np.sqrt(evidence.classical.diagonal())
-    ratios = np.maximum(classical / sd, sd / classical)
-    j = int(ratios.argmax())
-    if ratios[j] >= SPREAD_RATIO:
-        text = (
-            f"The standard deviations differ{' most' if several else ''} for "
-            f"{emphasised(evidence.names[j])}: the {name} one is {amount(sd[j])} and the "
-            f"classical one {amount(classical[j])}."
-        ) + _cause(evidence, [j], sd[j], classical[j])
-    else:
-        within = np.ceil(100 * (ratios[j] - 1))
-        text = f"The {name} and classical standard deviations agree within {within:.0f}%."
-    section.say(text, lead="Spread.")
-
-
-def _cause(evidence: Evidence, columns: list[int], ours: float, theirs: float) -> str:
-    """Return the sentences on the rows behind a gap."""
-    if evidence.subject.fitted.recipe.n_imputations:  # no single table has the gap
-        return ""
-    try:
-        flagged = evidence.flagged
-    except NotAvailable:  # the finding on outliers says why
-        return ""
-    if not len(flagged):
-        return " Outliers do not explain the gap, since no row is flagged."
-    found = cause(evidence.robust, columns, flagged)
-    value = amount(found.without) if len(columns) == 1 else coefficients(found.without)[0]
-    count = len(found.rows)
-    if not found.explains:
-        return (
-            f" Outliers do not explain most of the gap: without {counted(count, 'flagged row')} "
-            f"the classical value is {value}."
-        )
-    if count > MOST_NAMED:
-        who = f"{count:,} flagged rows, led by {evidence.row_names(found.rows[:3], 3)}"
-    else:
-        who = evidence.row_names(found.rows, MOST_NAMED)
-    text = (
-        f" The gap comes from {who}: without {'that row' if count == 1 else 'them'} the classical "
-        f"value is {value}."
-    )
-    if (found.without - ours) / (theirs - ours) < -0.5 and _is_exposed(evidence):
-        text += " The robust value may be pulled the same way, though less."
-    return text
+    limit = "Eigenvalue of 1" if resamples is None else "Limit of chance"
+    caption = "Components are kept from the left, until one falls below the line."
+    section.picture(pictures.scree(pca.values, limits, kept, limit), caption)
 
 
 def _outliers(evidence: Evidence, section: Section) -> None:
-    flagged, n = evidence.flagged, len(evidence.flags.outlier)
-    count, expected = len(flagged), OUTLIER_ALPHA * n
+    found, flagged = evidence.explanation, evidence.flagged
+    n, count = int(np.count_nonzero(~np.isnan(found.pvalue))), len(flagged)
     text = (
-        f"Of the {n:,} rows, {count or 'none':{',' if count else ''}} "
-        f"{'is' if count < 2 else 'are'} flagged by their "
-        f"{short_name(evidence.judge)} distance. Clean "
-        f"{evidence.fitted.reference._label} data would give about "
-        f"{expected:,.{int(expected < 10)}f}."
+        f"Of the {n:,} rows, {f'{count:,}' if count else 'none'} {'is' if count < 2 else 'are'} "
+        f"flagged as unusual, by a limit that roughly {percent(OUTLIER_ALPHA)} of ordinary rows "
+        "would exceed too."
     )
+    lead = "No single row is extreme."
     if count:
-        strict = outliers(evidence.judge, max(evidence.alpha / n, 1e-12)).outlier
-        sure = flagged[strict[flagged]]
-        if len(sure) > MOST_NAMED:
-            text += (
-                f" Even allowing for the number of rows, {len(sure):,} are too far out for that "
-                f"distribution; the farthest are {evidence.row_names(sure[:3], 3)}."
-            )
-        elif len(sure):
-            text += (
-                f" Even allowing for the number of rows, {evidence.row_names(sure, MOST_NAMED)} "
-                f"{'is' if len(sure) == 1 else 'are'} too far out for that distribution."
-            )
-        else:
-            text += (
-                f" The farthest is {evidence.row_name(flagged[0])}, and among so many rows one "
-                "that far out can be chance."
-            )
-    section.say(text, lead="Far rows.")
+        k, origin = int(flagged[0]), " (counting from 0)" * evidence.counts_from_zero
+        is_clear = found.pvalue[k] < evidence.alpha / n
+        lead = "At least one row is far out." if is_clear else lead
+        text += f" The most unusual is {evidence.row_name(k)}{origin}, {_odd_cell(evidence, k)}."
+        text += " Among this many rows, one so far out can be chance." * (not is_clear)
+    text += _influence(evidence)
+    if distorted := evidence.diagnosis.distorted:
+        lead = "Far rows affect the results."
+    section.say(text, "warning" if distorted else "text", lead)
+    subject = evidence.shown._replace(fitted=evidence.judge)
+    section.picture(
+        monitor(subject, offscreen, None, OUTLIER_ALPHA, NAMED, "fitted"),
+        "Each row's distance from the centre, allowing for the correlations.",
+    )
+
+
+def _odd_cell(evidence: Evidence, row: int) -> str:
+    found = evidence.explanation
+    column = name(without_code(evidence.subject.table.inverses()[found.worst[row]].column))
+    observed, expected = found.observed[row], found.expected[row]
+    source = "its other values suggest" if evidence.fitted.d > 1 else "a typical value is"
+    return (
+        f"where {emphasised(column)} is {amount(observed, exact=True)} and {source} about "
+        f"{roughly(expected, observed)}"
+    )
+
+
+def _influence(evidence: Evidence) -> str:
+    """Say whether the far rows count in the estimates, and what they change if they do."""
+    weights, gross = evidence.fitted.row_weights, evidence.diagnosis.gross
+    if weights is not None:
+        aside = weights == 0
+        if not aside.any():
+            return " No row is set aside from the estimates."
+        if evidence.explanation.flags.outlier[aside].all():
+            which = "them" if aside.sum() == len(evidence.flagged) else f"{aside.sum():,} of them"
+            return f" The estimates set aside {'it' if len(evidence.flagged) == 1 else which}."
+        return f" By a rule of their own, the estimates set aside {counted(aside.sum(), 'row')}."
+    if gross is None or not evidence.diagnosis.distorted:
+        return ""
+    columns = list(gross.columns)
+    if len(columns) == 2:
+        figure, at = f"correlation of {evidence.named(columns)}", tuple(columns)
+        now, then = coefficients(evidence.corr[at], correlation(evidence.judge.cov)[at])
+    else:
+        figure, sd = f"standard deviation of {evidence.named(columns)}", evidence.sd[columns[0]]
+        now, then = amount(sd), amount(evidence.judge.cov[columns[0], columns[0]] ** 0.5)
+    return (
+        f" The estimates in this report include every row. Without the rows that lie apart from "
+        f"the rest, the {figure} would be {then} instead of {now}."
+        + " They are many, so they may be a second population and no mistakes."
+        * (not gross.are_few)
+    )

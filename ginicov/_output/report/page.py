@@ -9,10 +9,11 @@ import jinja2
 from ginicov._data.labels import counted
 from ginicov._output.plots.style import default_settings
 from ginicov._output.report import analyses, sections
+from ginicov._output.report.advice import advice
 from ginicov._output.report.blocks import with_emphasis
-from ginicov._output.report.checks import checks
 from ginicov._output.report.evidence import Evidence
 from ginicov._output.report.findings import findings
+from ginicov._output.report.method import method
 from ginicov._output.report.next_call import Shell
 from ginicov._output.subject import Subject
 from ginicov._output.writing import destination, write
@@ -25,6 +26,7 @@ def report(
     notes: str | Iterable[str],
     alpha: float,
     shell: Shell | None = None,
+    with_advice: bool = True,
 ) -> str:
     """Return the report, and write it if there is a `path`."""
     if title is not None and not isinstance(title, str):
@@ -35,27 +37,28 @@ def report(
     target = None if path is None else destination(path)
 
     fitted = subject.fitted
-    evidence, files = Evidence(subject, alpha, shell), resources.files(__package__)
+    evidence, files = Evidence(subject, alpha), resources.files(__package__)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    sizes = counted(subject.nobs, "observation"), counted(fitted.d, "variable")
+    sizes = counted(subject.nobs, "row"), counted(fitted.d, "variable")
     with default_settings():
         parts = [
-            checks(evidence),
             findings(evidence),
+            *([advice(evidence, shell)] if with_advice else []),
             sections.data(evidence, remarks),
             sections.estimates(evidence),
-            analyses.tests(evidence),
+            sections.regression(evidence),
             analyses.components(evidence),
             analyses.outliers(evidence),
-            sections.method(evidence),
+            analyses.tests(evidence, with_advice),
+            method(evidence),
         ]
     page = environment.from_string((files / "page.html").read_text("utf-8")).render(
         style=(files / "page.css").read_text("utf-8"),
         title=title or "Covariance report",
-        subtitle=f"The {fitted.recipe.name} of {sizes[0]} on {sizes[1]}",
-        sections=parts,
+        subtitle=f"{sizes[0]} and {sizes[1]}, by the {fitted.recipe.name}",
+        sections=[part for part in parts if part.blocks],
     )
     # A title taken from a file's name may hold bytes that are not text.
     content = with_emphasis(page).encode("utf-8", "replace")

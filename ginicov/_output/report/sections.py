@@ -1,58 +1,68 @@
-"""The sections on the data, the estimates and the method."""
-
-import platform
-from importlib import import_module
+"""The sections on the data, the estimates and any regression."""
 
 import numpy as np
+from scipy import special
 
+from ginicov._data import name_list
+from ginicov._data.labels import counted
 from ginicov._linalg import correlation, pack
-from ginicov._output.plots.classical import short_name
-from ginicov._output.plots.contrasts import ellipses
 from ginicov._output.plots.matrix import heat_map
 from ginicov._output.plots.style import offscreen, percent
 from ginicov._output.plots.text import row_name, shorten
 from ginicov._output.report.blocks import (
     MOST_ROWS,
     MOST_VARIABLES,
-    NAMED,
     Section,
     amount,
     cut_short,
+    emphasised,
     fixed,
     listed,
     name,
 )
-from ginicov._output.report.companions import is_wide
-from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
-from ginicov._output.summaries.scatter import facts
+from ginicov._output.report.evidence import Evidence
+from ginicov._output.report.naming import alike, without_code
+from ginicov._output.summaries import treatments
+from ginicov._output.summaries.scatter import facts, heavy_tails
 from ginicov._output.tables import p_value
-from ginicov._version import __version__
 
-_MOST_PAIRS = 28
-_SIZES = ("No. observations", "No. variables", "Rows ", "Cells ", "Effective", "Clusters")
+_MOST_PAIRS, _MOST_GROUPS, _MOST_COEFFICIENTS = 15, 6, 40
+_SIZES = {
+    "No. observations": "Rows",
+    "No. variables": "Variables",
+    "No. groups": "Groups",
+    "Clusters": "Clusters",
+    "Rows with zero weight": "Rows with zero weight",
+    "Effective sample size": "Effective number of rows",
+}
 
 
 def data(evidence: Evidence, notes: list[str]) -> Section:
-    """Say what went in and what was dropped."""
-    section, table = Section("Rows and columns"), evidence.subject.table
-    found = {key: value for key, value in facts(evidence.subject).items() if key.startswith(_SIZES)}
-    kinds = [
-        k for k, v in (("sampling", table.weights), ("frequency", table.freq)) if v is not None
-    ]
-    if kinds:
-        found["Weights"] = listed(kinds)
+    """Say what went in, what was done to it, and what a reader should bear in mind."""
+    section, subject, table = Section("The data"), evidence.subject, evidence.shown.table
+    known = facts(subject)
+    found = {title: known[key] for key, title in _SIZES.items() if key in known}
     if table.freq is not None:
         found["Rows before repeats"] = table.n_kept
     section.facts(found)
-    if table.formula is not None:
-        section.say(table.formula, lead="Formula:")
     for note in notes:
         section.say(note)
-    if table.has_rows and table.n_dropped:
-        dropped = table.dropped_index
-        rows = [shorten(row_name(dropped, k), 60) for k in range(min(len(dropped), MOST_ROWS))]
-        rows += [f"{len(dropped) - MOST_ROWS:,} more"] * (len(dropped) > MOST_ROWS)
-        section.say(f"{listed(rows)}.", lead="Dropped for a missing value:")
+    if dropped := table.n_dropped:
+        total = dropped + table.n_zero_weight + table.n_kept
+        text = f"{dropped:,} of the {total:,} rows given ({dropped / total:.1%})"
+        if table.has_rows and dropped <= MOST_ROWS:
+            names = [shorten(row_name(table.dropped_index, k), 60) for k in range(dropped)]
+            text = f"{listed(names)}. That is {text}"
+        typical = " The complete rows may not be typical." * evidence.diagnosis.impute
+        section.say(f"{text}.{typical}", lead="Dropped for a missing value:")
+    for lead, sentence in (("Imputation.", treatments.imputed), ("Shrinkage.", treatments.shrunk)):
+        if text := sentence(subject):
+            section.say(text, lead=lead)
+    if evidence.fitted.recipe.sets_aside and (count := evidence.fitted.description.n_set_aside):
+        rows = f"{counted(count, 'far row')} ({count / subject.nobs:.1%})"
+        section.say(f"The estimates give no weight to {rows}.", lead="Rows set aside.")
+    for caution in _cautions(evidence):
+        section.say(caution, lead="Caution.")
     if len(missing := table.missing_by_column.sort_values(ascending=False, kind="stable")):
         section.table(
             "Missing values. A row may have several." + cut_short(len(missing), MOST_ROWS),
@@ -62,108 +72,131 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
     return section
 
 
+def _cautions(evidence: Evidence) -> list[str]:
+    """Return the limits of the estimates, in words that need no knowledge of the program."""
+    fitted, found, cautions = evidence.fitted, evidence.diagnosis, []
+    if not fitted.converged:
+        cautions.append("The computation did not converge, so the figures may be inaccurate.")
+    if (constant := fitted.cov.diagonal() == 0).any():
+        names = name_list(evidence.shown.columns[constant])
+        cautions.append(f"There is no spread in {names}, whose correlations are shown as 0.")
+    if not fitted.affine:
+        cautions.append("This estimator's correlations change with the variables' units.")
+    if odd := list(found.not_measured):
+        cautions.append(
+            f"The variables include {evidence.named(odd)}, which may not measure anything."
+        )
+    if found.shrink:
+        cautions.append("The rows are few for this many variables, so the components are unstable.")
+    if (rows := found.dependence) is not None:
+        cautions.append(
+            f"Rows that {alike(rows)} are alike, so the intervals are probably too narrow, and"
+            " the p-values too small."
+        )
+    if evidence.has_intervals and heavy_tails(evidence.subject):
+        cautions.append("A few values are so extreme that the intervals may not be reliable.")
+    return cautions
+
+
 def estimates(evidence: Evidence) -> Section:
     """Give each variable's centre and spread, and the correlations."""
-    section, fitted, level = Section("Estimates"), evidence.fitted, percent(1 - evidence.alpha)
-    d, interval = fitted.d, f"{level} interval"
-    variables = {"Location": [*map(amount, fitted.location)], "SD": [*map(amount, evidence.sd)]}
-    shown = evidence.ranked[:_MOST_PAIRS] if d > 1 else np.empty(0, np.intp)
-    pairs = {"Estimate": [fixed(r, 3) for r in pack(evidence.corr)[shown]]}
-    with section.optional("Intervals are left out"):
-        corr = evidence.elements("corr")
-        limits = corr.interval(evidence.alpha)[shown]
-        pairs[interval] = [f"{fixed(a, 3)} to {fixed(b, 3)}" for a, b in limits]
-        pairs["p-value"] = [p_value(p) for p in corr.p_values()[shown]]
-        if fitted.affine:  # otherwise `cov` is not on the scale of the SD
-            limits = evidence.elements("cov").interval(evidence.alpha)[pack(np.eye(d)) > 0]
-            variables[f"{interval} of SD"] = [
-                f"{amount(a)} to {amount(b)}" for a, b in np.sqrt(limits)
-            ]
-    if is_wide(evidence.subject) and not evidence.subject.fitted.recipe.shrinks:
-        with section.optional("Shrunk values are left out"):
-            shrunk = evidence.unresisting.cov
-            pairs["Shrunk"] = [fixed(r, 3) for r in pack(correlation(shrunk))[shown]]
-    with section.optional("Classical values are left out"):
-        other = evidence.robust
-        title, cov = ("Classical", evidence.classical) if other is fitted else ("Robust", other.cov)
-        if evidence.normal:
-            variables[f"{title} SD"] = [*map(amount, np.sqrt(cov.diagonal()))]
-        pairs[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
-
-    labels = [f"{k + 1}. {label}" for k, label in enumerate(evidence.names[:MOST_VARIABLES])]
-    section.table(
-        f"The {short_name(fitted)} location and standard deviation (SD) of each variable."
-        + f" The SD is the scale of a {fitted.reference._label} distribution."
-        * (not evidence.normal)
-        + cut_short(d, MOST_VARIABLES),
-        ["Variable", *variables],
-        zip(labels, *variables.values(), strict=False),
-    )
-    if d > 1:
-        section.picture(
-            heat_map(evidence.subject, offscreen), "Blue is positive and red is negative."
-        )
-        caption = "Correlations, strongest first." + cut_short(len(evidence.ranked), _MOST_PAIRS)
-        if interval in pairs and d > 2:
-            caption += " Each interval and p-value is for its own pair, with no adjustment."
-        rows = zip(map(evidence.pair_name, shown), *pairs.values(), strict=True)
-        section.table(caption, ["Pair", *pairs], rows)
-    with section.optional("The plot of tolerance regions is left out"):
-        evidence.rows()
-        which = "The pair whose robust and classical correlations differ most. " * (d > 2)
-        section.picture(
-            ellipses(evidence.subject, offscreen, None, None, OUTLIER_ALPHA, NAMED),
-            f"{which}Each region would hold {percent(1 - OUTLIER_ALPHA)} of clean rows.",
-        )
+    section = Section("Estimates")
+    _variables(evidence, section)
+    _group_centres(evidence, section)
+    if evidence.fitted.d > 2:
+        figure = heat_map(evidence.shown, offscreen)
+        section.picture(figure, "Blue is positive and red is negative.")
+    if evidence.fitted.d > 1:
+        _pairs(evidence, section)
+    with section.optional("There are no intervals"):
+        evidence.elements("corr")
     return section
 
 
-def method(evidence: Evidence) -> Section:
-    """Say how the estimates were made, and with what."""
-    section, fitted = Section("Method and versions"), evidence.fitted
-    equation = fitted.equation
-    text = f"The estimator is the {fitted.recipe.name} ({evidence.subject.call.model})."
-    if fitted.estimator.solves and equation.power:
-        what = "differences between two rows" if equation.pairwise else "centred rows"
-        length = "squared length" if equation.power == 2 else "length"
-        metric = " in the metric of the estimate itself" * fitted.affine
-        text += (
-            f" It averages the outer products of the {what}, each divided by its {length}{metric}."
+def _variables(evidence: Evidence, section: Section) -> None:
+    fitted, sd = evidence.fitted, evidence.sd
+    table = {"Centre": map(amount, fitted.location, sd), "SD": map(amount, sd)}
+    if evidence.has_intervals and fitted.affine:  # otherwise `cov` is not on the scale of the SD
+        limits = np.sqrt(
+            evidence.elements("cov").interval(evidence.alpha)[pack(np.eye(fitted.d)) > 0]
         )
-    if evidence.subject.fitted.recipe.sets_aside:
-        text += " Rows that a search finds far from the bulk, alone or in groups, get no weight."
-    else:
-        text += [
-            " A row's influence grows with the square of its distance, so it is not robust.",
-            " A row's influence grows with its distance, not with the square as in the sample "
-            "covariance. So it resists heavy tails, but one gross outlier can still break it.",
-            " The influence of any one row is bounded.",
-        ][equation.power]
-    section.say(
-        f"{text} Standard deviations are consistent at the {fitted.reference._label} distribution."
+        texts = [f"{amount(a, s)} to {amount(b, s)}" for (a, b), s in zip(limits, sd, strict=True)]
+        table[f"{percent(1 - evidence.alpha)} interval of SD"] = map(str, texts)
+    with section.optional(None):
+        title, cov = evidence.comparison
+        if evidence.normal:
+            table["Gini SD" if title == "Gini" else "Ordinary SD"] = map(
+                amount, np.sqrt(cov.diagonal()), sd
+            )
+    caption = "The centre and standard deviation (SD) of each variable."
+    if fitted.equation.power or not fitted.estimator.solves:
+        caption += " The centre is a multivariate median, so it can differ from the mean."
+    if fitted.centres is not None or fitted.regression is not None:
+        caption += " The SD leaves out what the groups or covariates account for."
+    if not evidence.normal:
+        caption += f" The SD is the scale of a {fitted.reference._label} distribution."
+    rows = zip(evidence.names[:MOST_VARIABLES], *table.values(), strict=False)
+    section.table(caption + cut_short(fitted.d, MOST_VARIABLES), ["Variable", *table], rows)
+
+
+def _group_centres(evidence: Evidence, section: Section) -> None:
+    centres, grouping = evidence.fitted.centres, evidence.subject.table.grouping
+    if centres is None or grouping is None or grouping.n_withheld or grouping.count > _MOST_GROUPS:
+        return
+    rows = zip(evidence.names[:MOST_VARIABLES], centres.locations.T, evidence.sd, strict=False)
+    section.table(
+        f"The centre of each group of {emphasised(name(grouping.name))}.",
+        ["Variable", *map(name, grouping.labels)],
+        ([label, *(amount(value, sd) for value in values)] for label, values, sd in rows),
     )
-    independent = (
-        ". They and the tests take the rows to be independent, which time series and clustered "
-        "samples are not"
-    )
-    errors = {
-        "sandwich": f"are sandwich estimates, which assume no particular distribution{independent}",
-        "elliptical": f"assume an elliptical distribution{independent}",
-        "bootstrap": f"come from {fitted.recipe.n_bootstrap} bootstrap resamples{independent}",
-        "cluster": "and tests let the rows of a cluster depend on each other",
-        "HAC": "and tests let rows that are near in time depend on each other",
-    }.get(evidence.subject.fitted.uncertainty.kind)
-    if errors:
-        section.say(
-            f"Standard errors {errors}. Intervals are approximate, on the log scale for a variance "
-            "and on Fisher's z for a correlation; the findings widen them by Bonferroni's rule."
+
+
+def _pairs(evidence: Evidence, section: Section) -> None:
+    shown = evidence.ranked[:_MOST_PAIRS]
+    table = {"Correlation": [fixed(r, 3) for r in pack(evidence.corr)[shown]]}
+    caption = "The correlations, strongest first." + cut_short(len(evidence.ranked), _MOST_PAIRS)
+    if evidence.has_intervals:
+        corr = evidence.elements("corr")
+        limits = corr.interval(evidence.alpha)[shown]
+        table[f"{percent(1 - evidence.alpha)} interval"] = [
+            f"{fixed(a, 3)} to {fixed(b, 3)}" for a, b in limits
+        ]
+        table["p-value"] = [p_value(p) for p in corr.p_values()[shown]]
+        caption += " Each interval and p-value is for its own pair alone." * (len(shown) > 1)
+    with section.optional(None):
+        title, cov = evidence.comparison
+        table[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
+        caption += " Pearson's is the ordinary correlation." * (title == "Pearson")
+    pairs = (evidence.named(evidence.pair(place)) for place in shown)
+    section.table(caption, ["Pair", *table], zip(pairs, *table.values(), strict=True))
+
+
+def regression(evidence: Evidence) -> Section:
+    """Give the slopes of an adjusted fit. Any other fit has an empty section."""
+    section, fitted = Section("Regression"), evidence.fitted
+    if (covariates := evidence.subject.table.covariates) is None:
+        return section
+    terms = [name(without_code(label)) for label in covariates.columns]
+    slopes = fitted.coefficients[-len(terms) :].T.ravel()
+    table = {"Covariate": terms * fitted.d, "Slope": [*map(amount, slopes)]}
+    with section.optional("The slopes have no intervals"):
+        errors = fitted.coefficient_errors
+        se, df = (
+            np.broadcast_to(part, errors.values.shape)[-len(terms) :].T.ravel()
+            for part in (errors.values, errors.df)
         )
-    found = {
-        key: value for key, value in facts(evidence.subject).items() if not key.startswith(_SIZES)
-    }
-    section.facts(found | {"Seed": str(fitted.sample.options.seed)})
-    versions = [f"ginicov {__version__}", f"Python {platform.python_version()}"]
-    for package in ("NumPy", "SciPy", "pandas", "Matplotlib"):
-        versions.append(f"{package} {import_module(package.lower()).__version__}")
-    section.say(f"Made with {listed(versions)}.")
+        half = -special.stdtrit(df, evidence.alpha / 2) * se
+        table["Slope"] = [*map(amount, slopes, half)]
+        table[f"{percent(1 - evidence.alpha)} interval"] = [
+            f"{amount(b - h, h)} to {amount(b + h, h)}" for b, h in zip(slopes, half, strict=True)
+        ]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table["p-value"] = [*map(p_value, 2 * special.stdtr(df, -np.abs(slopes / se)))]
+    variables = np.repeat(evidence.names, len(terms))[:_MOST_COEFFICIENTS]
+    section.table(
+        "The change in each variable that goes with one more unit of a covariate, the others "
+        "being equal." + cut_short(len(slopes), _MOST_COEFFICIENTS),
+        ["Variable", *table],
+        zip(variables, *table.values(), strict=False),
+    )
     return section

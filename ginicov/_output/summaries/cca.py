@@ -9,13 +9,14 @@ from ginicov._analyses.cca import Canonical
 from ginicov._output.subject import Subject, component_labels
 from ginicov._output.summaries.parts import (
     LIMITS,
+    add_loadings,
     add_tests,
     add_variables,
     check_quick,
     optional,
     start,
 )
-from ginicov._output.tables import Summary
+from ginicov._output.tables import Summary, three_decimals
 from ginicov._typing import Array
 
 _TITLE = "Canonical correlations"
@@ -53,15 +54,15 @@ def summarize(
             summary.add_text("Each test is that this correlation and all later ones are zero.")
     add_tests(summary, _TITLE, table)
     add_variables(summary, "Coefficients", coefficients)
-    add_variables(summary, "Loadings", loadings)
+    add_loadings(summary, loadings, 1, len(cca.x.positions))
     return summary
 
 
 def overview(subject: Subject, cca: Canonical) -> Summary:
     """Return what needs no further pass over the data."""
     summary, (table, _, loadings) = start(subject, _TITLE, {}), _tables(subject, cca)
-    add_variables(summary, _TITLE, table.T)
-    add_variables(summary, "Loadings", loadings)
+    add_variables(summary, _TITLE, table.T, three_decimals)
+    add_loadings(summary, loadings, 1, len(cca.x.positions))
     if subject.fitted.uncertainty.refusal is None:
         summary.add_text("summary() adds standard errors, tests and coefficients.")
     return summary

@@ -8,8 +8,15 @@ from ginicov._analyses.factor.number import goodness_of_fit
 from ginicov._analyses.factor.rotation import OBLIQUE
 from ginicov._data import name_list
 from ginicov._output.subject import Subject, component_labels
-from ginicov._output.summaries.parts import add_tests, add_variables, check_quick, optional, start
-from ginicov._output.tables import Summary
+from ginicov._output.summaries.parts import (
+    add_loadings,
+    add_tests,
+    add_variables,
+    check_quick,
+    optional,
+    start,
+)
+from ginicov._output.tables import Summary, three_decimals
 
 
 def summarize(subject: Subject, factors: Factors) -> Summary:
@@ -22,10 +29,13 @@ def summarize(subject: Subject, factors: Factors) -> Summary:
         facts["Kaiser's normalisation"] = "yes" if factors.normalized else "no"
     summary = start(subject, "Factor analysis", facts | {"Variance explained": shared.mean()})
     loadings = pd.DataFrame(factors.loadings, subject.columns, labels)
-    add_variables(summary, "Loadings", loadings.assign(communality=shared, uniqueness=1 - shared))
+    add_loadings(summary, loadings.assign(communality=shared, uniqueness=1 - shared), count)
     if factors.rotation in OBLIQUE:
         add_variables(
-            summary, "Correlations of the factors", pd.DataFrame(factors.phi, labels, labels)
+            summary,
+            "Correlations of the factors",
+            pd.DataFrame(factors.phi, labels, labels),
+            three_decimals,
         )
     if likelihood:
         with optional(summary, "The figures of the test of fit"):

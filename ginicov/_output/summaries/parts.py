@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ginicov._exceptions import NotAvailable
+from ginicov._output.loadings import by_main_loading
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.treatments import treatment_facts, treatment_notes
-from ginicov._output.tables import Summary, p_value
+from ginicov._output.tables import Summary, number, p_value, three_decimals
 
 # What a summary shows.
 MOST_COMPONENTS = 10
@@ -50,12 +52,24 @@ def check_quick(subject: Subject, member: str) -> None:
         raise NotAvailable(f"There are over {_ERRORS_UP_TO} columns; see {member}.")
 
 
-def add_variables(summary: Summary, title: str, frame: pd.DataFrame) -> None:
+def add_variables(
+    summary: Summary, title: str, frame: pd.DataFrame, show: Callable[[Any], str] = number
+) -> None:
     """Add a table with a row for each variable, cut to a readable size."""
     shown = frame.iloc[:MOST_VARIABLES, :MOST_COMPONENTS]
     if shown.shape != frame.shape:
         title += " (the first {} x {} of {} x {})".format(*shown.shape, *frame.shape)
-    summary.add_table(title, shown)
+    summary.add_table(title, shown, dict.fromkeys(shown, show))
+
+
+def add_loadings(summary: Summary, frame: pd.DataFrame, leading: int, block: int = 0) -> None:
+    """Add loadings to three decimals, sorted by each variable's largest of the `leading` columns.
+
+    The first `block` variables, and the rest, are sorted apart.
+    """
+    values = frame.to_numpy()[:, : min(leading, MOST_COMPONENTS)]
+    order = np.append(by_main_loading(values[:block]), block + by_main_loading(values[block:]))
+    add_variables(summary, "Loadings", frame.iloc[order], three_decimals)
 
 
 def add_tests(summary: Summary, title: str, frame: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ginicov._analyses.pca import Components
@@ -10,12 +11,13 @@ from ginicov._output.subject import Subject, component_labels
 from ginicov._output.summaries.parts import (
     LIMITS,
     MOST_COMPONENTS,
+    add_loadings,
     add_variables,
     check_quick,
     optional,
     start,
 )
-from ginicov._output.tables import Summary
+from ginicov._output.tables import Summary, three_decimals
 from ginicov._typing import Array
 
 
@@ -35,6 +37,11 @@ def _parts(
     )
 
 
+def _leading(pca: Components) -> int:
+    """Return how many components decide the variables' order: those of above average variance."""
+    return int(np.clip(np.count_nonzero(pca.values > pca.values.mean()), 1, pca.kept))
+
+
 def summarize(
     subject: Subject, pca: Components, inference: Callable[[], tuple[Array, Array]]
 ) -> Summary:
@@ -50,8 +57,9 @@ def summarize(
                 .join(table.iloc[:, 1:])
             )
     table["cumulative"] = table["proportion"].cumsum()
-    summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS])
-    add_variables(summary, "Loadings", loadings)
+    shares = dict.fromkeys(["proportion", "cumulative"], three_decimals)
+    summary.add_table("Eigenvalues", table.iloc[: 2 * MOST_COMPONENTS], shares)
+    add_loadings(summary, loadings, _leading(pca))
     return summary
 
 
@@ -59,7 +67,7 @@ def overview(subject: Subject, pca: Components) -> Summary:
     """Return what needs no further pass over the data."""
     summary, table, loadings = _parts(subject, pca, {})
     add_variables(summary, "Eigenvalues", table.T)
-    add_variables(summary, "Loadings", loadings)
+    add_loadings(summary, loadings, _leading(pca))
     if subject.fitted.uncertainty.refusal is None:
         summary.add_text("summary() adds standard errors.")
     return summary

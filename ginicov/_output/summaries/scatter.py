@@ -12,12 +12,12 @@ from ginicov._linalg import correlation, pack, triangle
 from ginicov._output.subject import Subject
 from ginicov._output.summaries.parts import MOST_VARIABLES, check_quick
 from ginicov._output.summaries.treatments import (
-    costliest_gap,
     dependent_rows,
+    lost_information,
     treatment_facts,
     treatment_notes,
 )
-from ginicov._output.tables import Summary, p_value
+from ginicov._output.tables import Summary, p_value, three_decimals
 from ginicov._typing import Array
 
 _WHOLE_MATRIX_UP_TO = 8  # columns
@@ -59,15 +59,22 @@ def notes(subject: Subject) -> list[str]:
             "This estimator is not affine equivariant: its correlations change with the columns' "
             "units, and differ from the usual ones."
         )
-    needed = {0: 4, 1: 2}.get(fitted.equation.power)
-    exposed = subject.fitted.uncertainty.refusal is None and not subject.fitted.recipe.sets_aside
-    if needed and exposed and (index := subject.fitted.tail_index) < needed:
-        found.append(
-            f"The tails look too heavy for these standard errors, which need "
-            f"{'second' if needed == 2 else 'fourth'} moments (tail index {index:.1f}). "
-            "DuembgenCov needs no moments."
-        )
+    if sentence := heavy_tails(subject):
+        found.append(f"{sentence} DuembgenCov needs no moments.")
     return found
+
+
+def heavy_tails(subject: Subject) -> str | None:
+    """Say so if the rows seem to lack the moments that the standard errors need."""
+    fitted = subject.fitted
+    needed = {0: 4, 1: 2}.get(fitted.equation.power)
+    exposed = fitted.uncertainty.refusal is None and not fitted.recipe.sets_aside
+    if not (needed and exposed and fitted.tail_index < needed):
+        return None
+    return (
+        "The tails look too heavy for these standard errors, which need "
+        f"{'second' if needed == 2 else 'fourth'} moments (tail index {fitted.tail_index:.1f})."
+    )
 
 
 def _start(subject: Subject) -> Summary:
@@ -105,11 +112,13 @@ def overview(subject: Subject) -> Summary:
     fitted, summary = subject.fitted, _start(subject)
     if fitted.d <= _WHOLE_MATRIX_UP_TO:
         frame = _square(correlation(fitted.cov), subject)
-        summary.add_table("Correlations", frame, dict.fromkeys(frame, "{:.3f}".format))
+        summary.add_table("Correlations", frame, dict.fromkeys(frame, three_decimals))
     else:
         shown, labels, title = _strongest(subject)
         summary.add_table(
-            title, pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels)
+            title,
+            pd.DataFrame({"corr": pack(correlation(fitted.cov))[shown]}, labels),
+            {"corr": three_decimals},
         )
     for note in treatment_notes(subject):
         summary.add_text(note)
@@ -122,7 +131,7 @@ def summarize(subject: Subject, alpha: float) -> Summary:
     """Return the full summary."""
     fitted = subject.fitted
     summary, d = _start(subject), fitted.d
-    found = [*treatment_notes(subject), *filter(None, [costliest_gap(subject)]), *notes(subject)]
+    found = [*treatment_notes(subject), *filter(None, [lost_information(subject)]), *notes(subject)]
     found += filter(None, [dependent_rows(subject)])
     if faster := faster_design(fitted.estimator, fitted.given):
         found.append(
@@ -165,7 +174,7 @@ def summarize(subject: Subject, alpha: float) -> Summary:
             "Covariance matrix" if fitted.affine else "Matrix", _square(fitted.cov, subject)
         )
     if d > 1:
-        formats = dict.fromkeys(pairs, "{:.3f}".format) | {"t": "{:.2f}".format, "P>|t|": p_value}
+        formats = dict.fromkeys(pairs, three_decimals) | {"t": "{:.2f}".format, "P>|t|": p_value}
         summary.add_table(title, pairs, formats)
     if subject.table.formula is not None:
         summary.add_text(f"Formula: {subject.table.formula}")

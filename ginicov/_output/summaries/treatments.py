@@ -120,8 +120,8 @@ def treatment_notes(subject: Subject) -> list[str]:
     ]
 
 
-def costliest_gap(subject: Subject) -> str | None:
-    """Say which correlation has lost the most information to the gaps."""
+def lost_information(subject: Subject) -> str | None:
+    """Say which correlation has lost the most information to the missing values."""
     if not subject.fitted.recipe.n_imputations or len(subject.columns) < 2:
         return None
     try:
@@ -130,6 +130,6 @@ def costliest_gap(subject: Subject) -> str | None:
         return None
     i, j = sorted(np.unravel_index(shares.argmax(), shares.shape))
     return (
-        f"The gaps cost at most {shares[i, j]:.0%} of the information on a correlation, for "
-        f"{subject.columns[i]} and {subject.columns[j]}."
+        f"The missing values cost at most {shares[i, j]:.0%} of the information on a correlation, "
+        f"for {subject.columns[i]} and {subject.columns[j]}."
     )

@@ -1,4 +1,4 @@
-"""How labels and formulas are written in the printed call."""
+"""How labels and formulas are written in a printed call."""
 
 import keyword
 import textwrap
@@ -29,10 +29,11 @@ def call(function: str, arguments: Sequence[str]) -> str:
     return f"{function}(\n" + textwrap.indent(",\n".join(arguments), "    ") + ",\n)"
 
 
-def formula_literal(terms: Sequence[str]) -> str:
+def formula_literal(formula: str) -> str:
     """Return the formula as string literals, one a line, which Python joins."""
-    lines = [f"~ {terms[0]}"]
-    for term in terms[1:]:
+    first, *terms = formula.split(" + ")
+    lines = [first]
+    for term in terms:
         if len(lines[-1]) + len(term) > _WIDTH - 9:
             lines.append("")
         lines[-1] += f" + {term}"

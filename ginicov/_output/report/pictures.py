@@ -1,0 +1,140 @@
+"""The pictures that go with the findings."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ginicov._advice.arrays import sample_rows, standardized
+from ginicov._linalg import square_root
+from ginicov._output.plots.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILLION
+from ginicov._output.plots.style import finish, offscreen, tidy
+from ginicov._output.plots.text import halo, label_axes, signed
+from ginicov._typing import Array, Mask, Positions
+
+MOST_DOTS = 5000
+MOST_SERIES = 5
+COLOURS = BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK
+
+_SIZE = (6.0, 3.7)  # inches
+_FEW_VALUES = 12
+_REACH = 4  # of the view, in widths of the middle 90% of the values
+_MOST_BARS = 20
+
+
+def is_counted(points: Array) -> bool:
+    """Tell whether a pair of variables has so few values that dots would hide each other."""
+    few = [len(np.unique(values[~np.isnan(values)])) <= _FEW_VALUES for values in points.T]
+    return all(few) or (any(few) and 2 * len(np.unique(points, axis=0)) < len(points))
+
+
+def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: float) -> Figure:
+    """Draw two variables with the `marked` rows picked out, or else by their counts."""
+    ax, seen = _axes(points, names), _drawn(points)
+    if is_counted(points):
+        complete = ~np.isnan(points).any(axis=1)
+        places, which = np.unique(points[complete], axis=0, return_inverse=True)
+        totals = np.bincount(which.ravel(), counts[complete])
+        most = max(len(np.unique(values)) for values in places.T)
+        largest = min(150 / max(most, 4), 34) ** 2 if most <= _FEW_VALUES else 200
+        areas = np.maximum(largest * totals / totals.max(), 2)
+        ax.scatter(*places.T, s=areas, color=BLUE, alpha=0.6, linewidths=0)
+        ax.margins(0.12)
+        ax.autoscale()
+    else:
+        _dots(ax, points[seen[~marked[seen]]], BLUE, None)
+        _dots(ax, points[marked], VERMILLION, "Flagged rows", "D")
+    return finish(ax, signed(f"Correlation {r:.2f}"))
+
+
+def groups(points: Array, codes: Positions, labels: Sequence[str], names: Sequence[str]) -> Figure:
+    """Draw two variables by group, with the direction of each group and of all the rows."""
+    ax, seen = _axes(points, names), _drawn(points)
+    for code, label in enumerate(labels):
+        colour = COLOURS[code % len(COLOURS)]
+        # A legend would take dollar signs for mathematics, and skip a leading underscore.
+        entry = " " + label.replace("$", r"\$") if len(labels) <= len(COLOURS) else None
+        _dots(ax, own := points[seen[codes[seen] == code]], colour, entry)
+        _ellipse(ax, own, colour, "solid")
+    _ellipse(ax, points[seen], GREY, "dashed")
+    return finish(ax, "Within the groups, and over all the rows")
+
+
+def series(x: Array, names: Sequence[str], order: str) -> Figure:
+    """Draw a few variables in the rows' order, on a common scale."""
+    ax, rows = offscreen(_SIZE), sample_rows(len(x), MOST_DOTS)
+    tidy(ax)
+    for values, name, colour in zip(standardized(x[rows]).T, names, COLOURS, strict=False):
+        ax.plot(rows + 1, values, color=colour, linewidth=1, label=" " + name.replace("$", r"\$"))
+    label_axes(ax, order, "Standardised value")
+    return finish(ax, "The series in order")
+
+
+def scree(values: Array, limits: Array, kept: int, limit_name: str) -> Figure:
+    """Draw the eigenvalues beside the limit that each must exceed."""
+    ax, count = offscreen((6.0, 3.0)), min(len(values), max(_MOST_BARS, kept + 3))
+    numbers = np.arange(1, count + 1)
+    tidy(ax)
+    for part, colour, label in (
+        (slice(kept), BLUE, "Kept"),
+        (slice(kept, count), GREY, "Not kept"),
+    ):
+        if len(numbers[part]):
+            ax.bar(numbers[part], values[part], color=colour, alpha=0.8, label=label)
+    ax.plot(numbers, limits[:count], color=VERMILLION, marker="_", label=limit_name)
+    ax.set_xticks(numbers[:: math.ceil(count / _MOST_BARS)])
+    ax.xaxis.grid(False)
+    some = f" (the first {count} of {len(values):,})" * (count < len(values))
+    label_axes(ax, f"Component{some}", "Eigenvalue")
+    return finish(ax, "The variance of each component")
+
+
+def _axes(points: Array, names: Sequence[str]) -> Axes:
+    """Return axes whose view a few wild values cannot squeeze."""
+    ax = offscreen(_SIZE)
+    tidy(ax)
+    label_axes(ax, *names)
+    for values, axis, limit in zip(
+        points.T, (ax.xaxis, ax.yaxis), (ax.set_xlim, ax.set_ylim), strict=True
+    ):
+        values = values[~np.isnan(values)]
+        low, high = np.quantile(values, [0.05, 0.95])
+        reach = _REACH * (high - low) or np.inf
+        low, high = max(values.min(), low - reach), min(values.max(), high + reach)
+        room = 0.06 * ((high - low) or abs(high) or 1.0)
+        limit(low - room, high + room)
+        if (values % 1 == 0).all():
+            axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def _drawn(points: Array) -> Positions:
+    complete = np.flatnonzero(~np.isnan(points).any(axis=1))
+    return complete[sample_rows(len(complete), MOST_DOTS)]
+
+
+def _dots(ax: Axes, points: Array, colour: str, label: str | None, marker: str = "o") -> None:
+    """Draw rows as dots, and any that are out of view as crosses at its edge."""
+    points = points[_drawn(points)]
+    inside = points.clip(*np.transpose([ax.get_xlim(), ax.get_ylim()]))
+    beyond = (inside != points).any(axis=1)
+    if not beyond.all():
+        area = 16 if marker != "o" else np.clip(700 / len(points) ** 0.7, 5, 20)
+        ax.scatter(*points[~beyond].T, area, colour, marker=marker, alpha=0.7, lw=0, label=label)
+    if beyond.any():
+        label = None if "Off the scale" in ax.get_legend_handles_labels()[1] else "Off the scale"
+        ax.plot(*inside[beyond].T, "x", color=colour, clip_on=False, in_layout=False, label=label)
+
+
+def _ellipse(ax: Axes, points: Array, colour: str, dashes: str) -> None:
+    """Outline the bulk of some rows, whose far values are pulled in first."""
+    if len(points) < 5:
+        return
+    points = points.clip(*np.quantile(points, [0.025, 0.975], axis=0, method="nearest"))
+    factor, angles = square_root(np.cov(points.T))[0], np.linspace(0, 2 * np.pi, 121)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])[:, : factor.shape[1]]
+    line = points.mean(axis=0) + 2 * circle @ factor.T
+    ax.plot(*line.T, color=colour, linestyle=dashes, linewidth=1.4, path_effects=halo(ax, 2.4))
