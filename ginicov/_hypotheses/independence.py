@@ -87,7 +87,8 @@ def independence(fitted: Fit, blocks: list[Positions] | None) -> Hypothesis:
     if not (has_scores(fitted) and fitted.recipe.dependence is None):
         return asymptotic_only(null, statistic.df, asymptotic, settings)
 
-    # With many columns a permutation is costly, and the limit takes over sooner.
+    # The limit holds its level from these numbers of rows. Up to 10 columns permutations are cheap,
+    # so they are kept for longer.
     enough = 2000 if len(statistic.block_of) <= 10 else 1000
     return Hypothesis(
         null,

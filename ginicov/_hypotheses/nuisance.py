@@ -16,7 +16,7 @@ from ginicov._typing import Array
 from ginicov._variance.jacobian import ESTIMATED_UP_TO
 from ginicov._variance.scores import Scores
 
-_LEAST_SLOPE = 0.1  # Duembgen's J is singular where half the pairs share a direction
+_LEAST_SLOPE = 0.1  # Duembgen's J is singular where a share 1 / d of the pairs lie along one line
 
 
 def lengths_kept(d: int) -> Array:

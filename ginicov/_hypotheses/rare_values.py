@@ -3,7 +3,8 @@
 If rare events happen never to coincide, their correlation is slightly negative and its estimated
 variance is nearly zero, so the statistic is far too large. The estimated variance is about its
 value at independence times the overlap E[a b] / (E[a] E[b]), where a and b are the squared lengths
-of the two blocks. Multiplying the statistic by the overlap undoes that.
+of the two blocks. So the statistic's excess over its mean is multiplied by the overlap, if that is
+below 1.
 """
 
 from collections.abc import Sequence

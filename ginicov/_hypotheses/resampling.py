@@ -39,8 +39,8 @@ class Resampler:
     def hits(self, seed: int, batch: range) -> int:
         """Count the statistics in a batch that reach the observed one, ties included."""
         statistics = self.draw(np.random.default_rng([seed, batch.start]), len(batch))
-        # The tolerance covers sums in single precision.
-        return int((statistics >= self.observed * (1 - 1e-5) - 1e-9).sum())
+        tolerance = 1e-5 * abs(self.observed) + 1e-9  # for sums in single precision
+        return int((statistics >= self.observed - tolerance).sum())
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Hypothesis:
     resampler: Callable[[], Resampler]
     settings: Settings
     can_resample: bool = True
-    enough: int | None = None  # the size from which the asymptotic form holds its level
+    enough: float | None = None  # the size from which the asymptotic form holds its level
 
     def form(self, method: Method) -> str:
         """Settle `method`."""
@@ -81,7 +81,11 @@ class Hypothesis:
 
 
 def large(size: float, df: float) -> bool:
-    """Tell whether a limit holds. Under heavy tails that takes many rows for each restriction."""
+    """Tell whether there are enough rows to trust a statistic's limiting distribution.
+
+    Under heavy tails that takes 2,000 rows, and 50 for each restriction. From 50,000 rows the
+    limit is used in any case, because resampling would be too slow.
+    """
     return size >= min(max(2000, 50 * df), 50_000)
 
 

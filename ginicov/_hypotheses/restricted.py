@@ -37,7 +37,11 @@ class Restrictions(NamedTuple):
 
 
 class Restricted:
-    """Restrictions as functions of some entries of the columns in question, in their own units."""
+    """The restrictions as a function of a matrix, and the search for the nearest that obeys them.
+
+    The matrix covers only the columns that the restrictions use, each divided by its standard
+    deviation, so the search starts at the correlation matrix.
+    """
 
     def __init__(self, cov: Array, restrictions: Restrictions) -> None:
         elements, matrix, self.constants, self.null = restrictions
@@ -82,7 +86,11 @@ class Restricted:
         return values + slope @ (self.start - at)[self.first, self.second], slope
 
     def nearest(self) -> Array:
-        """Return the matrix, or that at which the steps towards it stop being positive definite."""
+        """Return the nearest matrix that obeys the restrictions.
+
+        If the search reaches a singular matrix or runs out of steps, return the last one that it
+        reached. The test is then less accurate, since only its variances depend on this matrix.
+        """
         at = self.start
         for _ in range(_STEPS):
             residuals, slope = self.residuals(at)

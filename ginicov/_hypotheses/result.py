@@ -15,6 +15,8 @@ class TestResult:
     ----------
     statistic : float
         In large samples it is chi-squared on `df` degrees of freedom under the null hypothesis.
+        The exception is a shrunk fit's test of independence, whose statistic is about standard
+        normal and has only a permutation p-value.
     pvalue : float
     df : int
     method : {"asymptotic", "resample"}

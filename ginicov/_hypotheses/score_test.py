@@ -7,8 +7,9 @@ No covariance matrix is inverted, and no distribution is assumed for the rows.
 The score form projects one pass of the estimating equation in those coordinates. That is a sum of
 the rows' terms, each with mean zero under the hypothesis, so `sign_flips` gives its p-value.
 Wald's form projects the estimate itself, and `satorra_bentler` gives its p-value. It serves where
-the fit has estimated row weights or imputed cells, and in large samples, where the two forms agree
-and it saves a pass. The use of both on a pairwise scatter matrix is unpublished.
+the fit has estimated row weights or imputed cells. It also serves an affine equivariant fit of a
+large sample, where the two forms agree and it saves a pass. The use of both on a pairwise scatter
+matrix is unpublished.
 """
 
 from collections.abc import Callable
@@ -37,8 +38,8 @@ from ginicov._variance.scores import Scores
 # Takes k packed matrices to k vectors. It is linear, and zero at a matrix that the null allows.
 Projection: TypeAlias = Callable[[Array], Array]
 
-# An incomplete design's correction to the variance is a noisy estimate. It cannot truly remove over
-# half, which it does if the terms of different pairs are uncorrelated.
+# An incomplete design's correction to the variance is a noisy estimate. The true correction removes
+# at most half of the variance, so the estimate is held to that.
 _LEAST_KEPT = 0.5
 # A variance on fewer cosines is so noisy that the test has almost no power.
 _LEAST_COSINES = 8
@@ -57,7 +58,7 @@ class ScoreStatistic(NamedTuple):
     terms: Chunk
 
     def of_residuals(self, sample: Sample) -> "ScoreStatistic":
-        """Scale the score down to the variance that its terms show, if the rows are residuals."""
+        """Allow for rows that are residuals, whose terms understate the variance of their sum."""
         return self._replace(total=self.total / np.sqrt(sample.inflation))
 
 
@@ -119,7 +120,8 @@ def has_scores(fitted: Fit) -> bool:
 def symmetrized_kind(fitted: Fit) -> type[Estimator]:
     """Return the nearest affine equivariant estimator that is built on differences of rows.
 
-    Only such a matrix is diagonal at independent skewed columns.
+    Such a matrix is diagonal when the columns are independent, even if they are skewed. Tyler's
+    matrix is not, because it measures the rows from a centre.
     """
     return _SYMMETRIZED[fitted.equation.power]
 

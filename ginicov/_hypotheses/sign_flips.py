@@ -1,9 +1,10 @@
 """The sign-flip test of a sum g of independent terms, whose mean is zero under the hypothesis.
 
 The statistic |g|^2 is compared with its values when each term gets a random sign. Those can be
-drawn, or approximated by the chi-squared distribution with the same first three cumulants. With G
-the matrix of the terms' inner products, the mean is tr G, and the higher cumulants come from G
-without its diagonal. Nothing is inverted, and the terms may have any covariance.
+drawn, or approximated by a shifted and scaled chi-squared distribution with the same first three
+cumulants, on at most as many degrees of freedom as there are restrictions. With G the matrix of the
+terms' inner products, the mean is tr G, and the higher cumulants come from G without its diagonal.
+Nothing is inverted, and the terms may have any covariance.
 
 References
 ----------

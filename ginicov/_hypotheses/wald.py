@@ -18,8 +18,8 @@ from ginicov._typing import Array, Target
 from ginicov._variance.intervals import Elements
 from ginicov._variance.sampling import Linear, SamplingCovariance, derivative, target
 
-# Degrees of freedom for each restriction: enough for Wald's statistic, and so many that the
-# chi-squared distribution will do, which saves a pass.
+# Wald's statistic needs _ENOUGH degrees of freedom for each restriction. With _MANY, the
+# chi-squared distribution replaces Hotelling's, which saves a pass over the rows.
 _ENOUGH, _MANY = 50, 10_000
 _NO_ERROR = "A restriction has no sampling error, so it cannot be tested. Drop it."
 

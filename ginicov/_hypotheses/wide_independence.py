@@ -3,10 +3,12 @@
 Columns become standardised ranks, or standardised values for the sample covariance. With K_a the
 inner products of the rows within block a, the squared correlations between blocks add up to the
 sum over i and j of h_ij = sum over a < b of K_a[i, j] K_b[i, j]. The statistic leaves out i = j,
-which holds no information on correlation, and divides by the root of the sum of h_ij^2. That keeps
-it near its level when the blocks are only uncorrelated, as under a multivariate t distribution.
+which holds no information on correlation. It is the sum over i < j of h_ij, divided by the root of
+the sum of h_ij^2 over the same pairs. That keeps it near its level when the blocks are only
+uncorrelated, as under a multivariate t distribution.
 """
 
+import math
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -48,6 +50,7 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
         share = rows.masses() / rows.masses().sum()
         z = np.column_stack([_scores(x, share, fitted.equation.power > 0) for x in rows.x.T])
         (n, d), block_of = z.shape, np.repeat(np.arange(len(sizes)), sizes)
+        # The exact form costs n^2 d for each permutation, which is too much for a long table.
         form = _by_rows if n <= max(10 * d, 100) else _by_columns
         residuals = _residuals(fitted, written)
         z = residuals(z)
@@ -63,7 +66,7 @@ def wide_independence(fitted: Fit, positions: list[Positions], null: str) -> Hyp
         return Resampler(statistic(z), draw, n * d)
 
     size = fitted.sample.rows.totals.effective
-    return Hypothesis(null, df, size, asymptotic, resampler, fitted.settings, enough=2**62)
+    return Hypothesis(null, df, size, asymptotic, resampler, fitted.settings, enough=math.inf)
 
 
 def _residuals(fitted: Fit, written: Rows) -> Callable[[Array], Array]:

@@ -13,7 +13,8 @@ _LEVEL = 0.002  # of each test here, so that a false warning is rare
 _MOST_CELLS = 1_000_000
 _STEEP = 2.0  # A spectrum that falls by this factor leaves a variance too small by a third or more.
 _LEAST_COSINES = 8
-_FEW_ROWS = 50  # From here, the intervals of PCA held their level on skewed and sparse columns.
+# In simulations, the intervals of PCA held their level on skewed and sparse columns from 50 rows.
+_FEW_ROWS = 50
 # Moderate asymmetry, such as that of Poisson counts, did those intervals no harm. They failed where
 # the adjusted R^2 was above this, or the furthest row was this many times the median distance away.
 _ASYMMETRIC, _LONG_TAIL = 0.7, 3.0
@@ -50,8 +51,9 @@ def warn_of_persistence(x: Array) -> None:
 def warn_of_asymmetry(x: Array, metric: Metric, what: str) -> None:
     """Warn if there are few rows, and they are far from symmetric about their centre.
 
-    In a symmetric distribution a row's direction says nothing of its distance. The measure is the
-    R^2 of the distances' ranks on the directions, which has a beta distribution in that case.
+    In an elliptical distribution a whitened row's direction says nothing of its distance. The
+    measure is the R^2 of the distances' ranks on the directions, which then has about a beta
+    distribution.
     """
     n, d = x.shape
     if not d + 1 < n < _FEW_ROWS:

@@ -51,9 +51,10 @@ class Dependence(ABC):
 
     @abstractmethod
     def sums(self, terms: Array) -> tuple[Array, Array]:
-        """Return sums and coefficients from n x k terms, in the table's order, that add up to 0.
+        """Return sums t and coefficients c, such that sum c t t' is the variance of the total.
 
-        A row's term is its influence times its share of the mass.
+        `terms` is n x k, in the table's order, and its columns have the mean 0. A row's term is its
+        influence times its share of the mass.
         """
 
     @abstractmethod
@@ -159,8 +160,8 @@ class TimeOrder(Dependence):
     def sums(self, terms: Array) -> tuple[Array, Array]:
         n, places = len(terms), self.times - self.times[0]
         if self.maxlags is None:
-            # The rows close up. Over a long break the cosines would be far from orthogonal, and
-            # they are too slow to tell whether two rows are next to each other or a few apart.
+            # The places of dropped rows are ignored. Cosines of the true places would be far from
+            # orthogonal over a long break, and slow cosines hardly differ over a short one.
             count = int(self.df)
             sums = fft.dct(terms, axis=0, norm="ortho")[1 : count + 1]
             return sums.copy(), np.full(count, n / count)

@@ -9,7 +9,11 @@ _WAITING_CELLS = 2**21
 
 
 class Gram:
-    """The sum of c v v' over the rows v of `values`. Rows wait until they are worth a product."""
+    """The sum of c v v' over the rows v of `values`.
+
+    Small blocks are collected before they are added, since one large matrix product is much faster
+    than many small ones.
+    """
 
     def __init__(self, values: Array, coefficients: Array) -> None:
         self.waiting = [(values, coefficients)]

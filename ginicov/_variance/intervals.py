@@ -25,6 +25,7 @@ from ginicov._variance.small_sample import (
 )
 
 _MOST_EXPONENT = 100.0
+_MOST_Z = 20.0  # Fisher's z of a correlation that rounds to 1
 # Within this many standard errors of zero, a test uses the variance at zero in full. Beyond, the
 # data reject zero at about 5%, and that variance's share falls as 1 / t^2.
 NEAR_ZERO = 2.0
@@ -65,26 +66,30 @@ class _Unbounded:
         return own * self.small_sample.errors * wilson_arm(tilt)
 
     def limits(self, t: Array) -> tuple[Array, Array]:
-        """Return the limits of |z|, the first of which is negative unless zero is rejected."""
-        sign, size, null = (
-            np.where(self.z < 0, -1, 1),
-            np.abs(self.z),
-            self.small_sample.null_errors,
-        )
-        size, critical = np.minimum(size, 20), t * null
-        # `part` is near 0 far from zero, where the arm is the estimate's own, and is 1 where the
-        # test of zero just rejects, where the arm must be `size`. The powers only interpolate
-        # between those ends, and keep the limit monotone in t and on its side of zero.
-        part = np.where(critical < size, critical, 1) / np.where(critical < size, size, 1)
-        near = np.minimum(self.arm(t, -sign) * (1 - part**2) + size * part**3, size * part**0.25)
+        """Return the lower and upper limits of |z|. The lower is negative unless zero is rejected.
+
+        The upper limit is the end of the estimate's own arm. The lower must agree with the test of
+        zero, which rejects when |z| exceeds `critical`.
+        """
+        sign, size = np.where(self.z < 0, -1, 1), np.minimum(np.abs(self.z), _MOST_Z)
+        critical = t * self.small_sample.null_errors
+        rejected = critical < size
+
+        # If zero is rejected, `closeness` runs from 0 far from zero, where the arm is the
+        # estimate's own, to 1 where the test just rejects, where the arm must be all of `size`. The
+        # powers only interpolate between those ends, and keep the limit monotone in t and above 0.
+        closeness = np.where(rejected, critical, 1) / np.where(rejected, size, 1)
+        blend = self.arm(t, -sign) * (1 - closeness**2) + size * closeness**3
+        arm = np.minimum(blend, size * closeness**0.25)
+
+        # If it is not, the limit lies past zero by the root u of Wilson's equation,
+        # (size + u)^2 = critical^2 + slope u. The floor on `half` makes u start from 0 where the
+        # test just fails to reject, which a large slope would otherwise prevent.
         slope = np.maximum(-sign * self.small_sample.null_skew, 0) * t * critical
         beyond = np.maximum(critical**2 - size**2, 0)
-        half = size - slope / 2
-        # If zero is not rejected, the limit lies past it by u, where
-        # (size + u)^2 = critical^2 + slope u; u must start from 0.
-        half = np.maximum(half, -np.sqrt(beyond) * t)
+        half = np.maximum(size - slope / 2, -np.sqrt(beyond) * t)
         past = np.sqrt(half**2 + beyond) - half
-        return np.where(part < 1, size - near, -past), size + self.arm(t, sign)
+        return np.where(rejected, size - arm, -past), size + self.arm(t, sign)
 
 
 @dataclass(frozen=True)
@@ -175,22 +180,26 @@ class Elements:
         return self.d * special.expit(special.logit(share) + side * arm)
 
     def _scaled(self, limit: Array, t: Array, side: int) -> Array:
-        """Turn a limit of |correlation| into one of a covariance, whose scale is uncertain too."""
-        r = np.abs(self.values) / self.units
-        # Part of the standard error is the correlation's. The rest is the relative error of the
-        # scale, and is negative where the two errors offset each other.
-        direct = self.own.errors * (1 - np.minimum(r, 1) ** 2)
+        """Turn a limit of |correlation| into one of a covariance, whose scale is uncertain too.
+
+        The covariance is the correlation r times `units`. Its standard error, in those units, is
+        split into the correlation's own and r times a relative error of the scale. If that second
+        part is positive, it moves the limit further out. If it is negative, the two errors offset
+        each other, and the limit is drawn towards r.
+        """
+        r, whole = np.abs(self.values) / self.units, self.errors / self.units
+        of_correlation = self.own.errors * (1 - np.minimum(r, 1) ** 2)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratio = self.errors / self.units / direct
-            rest = np.where(r > 1e-9, (self.errors / self.units - direct) / r, 0)
-            slowed = np.where((rest < 0) & (limit > 0), r * (limit / r) ** ratio, limit)
+            of_scale = np.where(r > 1e-9, (whole - of_correlation) / r, 0)
+            drawn_in = r * (limit / r) ** (whole / of_correlation)
+        correlation = np.where((of_scale < 0) & (limit > 0), drawn_in, limit)
         arms = sum(_arm_in_errors(column, t, side) for column in self.columns) / 2
-        factor = np.where(limit > 0, side * np.maximum(rest, 0) * arms, 0)
+        factor = np.where(limit > 0, side * np.maximum(of_scale, 0) * arms, 0)
         if self.of == "cov":
             growth = sum(column.arm(t, 1) for column in self.columns) / 2
             outward = np.minimum(PRODUCT_OF_ERRORS * growth**2, growth / 2)
             factor = np.where((limit > 0) & (side < 0), factor, np.maximum(factor, outward))
-        scaled = slowed * self.units * _exp(factor)
+        scaled = correlation * self.units * _exp(factor)
         return scaled if self.of == "cov" else scaled.clip(-self.d / 2, self.d / 2)
 
 

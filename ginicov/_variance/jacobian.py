@@ -43,6 +43,7 @@ class MedianScale:
     @classmethod
     def of(cls, rows: Chunk, metric: Metric, r: Array, n: float) -> "MedianScale":
         """Estimate from the rows near the median, in Hall and Sheather's window."""
+        # 0.97 n^(-1/3) is their bandwidth for a median and a 95% interval.
         half = min(0.97 * n ** (-1 / 3), 0.35)
         low, median, high = (weighted_quantile(r, rows.mass, 0.5 + h) for h in (-half, 0, half))
         low = max(low, median * 1e-3)
@@ -155,7 +156,7 @@ def _inverse(system: Array) -> Array:
 
 
 def _third_moments(metric: Metric, power: int, rows: Chunk) -> Array:
-    """Return the sums of a u v' and of a r^(1 - power) u v'."""
+    """Return the sums of a u v' and of a r^(1 - power) u v', with masses a and v = pack(u u')."""
     r, u = polar(metric(rows.x))
     v, weighted = outer_triangles(u), u.T * rows.masses()
     return np.array([weighted @ v, (weighted * r ** (1 - power)) @ v])

@@ -1,9 +1,11 @@
 """A low-rank shortcut to the sandwich standard errors of all d^2 elements, for many columns.
 
-It forms no row's d x d influence, and is unpublished.
-With w_ij = 1 / |D_ij|^power, a pairwise equation's term for row i is
+It forms no row's d x d influence, and is unpublished. With the masses a_j, the differences D_ij of
+the whitened rows and w_ij = 1 / |D_ij|^power, a pairwise equation's term for row i is
 
-    sum_j a_j w_ij (x_i - x_j)(x_i - x_j)' = x_i y_i' + y_i x_i' + sum_j a_j w_ij x_j x_j'.
+    sum_j a_j w_ij (x_i - x_j)(x_i - x_j)' = x_i y_i' + y_i x_i' + sum_j a_j w_ij x_j x_j',
+
+where y_i = sum_j a_j w_ij (x_i / 2 - x_j).
 
 In many dimensions |D_ij| depends on little but the two rows' own distances from the centre, so the
 last sum is nearly a combination of a few matrices that all rows share. Sums of squares over the

@@ -16,8 +16,8 @@ from ginicov._typing import Array
 
 _LEAST_ROWS, _MOST_CELLS = 40, 1_000_000
 _CLEAR, _LOCAL = 3.0, 2.5  # z-scores: for neighbours, and for their lead over rows further on
-_FADED = 0.4  # the share of the likeness that must be gone a twentieth of the rows further on
-_WORTH_SAYING = 0.1  # the share that the first lags add to a variance
+_FADED = 0.4  # The likeness must fall by this share between lag 1 and lag n / 20.
+_WORTH_SAYING = 0.1  # The first lags must add at least this share to a variance.
 
 
 def neighbours_are_alike(rows: Chunk) -> bool:
@@ -40,7 +40,8 @@ def neighbours_are_alike(rows: Chunk) -> bool:
     def of_scale(lag: int) -> Array:
         return ranks[lag:] * ranks[: len(u) - lag]
 
-    # The ends of a sorted column change quickly, so only the middle is looked at.
+    # Three lags are pooled, or five in a long table. The first and last tenths are left out, since
+    # the ends of a sorted column change quickly.
     lags, far, edge = range(1, 4 if len(z) < 500 else 6), max(len(z) // 20, 8), len(z) // 10
     middle = slice(edge, len(z) - edge - far - len(lags))
     for products in (of_shape, of_scale) if z.shape[1] > 1 else (of_scale,):

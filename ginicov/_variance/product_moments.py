@@ -33,7 +33,7 @@ class ProductMoments(NamedTuple):
     """
 
     null_ratio: Array  # the variance at a correlation of 0, over the variance at the estimate
-    null_variance: Array  # the first of those, for Pearson's correlation of the stand-ins
+    null_variance: Array  # the variance of the stand-ins' Pearson correlation, if it is truly 0
     null_skew: Array  # the skewness at a correlation of 0
     skew: Array  # the skewness at the estimate
     noise: Array  # the relative variance of the estimated variance, given the estimate
@@ -53,7 +53,9 @@ class _Cells:
         with np.errstate(over="ignore"):
             x = np.clip((rows.x - self.centre) / self.scale, -1e60, 1e60)
         if self.power:
-            # The rest leaves out the two largest cells, as those may be the pair in question.
+            # The rest leaves out the two largest cells, as those may be the pair in question. It
+            # gains d, the squared length of a typical row, since a row is seen through its
+            # differences from the others.
             squares, d = x * x, x.shape[1]
             rest = np.partition(squares, -2, axis=1)[:, :-2].sum(axis=1)[:, None] if d > 2 else 0
             root = np.sqrt(squares + rest + d)
@@ -87,8 +89,10 @@ def product_moments(
     # With weights, the k-th cumulant of a mean is w_k times that of a row.
     i, j = triangle(rows.d)
     r, skews, cumulant_ratio = pack(corr), third[i] * third[j], w3 / w2**2
-    # A square is partly a linear function of its cell: wholly so in a 0/1 column. That part of
-    # the mean of a^2 b^2 only follows r, and is taken out. The rest is real, or it is noise.
+    # The variance at zero is E[a^2 b^2], which is 1 for independent columns. Part of its excess
+    # over 1 comes only from the sample's correlation r, and is taken out. To find it, regress a^2
+    # on a: the slope is the third moment, and `own` is the residual variance, 0 in a 0/1 column.
+    # The slopes then add skews * r to the mean of a^2 b^2, and the residuals sqrt(rest) * r^2.
     own = np.maximum(fourth - 1 - third**2, 0)
     rest = own[i] * own[j]
     excess = squares / w2 - 1 - cumulant_ratio * skews * r - np.sqrt(rest) * r**2

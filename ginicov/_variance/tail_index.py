@@ -17,7 +17,8 @@ from ginicov._typing import Array
 def tail_index(rows: Rows, metric: Metric, runner: Runner) -> float:
     """Return Hill's estimate, from the largest distances, of the order at which moments end.
 
-    It is infinite for under 20 rows, which say nothing of a tail.
+    It uses the 1.5 sqrt(n) largest, a number that grows while its share falls, as the estimator's
+    consistency requires. It is infinite for under 20 rows, which say nothing of a tail.
     """
     n = rows.totals.nobs
     if n < 20:

@@ -10,6 +10,7 @@ from scipy import stats
 import ginicov as gcov
 from benchmarks.calibration import hypotheses, named
 from ginicov._hypotheses import shape
+from ginicov._hypotheses.resampling import Resampler
 from tests.definitions import AFFINE_M, MODELS, skewed
 
 FORMS = ["asymptotic", "resample"]
@@ -207,3 +208,11 @@ def test_independence_with_a_shape_estimator_ignores_signs_and_how_repeats_are_g
     a = run("independence", df, "asymptotic", gcov.DuembgenCov, freq_weights=freq)
     b = run("independence", -df.loc[df.index.repeat(freq)], "asymptotic", gcov.DuembgenCov)
     assert a.statistic == pytest.approx(b.statistic, rel=1e-6)
+
+
+@pytest.mark.parametrize("observed", [-3.0, 0.0, 3.0])
+def test_a_resample_that_ties_counts_whatever_the_sign_of_the_statistic(observed):
+    def draw(rng, count):
+        return np.array([observed * (1 - 1e-7), observed * (1 + 1e-7), observed, observed - 0.01])
+
+    assert Resampler(observed, draw, cells=1).hits(0, range(4)) == 3
