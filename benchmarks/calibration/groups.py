@@ -233,7 +233,8 @@ def flags(samples: int) -> None:
             x, codes = cell.draw(rng, np.eye(d))
             res = MODELS[cell.model](x, groups=codes, **cell.options).fit(workers=1)
             new = pd.DataFrame(cell.draw(rng, np.eye(d))[0], columns=res.cov.columns)
-            flagged = res.is_outlier(), res.is_outlier(data=new.assign(groups=codes))
+            tail = None if cell.options.get("resistant") == "gross" else "reference"
+            flagged = (res.is_outlier(data=y, tail=tail) for y in (None, new.assign(groups=codes)))
             return [*(found.mean() for found in flagged), res.n_set_aside / len(x)]
 
         found = outcomes(("group flags", cell, d), max(samples // 10, 1), trial).mean(axis=0)
