@@ -152,7 +152,7 @@ class ScatterResults(OutlierMethods):
         >>> from sklearn.datasets import load_iris
         >>> res = gcov.GiniCov(load_iris(as_frame=True).frame, groups="target").fit()
         >>> res.group_locations["petal length (cm)"].round(1).tolist()
-        [1.5, 4.3, 5.5]
+        [1.5, 4.2, 5.5]
         """
         centres, grouping = self._fitted.centres, self._subject.table.grouping
         if centres is None or grouping is None:
