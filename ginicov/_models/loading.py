@@ -48,9 +48,11 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> ScatterResul
     ----------
     path : str or path-like
     trusted : bool
-        Let a formula with more than plain names run when it encodes new rows. A formula is code,
-        so trust only a file whose origin you know. Your own functions in it are looked up by name
-        where `load` is called. Loading itself runs no code from the file.
+        Let any formula run when it encodes new rows. Without this, a formula may have only the
+        terms that `suggest` writes: names, ``C(x)``, ``np.sqrt(x)`` and ``np.log(x + 1)``, with
+        any shift or none. A formula is code, so trust only a file whose origin you know. Your own
+        functions in it are looked up by name where `load` is called. Loading itself runs no code
+        from the file.
 
     Raises
     ------

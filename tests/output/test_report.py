@@ -111,7 +111,9 @@ def test_the_one_count_of_outliers_and_its_table_are_those_of_explain(no_figures
     text, rows = read(res.report()), res.explain().query("outlier").sort_values("pvalue")
     assert numbers("Of the 200 rows, # are flagged", text["Findings"]) == [len(rows)]
     assert "At least one row is far out" in text["Findings"]
-    found = numbers("is n17, where b is # and its other values suggest about #", text["Findings"])
+    found = numbers(
+        "is n17, where b is # and the row's other values suggest about #", text["Findings"]
+    )
     assert_allclose(found, [5000, rows.loc[17, "expected"]], rtol=0.05)
     listed = re.findall(r"^n(\d+)\|(\w)\|", text["Flagged rows"], re.MULTILINE)
     assert listed == [(str(k), label) for k, label in rows["variable"].items()]
@@ -168,6 +170,7 @@ def test_a_change_of_sign_is_the_first_finding_and_the_advice_is_in_order(no_pix
     text = read(better.report())
     assert "The checks call for no change" in text[ADVICE]
     assert numbers("and # within the 3", text["Findings"]) == [round(better.corr.iloc[0, 1], 2)]
+    assert "Not analysed: year." in text["The data"]
     centres = numbers("\nb|#|#|#|\n", text["Estimates"])
     assert_allclose(centres, better.group_locations["b"], atol=0.005)
 

@@ -124,11 +124,13 @@ def outliers(evidence: Evidence) -> Section:
         if not len(flagged):
             return section
         section.say(
-            "A flag is a reason to look at a row, and no proof of a mistake. The table gives the "
-            "value that fits the rest of its row least, and what the rest would suggest in its "
-            "place. That value need not be extreme in itself."
-            + " Rows are numbered from 0."
-            * evidence.counts_from_zero
+            "A flag is a reason to look at a row, and no proof of a mistake."
+            + (
+                " The table gives the value that fits the rest of its row least, and what the "
+                "rest would suggest in its place. That value need not be extreme in itself."
+            )
+            * (evidence.fitted.d > 1)
+            + " Rows are numbered from 0." * evidence.counts_from_zero
         )
         inverses, weights = table.inverses(), evidence.fitted.row_weights
         rows = [

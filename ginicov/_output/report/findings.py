@@ -80,7 +80,9 @@ def _trends(evidence: Evidence, section: Section) -> None:
         lead,
     )
     figure = pictures.series(x[:, shown], _axis_names(evidence, shown), order)
-    section.picture(figure, "Each series is shown about its median, in units of its own spread.")
+    section.picture(
+        figure, "Each series is shown about its median, in its own standard deviations."
+    )
 
 
 def _groups(evidence: Evidence, section: Section) -> None:
@@ -230,7 +232,7 @@ def _components(evidence: Evidence, section: Section) -> None:
         ]
         which = "It" if kept == 1 else f"The first, with {pca.shares[0]:.0%},"
         section.say(
-            f"Of the {d:,} components, {kept:,} {'holds' if kept == 1 else 'each hold'} "
+            f"Of the {d:,} components, {'one holds' if kept == 1 else f'{kept:,} each hold'} "
             f"{rule}. {holds} {pca.shares[:kept].sum():.0%} of the variance of the standardised "
             f"variables. {which} goes most closely with {', and with '.join(ends)}.",
             lead="One principal component stands out."
@@ -246,12 +248,14 @@ def _outliers(evidence: Evidence, section: Section) -> None:
     found, flagged = evidence.explanation, evidence.flagged
     n, count = int(np.count_nonzero(~np.isnan(found.pvalue))), len(flagged)
     text = (
-        f"Of the {n:,} rows, {f'{count:,}' if count else 'none'} {'is' if count < 2 else 'are'} "
+        f"Of the {n:,} rows, {count:,} {'is' if count == 1 else 'are'} "
         f"flagged as unusual, by a limit that roughly {percent(OUTLIER_ALPHA)} of ordinary rows "
         "would exceed too."
     )
     lead = "No single row is extreme."
-    if count:
+    if not count:
+        text = f"None of the {n:,} rows is flagged as unusual."
+    else:
         k, origin = int(flagged[0]), " (counting from 0)" * evidence.counts_from_zero
         is_clear = found.pvalue[k] < evidence.alpha / n
         lead = "At least one row is far out." if is_clear else lead
@@ -264,7 +268,8 @@ def _outliers(evidence: Evidence, section: Section) -> None:
     subject = evidence.shown._replace(fitted=evidence.judge)
     section.picture(
         monitor(subject, offscreen, None, OUTLIER_ALPHA, NAMED, "fitted"),
-        "Each row's distance from the centre, allowing for the correlations.",
+        "Each row's distance from the centre, allowing for the correlations."
+        + " A row with missing values has a lower cutoff." * evidence.subject.table.keeps_gaps,
     )
 
 
@@ -272,7 +277,7 @@ def _odd_cell(evidence: Evidence, row: int) -> str:
     found = evidence.explanation
     column = name(without_code(evidence.subject.table.inverses()[found.worst[row]].column))
     observed, expected = found.observed[row], found.expected[row]
-    source = "its other values suggest" if evidence.fitted.d > 1 else "a typical value is"
+    source = "the row's other values suggest" if evidence.fitted.d > 1 else "a typical value is"
     return (
         f"where {emphasised(column)} is {amount(observed, exact=True)} and {source} about "
         f"{roughly(expected, observed)}"
@@ -287,8 +292,9 @@ def _influence(evidence: Evidence) -> str:
         if not aside.any():
             return " No row is set aside from the estimates."
         if evidence.explanation.flags.outlier[aside].all():
-            which = "them" if aside.sum() == len(evidence.flagged) else f"{aside.sum():,} of them"
-            return f" The estimates set aside {'it' if len(evidence.flagged) == 1 else which}."
+            count = "all" if aside.sum() == len(evidence.flagged) else f"{aside.sum():,}"
+            which = "that row" if len(evidence.flagged) == 1 else f"{count} of the flagged rows"
+            return f" The estimates set aside {which}."
         return f" By a rule of their own, the estimates set aside {counted(aside.sum(), 'row')}."
     if gross is None or not evidence.diagnosis.distorted:
         return ""
@@ -302,6 +308,6 @@ def _influence(evidence: Evidence) -> str:
     return (
         f" The estimates in this report include every row. Without the rows that lie apart from "
         f"the rest, the {figure} would be {then} instead of {now}."
-        + " They are many, so they may be a second population and no mistakes."
+        + " They are many, so they may be a second population rather than mistakes."
         * (not gross.are_few)
     )

@@ -101,6 +101,10 @@ def _estimate(evidence: Evidence) -> list[str]:
 def _steps(evidence: Evidence) -> list[str]:
     fitted, table, found = evidence.fitted, evidence.subject.table, []
     recipe = fitted.recipe
+    if table.formula is not None and any("log(" in label for label in evidence.names):
+        found.append(
+            "Some variables were transformed as their names show, with natural logarithms."
+        )
     if table.weights is not None:
         found.append("The rows were given sampling weights.")
     if (grouping := table.grouping) is not None:

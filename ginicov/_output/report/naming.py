@@ -11,6 +11,7 @@ import pandas as pd
 from ginicov._advice.columns import Kind, read_columns
 from ginicov._advice.dependence import DependentRows
 from ginicov._data import Table
+from ginicov._data.formula import formula_inputs
 from ginicov._output.report.blocks import emphasised, name
 from ginicov._output.subject import Subject
 
@@ -41,6 +42,16 @@ def without_code(label: Hashable) -> Hashable:
 def column_name(label: Hashable) -> str:
     """Return a column of groups or clusters for a sentence. A level of the index may have none."""
     return "the index" if label is None else emphasised(name(label))
+
+
+def unused_columns(subject: Subject) -> list[Hashable]:
+    """Return the columns of a formula's frame that play no part in the fit."""
+    table, frame = subject.table, subject.table._frame
+    if frame is None or table.formula is None:
+        return []
+    used = {*subject.call.named.values(), None if table.grouping is None else table.grouping.name}
+    used |= {*formula_inputs(table.formula, frame.columns, skip=used)}
+    return [label for label in frame.columns if label not in used]
 
 
 def alike(rows: DependentRows) -> str:

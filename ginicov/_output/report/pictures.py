@@ -17,7 +17,7 @@ from ginicov._typing import Array, Mask, Positions
 
 MOST_DOTS = 5000
 MOST_SERIES = 5
-COLOURS = BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK
+COLOURS = BLUE, GREEN, PURPLE, ORANGE, SKY, BLACK
 
 _SIZE = (6.0, 3.7)  # inches
 _FEW_VALUES = 12
@@ -66,8 +66,10 @@ def groups(points: Array, codes: Positions, labels: Sequence[str], names: Sequen
 def series(x: Array, names: Sequence[str], order: str) -> Figure:
     """Draw a few variables in the rows' order, on a common scale."""
     ax, rows = offscreen(_SIZE), sample_rows(len(x), MOST_DOTS)
+    z = standardized(x[rows])
+    z /= np.nanstd(z, axis=0)
     tidy(ax)
-    for values, name, colour in zip(standardized(x[rows]).T, names, COLOURS, strict=False):
+    for values, name, colour in zip(z.T, names, COLOURS, strict=False):
         ax.plot(rows + 1, values, color=colour, linewidth=1, label=" " + name.replace("$", r"\$"))
     label_axes(ax, order, "Standardised value")
     return finish(ax, "The series in order")
@@ -84,7 +86,7 @@ def scree(values: Array, limits: Array, kept: int, limit_name: str) -> Figure:
     ):
         if len(numbers[part]):
             ax.bar(numbers[part], values[part], color=colour, alpha=0.8, label=label)
-    ax.plot(numbers, limits[:count], color=VERMILLION, marker="_", label=limit_name)
+    ax.plot(numbers, limits[:count], ".-", color=VERMILLION, label=limit_name)
     ax.set_xticks(numbers[:: math.ceil(count / _MOST_BARS)])
     ax.xaxis.grid(False)
     some = f" (the first {count} of {len(values):,})" * (count < len(values))

@@ -21,7 +21,7 @@ from ginicov._output.report.blocks import (
     name,
 )
 from ginicov._output.report.evidence import Evidence
-from ginicov._output.report.naming import alike, without_code
+from ginicov._output.report.naming import alike, column_name, unused_columns, without_code
 from ginicov._output.summaries import treatments
 from ginicov._output.summaries.scatter import facts, heavy_tails
 from ginicov._output.tables import p_value
@@ -47,6 +47,13 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
     section.facts(found)
     for note in notes:
         section.say(note)
+    if subject.call.cov_type == "cluster" and "groups" in subject.call.named:
+        clusters = column_name(subject.call.named["groups"])
+        section.say(
+            f"The intervals allow rows with the same {clusters} to be alike.", lead="Clusters."
+        )
+    if unused := unused_columns(subject):
+        section.say(f"{listed([*map(column_name, unused)], MOST_ROWS)}.", lead="Not analysed:")
     if dropped := table.n_dropped:
         total = dropped + table.n_zero_weight + table.n_kept
         text = f"{dropped:,} of the {total:,} rows given ({dropped / total:.1%})"

@@ -88,8 +88,8 @@ def restore_table(
 ) -> Table:
     """Return the table that `store_table` was given, or raise ValueError. No code is run.
 
-    A formula with more than plain names encodes new rows only if it is `trusted`. It then finds
-    the caller's own functions in `context`.
+    A formula with more than names, dummies, roots and logarithms encodes new rows only if it is
+    `trusted`. It then finds the caller's own functions in `context`.
     """
     with reading("the table"):
         d = count(entry(stored, "n_columns"), "the number of columns", MAX_COLUMNS + 1)
