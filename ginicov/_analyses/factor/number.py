@@ -72,11 +72,12 @@ def parallel_analysis(
     alpha: float,
     n_resamples: int,
     rng: Seed,
+    pairs: int = _PAIRS,
 ) -> Parallel:
     """Refit with random signs on the centred cells.
 
     That removes the correlations. Unlike normal draws or permutations it keeps each row's size,
-    which spreads the eigenvalues of heavy-tailed data.
+    which spreads the eigenvalues of heavy-tailed data. A refit uses about `pairs` pairs of rows.
 
     An imputed fit imputes only the first few flipped tables again. For the others it flips its own
     completed tables in turn, and widens their correlations to the spread of those first few.
@@ -91,7 +92,7 @@ def parallel_analysis(
     units = _units(fitted.recipe.dependence, points, written.groups)
     recipe = replace(fitted.recipe.on_rows(points.repeats()), settings=Settings(1, False))
     options = fitted.sample.options._replace(
-        tol=1e-3, maxiter=200, pairs=max(_PAIRS // len(rows.x), _LEAST_PARTNERS)
+        tol=1e-3, maxiter=200, pairs=max(pairs // len(rows.x), _LEAST_PARTNERS)
     )
 
     def flipped(x: Array, number: int) -> list[Array]:

@@ -18,7 +18,7 @@ MOST_VARIABLES = 50
 MOST_ROWS = 15
 NAMED = 6
 
-_DPI = 160
+_DPI = 140
 _PIXELS_PER_INCH = 105  # on the page
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 

@@ -37,7 +37,7 @@ MOST_COLUMNS = 150
 _BOOTSTRAP_WORK = 4e9
 _PAIRS, _IMPUTATIONS = 4_000_000, 5  # for a fit that the report makes itself
 # The refits of parallel analysis, each with the most products of two numbers that one may cost.
-_PARALLEL_WORK = {99: 2e7, 19: 4e9}
+_PARALLEL_WORK, _REFIT_PAIRS = {99: 2e7, 19: 4e9}, 32_000
 Found = TypeVar("Found")
 
 
@@ -221,12 +221,12 @@ class Evidence:
         steps = (
             1 + 4 * recipe.sets_aside + 10 * recipe.shrinks + 100 * (not fitted.estimator.solves)
         )
-        work = steps * fitted.d**2 * min(n * n / 2, max(200_000, 32 * n))
+        work = steps * fitted.d**2 * min(n * n / 2, max(_REFIT_PAIRS, 32 * n))
         count = next((count for count, most in _PARALLEL_WORK.items() if work <= most), None)
         try:
             if count is not None:
                 with held_warnings():
-                    found = parallel_analysis(fitted, COMPONENT_ALPHA, count, 0)
+                    found = parallel_analysis(fitted, COMPONENT_ALPHA, count, 0, _REFIT_PAIRS)
                 return Retained(int(found.keep.sum()), found.cutoff, count)
         except NotAvailable:  # the page then says that it falls back on Kaiser's rule
             pass
