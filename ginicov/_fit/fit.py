@@ -125,7 +125,7 @@ class Recipe:
     def _fit_imputed(self, sample: Sample, like: "Fit | None") -> "Fit":
         assert self.n_imputations
         tables = Tables.of(sample)
-        each, regression = self.for_each_table(tables), like and like.regression
+        each, regression = self.for_each_table(tables), like.regression if like else None
         if like is None:
             steps = (
                 self.settings,
@@ -154,7 +154,7 @@ class Recipe:
 
     def _fit_complete(self, sample: Sample, like: "Fit | None") -> "Fit":
         estimator, settings, weights = self.estimator, self.settings, None
-        regression = like and like.regression
+        regression = like.regression if like else None
         if self.covariates is not None and regression is None:
             regression, weights = self._regress(sample, self.covariates)
             sample = regression.adjusted

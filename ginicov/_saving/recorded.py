@@ -69,11 +69,10 @@ def record(fitted: Fit) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         document["tau"] = uncertainty.tau
     if fitted.d <= _PARTIAL_UP_TO:
         with suppress(NotAvailable):  # a singular matrix has none
-            errors["errors_partial_corr"], small_sample, df = uncertainty.partial
-            errors["partial_corr_intervals"], document["partial_corr_df"] = (
-                np.array(small_sample),
-                float(df),
-            )
+            partial = uncertainty.partial
+            errors["errors_partial_corr"] = partial.errors
+            errors["partial_corr_intervals"] = np.array(partial.small_sample)
+            document["partial_corr_df"] = float(partial.df)
     if math.isfinite(fitted.tail_index):
         document["tail_index"] = fitted.tail_index
     return document, arrays | errors

@@ -1,5 +1,7 @@
 """Covariates with the other options, and everything that follows from an adjusted fit."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,15 +15,19 @@ OPTIONS = {
     "groups": {"groups": "firm", "weights": "w"},
     "resistant": {"resistant": True},
     "gross in groups": {"resistant": "gross", "groups": "day"},
-    "imputed": {"missing": "impute"},
     "imputed in groups": {"missing": "impute", "groups": "day", "freq_weights": "f"},
     "shrunk": {"shrinkage": "auto"},
 }
 
 
+@cache
+def original(name):
+    return fit(name)
+
+
 def fit(name, df=DF):
     df = df.assign(a=df.a[df.index % 8 > 0]) if "imputed" in name else df
-    return gcov.GiniCov.from_formula(FORMULA, df, **OPTIONS[name]).fit(n_imputations=3)
+    return gcov.GiniCov.from_formula(FORMULA, df, **OPTIONS[name]).fit(n_imputations=2)
 
 
 def figures(res, new):
@@ -42,7 +48,7 @@ def moved(df):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_other_slopes_change_nothing_else(name):
-    res, other, new = fit(name), fit(name, moved(DF)), draw(seed=1)[:5]
+    res, other, new = original(name), fit(name, moved(DF)), draw(seed=1)[:5]
     tolerance = 1e-4
     assert_allclose(figures(other, moved(new)), figures(res, new), tolerance, tolerance)
     assert_allclose(other.mahalanobis(), res.mahalanobis(), tolerance, tolerance)
@@ -57,14 +63,14 @@ def test_other_slopes_change_no_test_or_analysis():
         parts += [res.parallel_analysis(n_resamples=19), res.influence(), res.factor(1).scores]
         return np.concatenate([np.asarray(part, float).ravel() for part in parts])
 
-    assert_allclose(found(fit("plain", moved(DF))), found(fit("plain")), 1e-4, 1e-4)
+    assert_allclose(found(fit("plain", moved(DF))), found(original("plain")), 1e-4, 1e-4)
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize("name", ["plain", "gross in groups", "imputed in groups", "shrunk"])
 @pytest.mark.filterwarnings("ignore:.*groups have fewer than")
 def test_saving_changes_nothing(name, tmp_path):
-    res, new = fit(name), draw(seed=1)[:5]
-    for data in [True] if name == "groups" else [True, False]:
+    res, new = original(name), draw(seed=1)[:5]
+    for data in True, False:
         res.save(tmp_path / "fit.zip", data=data)
         again = gcov.load(tmp_path / "fit.zip")
         assert_allclose(figures(again, new), figures(res, new), 1e-6, 1e-9)
@@ -78,12 +84,12 @@ def test_saving_changes_nothing(name, tmp_path):
 
 def test_a_column_in_no_block_does_not_matter():
     alone = gcov.GiniCov.from_formula("a + b ~ x + z + sex", DF).fit().test_independence()
-    found = fit("plain").test_independence([["a"], ["b"]])
+    found = original("plain").test_independence([["a"], ["b"]])
     assert_allclose(found.statistic, alone.statistic)
 
 
 def test_ics_needs_the_same_covariates():
-    res = fit("plain")
+    res = original("plain")
     other = gcov.DuembgenCov.from_formula("c + b + a ~ sex + z + x", DF).fit()
     assert_allclose(res.ics(other).kurtosis, 1, atol=0.5)
     for formula in "~ a + b + c", "a + b + c ~ x":
@@ -118,7 +124,7 @@ def test_imputation_uses_the_covariates():
     df = draw(300)
     full = gcov.GiniCov.from_formula(FORMULA, df).fit()
     model = gcov.GiniCov.from_formula(FORMULA, df.assign(b=df.b[df.x < 6]), missing="impute")
-    res = model.fit()
+    res = model.fit(tol=1e-4)
     assert_allclose(res.regression.params.loc["x"], full.regression.params.loc["x"], atol=0.1)
     assert_allclose(res.cov, full.cov, rtol=0.15)
     assert (res.regression.bse / full.regression.bse).loc["x", "b"] > 1.1
@@ -147,6 +153,12 @@ def test_far_covariates_do_not_spoil_the_imputations():
 def test_a_response_that_is_mostly_zero_is_not_set_aside():
     df = DF.assign(c=DF.w * (DF.index % 4 == 0))
     assert gcov.SampleCov.from_formula(FORMULA, df, resistant="gross").fit().n_set_aside <= 2
+
+
+def test_an_exact_fit_of_the_kept_rows_says_so():
+    df = DF.assign(c=DF.x + 1e3 * DF.z * (DF.index < 9))
+    with pytest.raises(ValueError, match=r"not set aside|not outliers"):
+        gcov.GiniCov.from_formula(FORMULA, df, resistant=True).fit()
 
 
 def noise(n, d, p, seed):

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import special, stats
 
 import ginicov as gcov
+from benchmarks.calibration import covariates as calibration
 from tests.regression import definitions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*may be too short:ginicov.InferenceWarning")
@@ -105,11 +106,27 @@ def test_rank_errors_are_near_the_jackknife(groups):
     options = {"cov_type": "cluster", "cov_kwds": {"groups": df.index // 6}}
 
     def fit(rows, **options):
-        return gcov.GiniCov.from_formula("a + b + c ~ x + z", rows, groups=groups).fit(**options)
+        model = gcov.GiniCov.from_formula("a + b + c ~ x + z", rows, groups=groups)
+        return model.fit(tol=1e-5, **options)
 
     left_out = np.array([fit(df[df.firm != k]).regression.params for k in range(40)])
     ratios = fit(df, **options).regression.bse / np.sqrt(39 * left_out.var(axis=0))
     assert_allclose(ratios, 1, atol=0.2)
+
+
+def test_one_response_has_wilcoxons_standard_error():
+    # For normal errors of variance 1 it is sqrt(pi / 3) times that of least squares.
+    df = pd.DataFrame(np.random.default_rng(0).normal(size=(600, 3)), columns=["y", "x", "z"])
+    found = gcov.GiniCov.from_formula("y ~ x + z", df).fit(tol=1e-5).regression
+    expected = np.sqrt(np.pi / np.array([2, 3, 3]) / 600)  # the intercept is a median
+    assert_allclose(found.bse.y, expected, rtol=0.15)
+
+
+def test_twelve_slopes_are_covered_with_unequal_scatter():
+    case, rng = calibration.Case("heteroscedastic"), np.random.default_rng(0)
+    fits = [calibration.fit(gcov.GiniCov, case, rng).regression for _ in range(15)]
+    limits = pd.concat([found.conf_int().drop("Intercept", level=1) for found in fits])
+    assert 0.93 < ((limits.lower < 1) & (limits.upper > 1)).mean() < 0.99
 
 
 def test_many_slopes_take_a_kronecker_jacobian(monkeypatch):

@@ -42,7 +42,7 @@ def coefficient_errors(
     adjusted = regression.adjusted.rows.whole("Standard errors").x[used]
     if regression.equation.pairwise:
         factor, whitener = scatter.roots
-        centred = adjusted - scatter.location
+        centred: Array = adjusted - scatter.location
         if regressors.rows.groups is not None:  # pairs do not depend on a group's centre
             centred = regressors.groups.demeaned(adjusted, regressors.chunk.mass)
         sample = replace(regression.raw, rows=regressors.rows)

@@ -85,7 +85,7 @@ class Regression:
         rows = self.raw.rows
         if not isinstance(rows, MemoryRows):  # they were left out of a saved file
             return self.raw
-        values = rows.chunk.x - self.offsets(self.covariates.values)
+        values: Array = rows.chunk.x - self.offsets(self.covariates.values)
         if self.equation.power == 2 and not np.isnan(values).any():
             values = _with_exact_ties(values)
         return replace(self.raw, rows=rows.with_values(values), inflation=self.inflation)
@@ -145,6 +145,7 @@ def regress(
     regressors.check(sample.labels(), jointly)
     if jointly:
         affine_start(sample, runner)  # refuses constant and collinear responses
+    slopes: Array
     if not equation.pairwise:
         slopes, converged = regressors.basis @ regressors.least_squares(regressors.chunk.x)[0], True
     else:

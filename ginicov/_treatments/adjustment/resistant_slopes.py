@@ -62,7 +62,7 @@ def resistant_regression(
     with held_warnings():  # those of the last search are enough
         # Dummies take no part in distances, so their shifts are taken out before the search.
         x = covariates.values
-        near = (np.abs(x - np.median(x, axis=0)) < _FAR * everyone.scales).all(axis=1) * 1.0
+        near = np.where((np.abs(x - np.median(x, axis=0)) / everyone.scales).max(1) < _FAR, 1.0, 0)
         near = np.where(_needed(near, everyone) if near.mean() > 0.5 else True, 1.0, near)
         found = regress(GINI, rough, covariates, runner, False, near)
         free = ~tied_columns(everyone.chunk._replace(x=x))

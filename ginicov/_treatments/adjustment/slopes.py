@@ -105,7 +105,7 @@ class _Equations:
         moments = self.pairs.scatter(self.metric(point, e), 1, self.runner, single)
         if not np.isfinite(moments).all():
             raise NoEstimate(GROSS_OUTLIER)
-        shape = np.zeros((d, d))
+        shape: Array = np.zeros((d, d))
         if self.power == 1:
             shape = _logarithm(moments[p:, p:])
         elif self.power == 2 and d > 1:
