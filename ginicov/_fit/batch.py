@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ginicov._distributions import gini_constant
-from ginicov._engine import Chunk, MemoryRows, Settings
+from ginicov._engine import Chunk, Settings
+from ginicov._engine.grouped import in_groups_of
 from ginicov._engine.simd import LEVELS, instruction_set
 from ginicov._exceptions import DataWarning, NoEstimate, held_warnings, warn
 from ginicov._fit.fit import Fit, Recipe
@@ -53,7 +54,13 @@ class Batch:
         usual = (sizes > 1) & (
             sizes**2 * d < _RUN_WORK * (1 if self.recipe.estimator.affine else 30)
         )
-        if recipe.resistant or recipe.shrinks or not isinstance(self.sample.options.pairs, str):
+        grouped = self.sample.rows.groups is not None
+        if (
+            grouped
+            or recipe.resistant
+            or recipe.shrinks
+            or not isinstance(self.sample.options.pairs, str)
+        ):
             usual[:] = False
         if recipe.n_imputations:
             incomplete = np.append(0, np.isnan(self._rows.x).any(axis=1).cumsum())
@@ -104,7 +111,7 @@ class Batch:
         if len(used) < 2:
             raise NoEstimate("There are fewer than 2 complete rows.")
         recipe = replace(self.recipe.on_rows(used), settings=settings)
-        fitted = recipe.fit(replace(sample, rows=MemoryRows(rows)))
+        fitted = recipe.fit(replace(sample, rows=in_groups_of(sample.rows, used, rows)))
         fitted.warn_of_steps()
         return fitted
 

@@ -131,8 +131,10 @@ class Recipe:
                 self.settings,
                 self.resistant or (CORE if self.sets_aside else None),
                 self.shrinks,
+                each.covariates,
+                each.dependence,
             )
-            draws = tables.draw(self.estimator, self.n_imputations, *steps, each.covariates)
+            draws = tables.draw(self.estimator, self.n_imputations, *steps)
             fits = [each.fit(tables.completed(values, m)) for m, values in enumerate(draws)]
             if self.covariates is not None:
                 parts = [fit.regression for fit in fits if fit.regression is not None]

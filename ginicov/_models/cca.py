@@ -13,6 +13,8 @@ from ginicov._models.estimators import GiniCov
 from ginicov._results.cca import CCAResults
 from ginicov._results.selectors import block_positions
 
+_BY_ROW = ("weights", "freq_weights", "groups")  # the options that may name a column
+
 
 @public_calls
 class GiniCCA:
@@ -25,7 +27,8 @@ class GiniCCA:
     x, y : column name or list of them
         The blocks.
     **options
-        `reference`, `location`, `weights`, `freq_weights` and `missing`; see `ScatterModel`.
+        `reference`, `location`, `weights`, `freq_weights`, `groups`, `missing` and `resistant`; see
+        `ScatterModel`.
 
     Examples
     --------
@@ -47,7 +50,7 @@ class GiniCCA:
         columns = frame.columns
         first, second = block_positions(x, y, columns)
         used = {*first, *second}
-        for name in ("weights", "freq_weights"):
+        for name in _BY_ROW:
             if options.get(name) is not None and is_label(options[name], columns):
                 used.update(column_positions(options[name], columns, name))
         self._model = GiniCov(frame.iloc[:, sorted(used)], affine=True, **options)
@@ -59,7 +62,7 @@ class GiniCCA:
 
         The options are the constructor's.
         """
-        rows = {k: options.pop(k) for k in ("weights", "freq_weights", "missing") if k in options}
+        rows = {k: options.pop(k) for k in (*_BY_ROW, "missing") if k in options}
         table, y, x = two_block_table(formula, _in_memory(data), context=caller_context(1), **rows)
         return cls(table, x, y, **options)
 

@@ -45,7 +45,8 @@ class RollingGiniCov:
         Also fit the short windows before the first full one. An offset always does.
     **options
         Those of `GiniCov`: `affine`, `reference`, `location`, `weights`, `freq_weights`,
-        `missing`, `resistant` and `shrinkage`. With ``missing="impute"``, a column that has too
+        `missing`, `resistant`, `shrinkage` and `groups`. With `groups`, each window's matrix is
+        pooled within the groups in that window. With ``missing="impute"``, a column that has too
         few values in a window is NaN there, and the other columns are fitted without it.
 
     Examples

@@ -23,6 +23,7 @@ from ginicov._treatments.resistant import Resistance
 from ginicov._treatments.shrinkage import trimming_weights
 from ginicov._treatments.shrinkage.step import can_shrink
 from ginicov._typing import Array, Positions
+from ginicov._variance.dependence import Dependence
 
 _MOST_CELLS = 20_000_000  # of a table whose frequencies are written out
 # A shrunk estimate imputes from a factor model unless each column has `_AMPLE` times as many
@@ -108,8 +109,12 @@ class Tables:
         resistant: Resistance | None,
         shrunk: bool,
         covariates: Covariates | None = None,
+        dependence: Dependence | None = None,
     ) -> Array:
-        """Return `count` draws of the missing values. `covariates` has a row for each of `rows`."""
+        """Return `count` draws of the missing values.
+
+        `covariates` and `dependence` are those of `rows`, with the frequencies written out.
+        """
         sample, d = self.sample, self.sample.rows.d
         check_pairs(np.isnan(self.rows.x), sample.labels)
         full_rank, few = estimator.affine and not shrunk, self.too_few()
@@ -121,7 +126,8 @@ class Tables:
             if full_rank:
                 self._check_rank(imputer, runner)
             if resistant:
-                weigh = partial(self._weigh, estimator, resistant, shrunk, covariates, runner)
+                steps = estimator, resistant, shrunk, covariates, dependence
+                weigh = partial(self._weigh, *steps, runner)
                 imputer = imputer.steered_by(weigh, sample.options.seed, runner)
             return imputer.draw(count, [sample.options.seed, 0], runner)
 
@@ -143,20 +149,22 @@ class Tables:
         resistance: Resistance,
         shrunk: bool,
         covariates: Covariates | None,
+        dependence: Dependence | None,
         runner: Runner,
         values: Array,
     ) -> Array:
         sample, reference = self.completed(values, 0), estimator.reference
 
-        def weigh(rows: Sample, _: object = None) -> RowWeights:
+        def weigh(rows: Sample, among: Dependence | None) -> RowWeights:
             if shrunk:
-                return RowWeights(rows, trimming_weights(reference, resistance, rows, runner)[0])
+                found = trimming_weights(reference, resistance, rows, runner, among)
+                return RowWeights(rows, found[0])
             return RowWeights(rows, resistance.weigh(rows, reference).weights)
 
         def within(rows: Sample) -> RowWeights:
             if rows.rows.groups is None:
-                return weigh(rows)
-            return WithinWeights.find(rows, reference, None, weigh)
+                return weigh(rows, dependence)
+            return WithinWeights.find(rows, reference, dependence, weigh)
 
         if covariates is None:
             return within(sample).of_rows("")

@@ -60,10 +60,11 @@ class Distinct(NamedTuple):
         x = keys = np.ascontiguousarray(chunk.x + 0.0)  # -0 becomes 0
         if groups is not None:
             keys = np.ascontiguousarray(np.column_stack([x, groups.codes]))
-            x = x - pd.DataFrame(x).groupby(groups.codes).median().to_numpy()[groups.codes]
         keys = keys.view(f"V{keys.itemsize * keys.shape[1]}")[:, 0]
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         x = x[first]
+        if groups is not None:  # the medians of the distinct rows, so that copies do not move them
+            x = x - pd.DataFrame(x).groupby(groups.codes[first]).transform("median").to_numpy()
         with np.errstate(over="ignore", invalid="ignore"):
             deviations = np.abs(x - np.median(x, axis=0))
         if not deviations.max() < 1e300:
