@@ -36,6 +36,7 @@ from ginicov._treatments.adjustment.coefficients import (
 from ginicov._treatments.adjustment.regress import Covariates, Regression, mean_regression, regress
 from ginicov._treatments.adjustment.resistant_slopes import resistant_regression
 from ginicov._treatments.adjustment.weights import WithinWeights
+from ginicov._treatments.imputation.overlap import warn_of_extrapolation
 from ginicov._treatments.imputation.step import MeanScatter, mean_weights
 from ginicov._treatments.imputation.tables import Tables
 from ginicov._treatments.imputation.variance import AcrossImputations
@@ -452,7 +453,9 @@ class Fit:
             return neighbours_are_alike(self.completed[0].sample.rows.whole(""))
 
     def warn_of_steps(self) -> None:
-        """Give the cautions of the weights and of shrinkage, for a fit that the user asked for."""
+        """Give the cautions of each step, for a fit that the user asked for."""
+        if self.imputations:
+            warn_of_extrapolation(self.raw, self.recipe.covariates)
         scatter, weights = self.completed[0].scatter, self.completed[0].weights
         if isinstance(scatter, shrinkage.ShrunkScatter):
             scatter.warn()
