@@ -35,12 +35,13 @@ _IDENTIFIER = re.compile(
 _UNIT = re.compile(
     r"case|pair|animal|tree|family|household|school|class|cluster|team|plot|block|batch|state"
     r"|group|type|species|treatment|race|occupation|industry|index|obs|row|individual|hospital|sector"
-    r"|.*(id|no|code)"
+    r"|.*(id|no|code|fips)|municipality|stratum"
 )
 _YEAR = re.compile(r"year|yr")
 _TIME = re.compile(r"year|yr|time|date|timestamp|t|trend|period|day|week|month|quarter")
 _DATE = re.compile(r"(.* )?(date|timestamp)")
 _CALENDAR_PARTS = {"month": 12, "quarter": 4, "weekday": 7, "day of week": 7, "day of month": 31}
+_CALENDAR_PARTS |= {"day of year": 366, "week of year": 53}
 
 
 class Kind(Enum):
@@ -208,7 +209,7 @@ def _counts_blocks(increasing: Array) -> bool:
 def _are_codes(values: Array) -> bool:
     """Tell whether whole numbers start at 1 and skip few, or each fills one block of rows."""
     count, blocks = len(pd.unique(values)), np.count_nonzero(np.diff(values)) + 1
-    in_blocks = count == blocks and (count <= len(values) / 2 or (np.diff(values) > 0).all())
+    in_blocks = count == blocks and (count <= len(values) / 2 or (np.diff(values) >= 0).all())
     return bool(in_blocks or (values.min() == 1 and count >= 0.8 * values.max()))
 
 

@@ -173,7 +173,7 @@ def _could_be_clusters(codes: Positions, dates: Sequence[Column]) -> bool:
     effective = len(codes) ** 2 / (sizes @ sizes)
     if len(sizes) > MOST_GROUPS and effective >= 10:
         return True
-    times = (column.codes() for column in dates)
+    times = (time for column in dates if (time := column.codes()).max() + 1 < len(time))
     is_panel = (not pd.MultiIndex.from_arrays([codes, time]).has_duplicates for time in times)
     return bool(effective >= _FEWEST_UNITS) and any(is_panel)
 

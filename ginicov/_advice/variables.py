@@ -57,8 +57,8 @@ class Variables:
     @property
     def needs_imputation(self) -> bool:
         """Whether dropping the incomplete rows would lose over 5% of the rows that have a value."""
-        gaps = [_is_missing(self.columns[position]) for position in self.chosen]
-        used, incomplete = ~np.all(gaps, axis=0), np.any(gaps, axis=0)
+        missing = [_is_missing(self.columns[position]) for position in self.chosen]
+        used, incomplete = ~np.all(missing, axis=0), np.any(missing, axis=0)
         return bool(incomplete[used].mean() > MOST_LOST)
 
     def matrix(self) -> Matrix:

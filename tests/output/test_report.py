@@ -18,7 +18,7 @@ from scipy import signal
 import ginicov as gcov
 from ginicov._cli import main
 from ginicov._cli.arguments import ESTIMATORS
-from ginicov._output.report import analyses, evidence, findings, pictures, sections
+from ginicov._output.report import analyses, evidence, pictures, sections
 from ginicov._output.report.blocks import Section, amount, roughly
 from tests.output.test_plots import rough_cutoffs  # noqa: F401
 
@@ -40,8 +40,7 @@ def no_pixels(monkeypatch):
 def no_figures(no_pixels, monkeypatch):
     for module, names in (
         (sections, ["heat_map"]),
-        (findings, ["monitor"]),
-        (pictures, ["pair", "groups", "series", "scree"]),
+        (pictures, ["pair", "groups", "series", "scree", "distances"]),
     ):
         for name in names:
             monkeypatch.setattr(module, name, lambda *_: None)
@@ -218,6 +217,15 @@ def test_rows_that_mask_each_other_come_first(no_figures, seed):
     assert_allclose(found, [better.corr.iloc[0, 1], res.corr.iloc[0, 1]], atol=0.006)
     assert {0, 1, 2, 3} <= set(map(int, re.findall(r"row (\d+)\|", text["Flagged rows"])))
     assert "resistant='gross'" in next_step(page)
+
+
+def test_a_correlation_that_rests_on_one_row_is_said_to(no_figures):
+    x = np.random.default_rng(4).normal(size=(40, 4))
+    x[0, :2] = 9
+    text = read(gcov.GiniCov(x).fit().report())["Findings"]
+    rest = gcov.GiniCov(x[~gcov.GiniCov(x).fit().explain()["outlier"]]).fit()
+    found = numbers("without them it would be about #.", text)
+    assert_allclose(found, rest.corr.iloc[0, 1], atol=0.006)
 
 
 def test_a_second_population_is_not_set_aside(no_figures):

@@ -234,6 +234,8 @@ def test_a_few_units_are_clusters_only_in_a_panel():
     firm, year = np.arange(200) // 20, 1990 + np.arange(200) % 20
     assert find_dependence(x, columns_of(firm=firm)) is None
     assert find_dependence(x, columns_of(firm=firm, year=year)).column.label == "firm"
+    days = pd.date_range("2020", periods=200)  # one series, and no panel
+    assert find_dependence(x, columns_of(firm=firm, day=days)).in_time
 
 
 def test_a_shuffled_series_is_put_back_in_order():

@@ -136,8 +136,8 @@ def fixed(value: float, digits: int = 2) -> str:
 
 
 def coefficients(*values: float) -> list[str]:
-    """Return correlations with the same decimals: more if they are near 1, -1 or one another."""
-    room = min(1 - max(map(abs, values)), max(values) - min(values) or 1)
+    """Return correlations with the same decimals: more if the first is near 1 or the others."""
+    room = min(1 - abs(values[0]), max(values) - min(values) or 1)
     return [fixed(value, 2 if room > 0.015 else 3 if room > 0.0015 else 4) for value in values]
 
 

@@ -11,12 +11,11 @@ from ginicov._advice.groups import CHANGE, MOST_GROUPS
 from ginicov._data.labels import counted
 from ginicov._exceptions import NotAvailable, auxiliary_fit
 from ginicov._linalg import correlation, pack
-from ginicov._output.plots.outliers import monitor
-from ginicov._output.plots.style import offscreen, percent
+from ginicov._output.plots.style import percent
 from ginicov._output.plots.text import column_names
 from ginicov._output.report import pictures
 from ginicov._output.report.blocks import (
-    NAMED,
+    MOST_VARIABLES,
     Section,
     amount,
     coefficients,
@@ -30,7 +29,7 @@ from ginicov._output.report.naming import alike, column_name, without_code
 from ginicov._treatments.adjustment.centres import unadjusted
 from ginicov._typing import Array, Positions
 
-_STRONGEST = 3
+_STRONGEST, _FEW_FLAGGED = 3, 10
 _CLEAR_SIGN = 0.1  # a correlation nearer to zero is not said to have a sign
 _LOADED = 0.4  # the least correlation with a component that is worth naming
 
@@ -109,7 +108,8 @@ def _groups(evidence: Evidence, section: Section) -> None:
     except NotAvailable:  # the section on the data still says that there are groups
         return
     change = np.abs(overall - within)
-    reverses = (overall * within < 0) & (np.minimum(abs(overall), abs(within)) >= _CLEAR_SIGN)
+    clear = max(_CLEAR_SIGN, 2 / len(x) ** 0.5)  # two standard errors
+    reverses = (overall * within < 0) & (np.minimum(abs(overall), abs(within)) >= clear)
     best = np.where(np.triu(np.ones_like(reverses), 1), change + 2 * reverses, -1).argmax()
     i, j = map(int, np.unravel_index(best, change.shape))
     whole, inside = coefficients(overall[i, j], within[i, j])
@@ -179,6 +179,8 @@ def _correlations(evidence: Evidence, section: Section) -> None:
             rest += f" But rows that {alike(rows)} are alike, so this overstates the certainty."
         elif evidence.diagnosis.trends is not None:
             rest += " But if the series drift, this overstates the certainty."
+    with section.optional(None):
+        rest += _without_flagged(evidence, evidence.pair(top[0]))
     scope = ["within the groups"] * (table.grouping is not None)
     if table.covariates is not None:
         scope.append("after adjusting for the covariates")
@@ -191,6 +193,28 @@ def _correlations(evidence: Evidence, section: Section) -> None:
     )
     with section.optional(None):
         _draw_pair(evidence, section, list(evidence.pair(top[0])), listed(scope))
+
+
+def _without_flagged(evidence: Evidence, pair: tuple[int, int]) -> str:
+    """Say so if a correlation rests on the flagged rows, and no other finding does."""
+    fitted, table = evidence.fitted, evidence.subject.table
+    is_plain = fitted.affine and not (fitted.recipe.sets_aside or fitted.recipe.shrinks)
+    is_weighted = table.weights is not None or table.freq is not None
+    if not is_plain or is_weighted or fitted.imputations or evidence.diagnosis.distorted:
+        return ""
+    # In a long table the flagged rows are the end of the tail, which belongs to the correlation.
+    if not 0 < len(evidence.flagged) <= _FEW_FLAGGED or fitted.d > MOST_VARIABLES:
+        return ""
+    others = ~evidence.explanation.flags.outlier
+    groups = None if table.grouping is None else table.grouping.codes[others]
+    with auxiliary_fit():
+        without = correlation(quick_fit(evidence.rows().x[others], groups).cov)[pair]
+    if abs(without - evidence.corr[pair]) < CHANGE:
+        return ""
+    return (
+        f" The correlation of {evidence.named(pair)} depends on the flagged rows: without them it "
+        f"would be about {coefficients(without)[0]}."
+    )
 
 
 def _draw_pair(evidence: Evidence, section: Section, columns: list[int], scope: str) -> None:
@@ -252,7 +276,7 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         f"flagged as unusual, by a limit that roughly {percent(OUTLIER_ALPHA)} of ordinary rows "
         "would exceed too."
     )
-    lead = "No single row is extreme."
+    lead = "Unusual rows."
     if not count:
         text = f"None of the {n:,} rows is flagged as unusual."
     else:
@@ -260,16 +284,15 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         is_clear = found.pvalue[k] < evidence.alpha / n
         lead = "At least one row is far out." if is_clear else lead
         text += f" The most unusual is {evidence.row_name(k)}{origin}, {_odd_cell(evidence, k)}."
-        text += " Among this many rows, one so far out can be chance." * (not is_clear)
+        text += " In data with this many rows and such tails, that can be chance." * (not is_clear)
     text += _influence(evidence)
     if distorted := evidence.diagnosis.distorted:
         lead = "Far rows affect the results."
     section.say(text, "warning" if distorted else "text", lead)
-    subject = evidence.shown._replace(fitted=evidence.judge)
     section.picture(
-        monitor(subject, offscreen, None, OUTLIER_ALPHA, NAMED, "fitted"),
-        "Each row's distance from the centre, allowing for the correlations."
-        + " A row with missing values has a lower cutoff." * evidence.subject.table.keeps_gaps,
+        pictures.distances(evidence.shown, found.flags),
+        "Each row's distance from the centre, allowing for the correlations, over the distance at "
+        "which that row would be flagged.",
     )
 
 

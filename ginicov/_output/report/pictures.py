@@ -10,9 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from ginicov._advice.arrays import sample_rows, standardized
 from ginicov._linalg import square_root
+from ginicov._outliers.flags import Flags
 from ginicov._output.plots.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILLION
+from ginicov._output.plots.points import Cloud
 from ginicov._output.plots.style import finish, offscreen, tidy
-from ginicov._output.plots.text import halo, label_axes, signed
+from ginicov._output.plots.text import halo, label_axes
+from ginicov._output.report.blocks import NAMED, coefficients
+from ginicov._output.subject import Subject
 from ginicov._typing import Array, Mask, Positions
 
 MOST_DOTS = 5000
@@ -28,7 +32,7 @@ _MOST_BARS = 20
 def is_counted(points: Array) -> bool:
     """Tell whether a pair of variables has so few values that dots would hide each other."""
     few = [len(np.unique(values[~np.isnan(values)])) <= _FEW_VALUES for values in points.T]
-    return all(few) or (any(few) and 2 * len(np.unique(points, axis=0)) < len(points))
+    return all(few) or (2 if any(few) else 4) * len(np.unique(points, axis=0)) < len(points)
 
 
 def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: float) -> Figure:
@@ -47,7 +51,7 @@ def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: fl
     else:
         _dots(ax, points[seen[~marked[seen]]], BLUE, None)
         _dots(ax, points[marked], VERMILLION, "Flagged rows", "D")
-    return finish(ax, signed(f"Correlation {r:.2f}"))
+    return finish(ax, f"Correlation {coefficients(r)[0]}")
 
 
 def groups(points: Array, codes: Positions, labels: Sequence[str], names: Sequence[str]) -> Figure:
@@ -73,6 +77,15 @@ def series(x: Array, names: Sequence[str], order: str) -> Figure:
         ax.plot(rows + 1, values, color=colour, linewidth=1, label=" " + name.replace("$", r"\$"))
     label_axes(ax, order, "Standardised value")
     return finish(ax, "The series in order")
+
+
+def distances(subject: Subject, flags: Flags) -> Figure:
+    """Draw the rows' distances in order. Cutoffs differ by row, so each is divided by its own."""
+    ratios = np.sqrt(np.nan_to_num(flags.distance / flags.cutoff).clip(max=1e300))
+    titles = "", "Relative distance"
+    cloud = Cloud(subject, None, ratios, titles, flags.outlier, ratios, "Flagged", (None, 1.0))
+    ax, _ = cloud.draw(lambda _: offscreen((6.6, 3.5)), NAMED)
+    return finish(ax, "How far out each row is")
 
 
 def scree(values: Array, limits: Array, kept: int, limit_name: str) -> Figure:
@@ -138,5 +151,5 @@ def _ellipse(ax: Axes, points: Array, colour: str, dashes: str) -> None:
     points = points.clip(*np.quantile(points, [0.025, 0.975], axis=0, method="nearest"))
     factor, angles = square_root(np.cov(points.T))[0], np.linspace(0, 2 * np.pi, 121)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])[:, : factor.shape[1]]
-    line = points.mean(axis=0) + 2 * circle @ factor.T
+    line = points.mean(axis=0) + 1.75 * circle @ factor.T
     ax.plot(*line.T, color=colour, linestyle=dashes, linewidth=1.4, path_effects=halo(ax, 2.4))
