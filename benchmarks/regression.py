@@ -55,9 +55,13 @@ def plain(rounds: int) -> None:
 
 def _against_mnm(d: int, rounds: int) -> list[str]:
     data, formula = frame(2000, d, d)
-    # The script reads back a square matrix, so the slopes are put in its corner.
+    # The script reads back a square matrix. It gets the slopes in one corner, and the processor
+    # time in the others.
     fit = f'mv.l1lm(x[, 1:{d}] ~ x[, -(1:{d})], scores = "rank", stand = "inner")'
-    (theirs,), (padded,) = in_r("MNM", f"diag(2) %x% coef({fit})", data.to_numpy()[None])
+    call = f"{{t <- sum(system.time(f <- {fit})[1:2]); m <- matrix(t, {2 * d}, {2 * d})"
+    call += f"; m[1:{d}, 1:{d}] <- coef(f); m}}"
+    (padded,) = in_r("MNM", call, data.to_numpy()[None])[1]
+    theirs = padded[-1, -1]
 
     def regression() -> gcov.RegressionResults:
         return gcov.GiniCov.from_formula(formula, data).fit(workers=1).regression
