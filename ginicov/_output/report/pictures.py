@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator
 
 from ginicov._advice.arrays import sample_rows, standardized
@@ -45,7 +46,7 @@ def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: fl
         most = max(len(np.unique(values)) for values in places.T)
         largest = min(150 / max(most, 4), 34) ** 2 if most <= _FEW_VALUES else 200
         areas = np.maximum(largest * totals / totals.max(), 2)
-        ax.scatter(*places.T, s=areas, color=BLUE, alpha=0.6, linewidths=0)
+        ax.scatter(places[:, 0], places[:, 1], s=areas, color=BLUE, alpha=0.6, linewidths=0)
         ax.margins(0.12)
         ax.autoscale()
     else:
@@ -112,17 +113,17 @@ def _axes(points: Array, names: Sequence[str]) -> Axes:
     ax = offscreen(_SIZE)
     tidy(ax)
     label_axes(ax, *names)
-    for values, axis, limit in zip(
-        points.T, (ax.xaxis, ax.yaxis), (ax.set_xlim, ax.set_ylim), strict=True
-    ):
+    limits = []
+    for values, axis in zip(points.T, (ax.xaxis, ax.yaxis), strict=True):
         values = values[~np.isnan(values)]
         low, high = np.quantile(values, [0.05, 0.95])
         reach = _REACH * (high - low) or np.inf
         low, high = max(values.min(), low - reach), min(values.max(), high + reach)
         room = 0.06 * ((high - low) or abs(high) or 1.0)
-        limit(low - room, high + room)
+        limits.append((low - room, high + room))
         if (values % 1 == 0).all():
             axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    ax.set(xlim=limits[0], ylim=limits[1])
     return ax
 
 
@@ -138,7 +139,8 @@ def _dots(ax: Axes, points: Array, colour: str, label: str | None, marker: str =
     beyond = (inside != points).any(axis=1)
     if not beyond.all():
         area = 16 if marker != "o" else np.clip(700 / len(points) ** 0.7, 5, 20)
-        ax.scatter(*points[~beyond].T, area, colour, marker=marker, alpha=0.7, lw=0, label=label)
+        x, y = points[~beyond].T
+        ax.scatter(x, y, area, colour, marker=MarkerStyle(marker), alpha=0.7, lw=0, label=label)
     if beyond.any():
         label = None if "Off the scale" in ax.get_legend_handles_labels()[1] else "Off the scale"
         ax.plot(*inside[beyond].T, "x", color=colour, clip_on=False, in_layout=False, label=label)

@@ -63,8 +63,8 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
         typical = " The complete rows may not be typical." * evidence.diagnosis.impute
         section.say(f"{text}.{typical}", lead="Dropped for a missing value:")
     for lead, sentence in (("Imputation.", treatments.imputed), ("Shrinkage.", treatments.shrunk)):
-        if text := sentence(subject):
-            section.say(text, lead=lead)
+        if done := sentence(subject):
+            section.say(done, lead=lead)
     if evidence.fitted.recipe.sets_aside and (count := evidence.fitted.description.n_set_aside):
         rows = f"{counted(count, 'far row')} ({count / subject.nobs:.1%})"
         section.say(f"The estimates give no weight to {rows}.", lead="Rows set aside.")
@@ -139,7 +139,7 @@ def _variables(evidence: Evidence, section: Section) -> None:
     if fitted.equation.power or not fitted.estimator.solves:
         caption += " The centre is a multivariate median, so it can differ from the mean."
     if fitted.centres is not None or fitted.regression is not None:
-        caption += " The SD leaves out what the groups or covariates account for."
+        caption += " The SDs leave out what the groups or covariates account for."
     if not evidence.normal:
         caption += f" The SD is the scale of a {fitted.reference._label} distribution."
     rows = zip(evidence.names[:MOST_VARIABLES], *table.values(), strict=False)
@@ -174,6 +174,8 @@ def _pairs(evidence: Evidence, section: Section) -> None:
         title, cov = evidence.comparison
         table[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
         caption += " Pearson's is the ordinary correlation." * (title == "Pearson")
+        if evidence.fitted.centres is not None or evidence.fitted.regression is not None:
+            caption += " Both leave out what the groups or covariates account for."
     pairs = (evidence.named(evidence.pair(place)) for place in shown)
     section.table(caption, ["Pair", *table], zip(pairs, *table.values(), strict=True))
 
@@ -185,7 +187,7 @@ def regression(evidence: Evidence) -> Section:
         return section
     terms = [name(without_code(label)) for label in covariates.columns]
     slopes = fitted.coefficients[-len(terms) :].T.ravel()
-    table = {"Covariate": terms * fitted.d, "Slope": [*map(amount, slopes)]}
+    table = {"Covariate": terms * fitted.d, "Slope": [*map(amount, slopes.tolist())]}
     with section.optional("The slopes have no intervals"):
         errors = fitted.coefficient_errors
         se, df = (
@@ -193,7 +195,7 @@ def regression(evidence: Evidence) -> Section:
             for part in (errors.values, errors.df)
         )
         half = -special.stdtrit(df, evidence.alpha / 2) * se
-        table["Slope"] = [*map(amount, slopes, half)]
+        table["Slope"] = [*map(amount, slopes.tolist(), half)]
         table[f"{percent(1 - evidence.alpha)} interval"] = [
             f"{amount(b - h, h)} to {amount(b + h, h)}" for b, h in zip(slopes, half, strict=True)
         ]
