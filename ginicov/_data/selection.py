@@ -66,7 +66,28 @@ class Source:
             (position,) = column_positions([value], self.frame.columns, argument)
             self.taken[argument] = value
             return self.frame.iloc[:, position]
-        return in_line(value, argument, self.index if self.labelled else None, self.count)
+        names = () if self.frame is None else self.frame.columns
+        several = isinstance(value, list) and 0 < len(value) < self.count
+        if argument == "groups" and several and all(is_label(v, ()) and v in names for v in value):
+            raise ValueError(
+                f"groups takes one column, not the list {value}. For a group of each combination "
+                f"of their values, pass data.groupby({value}).ngroup()."
+            )
+        vector = in_line(value, argument, self.index if self.labelled else None, self.count)
+        # New rows give their group under its name. A Series such as `data.age > 50` has inherited
+        # the name of a column that holds something else.
+        return vector.rename(None) if argument == "groups" and self._misnamed(vector) else vector
+
+    def _misnamed(self, vector: pd.Series) -> bool:
+        """Tell whether a Series has the name of one of the data's columns, but other values."""
+        if self.frame is None or vector.name not in list(self.frame.columns):
+            return False
+        column = self.frame.iloc[:, list(self.frame.columns).index(vector.name)]
+        if vector.array.equals(column.array):
+            return False
+        given = vector.notna().to_numpy()
+        own, other = (part[given].to_numpy(object, na_value=None) for part in (vector, column))
+        return not np.array_equal(own, other)
 
     @property
     def known_codes(self) -> Collection[float]:

@@ -70,3 +70,23 @@ def test_clean_replicates_all_inform_the_imputations(monkeypatch):
     model = gcov.GiniCov(x, missing="impute", resistant="gross", shrinkage="auto")
     model.fit(n_imputations=2, cov_type="cluster", cov_kwds={"groups": np.arange(40) // 2})
     assert models[0].mass.mean() > 0.9
+
+
+def test_groups_that_are_computed_from_a_column_are_not_read_from_it(frame):
+    frame = frame.dropna().assign(level=lambda f: f.g.map(ord) - ord("p"))
+    reversed_levels = 3 - frame.level
+    res = gcov.GiniCov.from_formula("~ a + b", frame, groups=reversed_levels).fit()
+    with pytest.raises(ValueError, match="column named 'groups'"):
+        res.mahalanobis(frame)
+    assert_allclose(res.mahalanobis(frame.assign(groups=reversed_levels)), res.mahalanobis())
+
+    shuffled = frame.level.astype("category").mask(frame.index == 0)[::-1]
+    for same in (frame.level, shuffled):
+        res = gcov.GiniCov.from_formula("~ a + b", frame, groups=same).fit()
+        assert_allclose(res.mahalanobis(frame)[1:], res.mahalanobis().loc[1:])
+
+
+def test_several_grouping_columns(frame):
+    frame = frame.dropna().assign(half=lambda f: f.index % 2)
+    with pytest.raises(ValueError, match=r"groupby\(\['g', 'half'\]\).ngroup"):
+        gcov.GiniCov.from_formula("~ a + b", frame, groups=["g", "half"])
