@@ -121,7 +121,7 @@ def _partitions(collection: Any, lined_up: bool) -> list[Any]:
 
 def _tabulate(tabulate: Callable[..., Table], part: Any, weights: Any, freq: Any) -> Table:
     table = tabulate(part, weights=weights, freq_weights=freq, min_rows=0)
-    if table.keeps_gaps:
+    if table.keeps_missing:
         raise ValueError(
             "missing='impute' needs the data in memory. Call .compute() on them first, or use "
             "missing='drop'."

@@ -31,7 +31,7 @@ class Selection:
     weights: Array | None = None
     freq: Array | None = None
     weight_scale: float = 1.0
-    keeps_gaps: bool = False
+    keeps_missing: bool = False
     elsewhere: tuple[int, int, int] | None = None
     grouping: Grouping | None = None
 
@@ -103,15 +103,15 @@ class Source:
     ) -> Selection:
         """Decide which rows stay, given where each column with missing values has them.
 
-        `lost` marks the rows whose gaps cannot be imputed.
+        `lost` marks the rows whose missing values cannot be imputed.
         """
         check_missing_option(missing)
-        keeps_gaps = missing == "impute"
+        keeps_missing = missing == "impute"
         if not holes and not self.vectors and self.count >= min_rows:
-            return Selection(self.count, self.index, keeps_gaps=keeps_gaps)
+            return Selection(self.count, self.index, keeps_missing=keeps_missing)
 
         dropped = np.zeros(self.count, dtype=bool) if lost is None else lost.copy()
-        if not keeps_gaps:
+        if not keeps_missing:
             for mask in holes.values():
                 dropped |= mask
         weights, freq = self._weights("weights"), self._weights("freq_weights")
@@ -145,7 +145,7 @@ class Source:
             None if weights is None else weights[kept],
             None if freq is None else freq[kept],
             scale,
-            keeps_gaps,
+            keeps_missing,
             grouping=Grouping.of(self.vectors["groups"][kept])
             if "groups" in self.vectors
             else None,
@@ -171,7 +171,7 @@ class Source:
 
 
 def in_unit_range(weights: Array, kept: Mask | bool) -> tuple[Array, float]:
-    """Return the weights divided, exactly, so that the largest is in [1, 2), and the divisor."""
+    """Divide the weights by the power of two that puts the largest in [1, 2). Return both."""
     exponent = int(np.frexp(weights.max(where=kept, initial=0.0))[1]) - 1
     with np.errstate(under="ignore", over="ignore"):
         return np.ldexp(weights, -exponent), 2.0**exponent

@@ -54,7 +54,7 @@ class TableFormula(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Rows of finite numbers, with their labels and weights. If `keeps_gaps`, a gap is NaN.
+    """Rows of numbers, with their labels and weights. A value is NaN only if `keeps_missing`.
 
     Attributes
     ----------
@@ -153,9 +153,9 @@ class Table:
         return self._rows.elsewhere is None
 
     @property
-    def keeps_gaps(self) -> bool:
+    def keeps_missing(self) -> bool:
         """Whether incomplete rows stay, here and in `encode`: ``missing="impute"``."""
-        return self._rows.keeps_gaps
+        return self._rows.keeps_missing
 
     @property
     def dropped_index(self) -> pd.Index:
@@ -171,14 +171,14 @@ class Table:
 
     @cached_property
     def missing_codes(self) -> tuple[MissingCode, ...]:
-        """The far, repeated values of the input, such as -999."""
+        """The values of the input, such as -999, that are likely to stand for a missing value."""
         if self._codes is not None:
             return self._codes
         return find_missing_codes(self.values, self._columns)
 
     @property
     def heavy_loss(self) -> str | None:
-        """A sentence, if over a fifth of the rows were dropped."""
+        """A sentence on the dropped rows if they are over a fifth of all, and otherwise None."""
         if not (dropped := self.n_dropped):
             return None
         return heavy_loss(dropped, dropped + self.n_kept, self._rows.missing_counts)
@@ -190,7 +190,7 @@ class Table:
         if self.missing_codes:
             warn_of_codes(self.missing_codes, self.labelled, known_codes)
         if sentence := self.heavy_loss:
-            warn_of_loss(sentence, imputable and not self.keeps_gaps)
+            warn_of_loss(sentence, imputable and not self.keeps_missing)
 
     @property
     def formula(self) -> str | None:
@@ -213,18 +213,20 @@ class Table:
         return np.bincount(self.grouping.codes) >= FEWEST_SHARED
 
     def for_all_rows(self, flags: Mask, name: str) -> pd.Series:
-        """Return a flag of the table's rows for every input row: False for one left out."""
+        """Extend a flag from the table's rows to all the input rows, with False for the others."""
         everywhere = np.zeros(self._rows.count, dtype=bool)
         everywhere[self.kept] = flags
         return pd.Series(everywhere, self.input_index.copy(), name=name)
 
     def take(self, which: Positions | slice) -> "Table":
-        """Return some of the rows, as a table of their own without labels for them."""
+        """Return some of the rows as a new table, which has no row labels."""
         values, rows = self.values[which], self._rows
         weights, freq = (
             None if part is None else part[which] for part in (rows.weights, rows.freq)
         )
-        own = Selection(len(values), None, weights=weights, freq=freq, keeps_gaps=rows.keeps_gaps)
+        own = Selection(
+            len(values), None, weights=weights, freq=freq, keeps_missing=rows.keeps_missing
+        )
         covariates = None if self.covariates is None else self.covariates.take(which)
         return Table(values, self.labelled, self.columns, own, covariates=covariates)
 
@@ -252,7 +254,7 @@ class Table:
             everything if columns is None else column_positions(columns, self.columns, "columns")
         )
         labels = self.columns[chosen]
-        missing = "impute" if incomplete or self.keeps_gaps else "drop"
+        missing = "impute" if incomplete or self.keeps_missing else "drop"
         if self._formula is not None:
             return self._with_groups(self._formula.encode(data, labels, missing), data)
         frame = match_columns(data, list(labels), list(self.columns))
@@ -365,11 +367,11 @@ def _tabulate(source: Source, missing: str, min_rows: int, imputable: bool) -> T
             named = column_positions(list(set(source.taken.values())), frame.columns, "data")
             frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), named)]
         values, columns = frame_values(frame), frame.columns.view()
-    holes = _find_holes(values, columns, source)
+    absent = _find_missing(values, columns, source)
     empty = None
-    if missing == "impute" and len(holes) == values.shape[1]:
+    if missing == "impute" and len(absent) == values.shape[1]:
         empty = np.logical_and.reduce(np.isnan(values), axis=1)
-    rows = source.select(holes, missing, min_rows, empty)
+    rows = source.select(absent, missing, min_rows, empty)
     if rows.kept is not None:
         _compact(values, rows.kept)
     table = Table(values, source.labelled, columns, rows)
@@ -380,9 +382,9 @@ def _tabulate(source: Source, missing: str, min_rows: int, imputable: bool) -> T
 
 
 def check_observed(table: Table) -> None:
-    """Refuse a variable that is all gaps."""
-    gappy = table.keeps_gaps and table._rows.missing_counts
-    if gappy and (empty := np.isnan(table.values).all(axis=0)).any():
+    """Refuse a variable that has no observed value to impute from."""
+    has_missing = table.keeps_missing and table._rows.missing_counts
+    if has_missing and (empty := np.isnan(table.values).all(axis=0)).any():
         raise ValueError(
             f"Every value is missing in {name_list(table.columns[empty])}, so there is nothing "
             "to impute from. Leave that out."
@@ -390,7 +392,7 @@ def check_observed(table: Table) -> None:
 
 
 def all_finite(values: Array) -> bool:
-    """Tell whether all cells are finite, a block at a time to need no large mask."""
+    """Tell whether all cells are finite. It checks a block at a time, to save memory."""
     if values.size <= BLOCK_CELLS:
         return bool(np.isfinite(values).all())
     cells = values.reshape(-1)
@@ -400,7 +402,7 @@ def all_finite(values: Array) -> bool:
     )
 
 
-def _find_holes(values: Array, columns: pd.Index | None, source: Source) -> dict[Hashable, Mask]:
+def _find_missing(values: Array, columns: pd.Index | None, source: Source) -> dict[Hashable, Mask]:
     """Return the missing rows of each column that has any, and refuse infinities."""
     if all_finite(values):
         return {}
@@ -418,7 +420,7 @@ def _find_holes(values: Array, columns: pd.Index | None, source: Source) -> dict
 
 
 def _compact(values: Array, kept: Mask) -> None:
-    """Shrink `values`, which nothing else refers to, to the rows kept without a second copy."""
+    """Reduce `values` in place to the rows kept. Nothing else may refer to the array."""
     step, end = max(BLOCK_CELLS // values.shape[1], 1), 0
     for start in range(0, len(values), step):
         block = values[start : start + step].compress(kept[start : start + step], axis=0)

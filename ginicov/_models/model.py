@@ -281,7 +281,7 @@ class ScatterModel(ABC):
         )
         self._check_options(pairs, n_bootstrap)
         n_imputations = as_count(n_imputations, "n_imputations", 2)
-        imputes = table.keeps_gaps and bool(np.isnan(table.values).any())
+        imputes = table.keeps_missing and bool(np.isnan(table.values).any())
         options = Options(
             as_fraction(tol, "tol"), as_count(maxiter, "maxiter"), pairs, as_seed(rng)
         )

@@ -31,11 +31,11 @@ def df():
 
 def test_gaps_stay_and_empty_or_unweighted_rows_go(df):
     table = make_table(df[["a", "b", "w"]], weights="w", missing="impute")
-    assert table.keeps_gaps
+    assert table.keeps_missing
     assert list(table.dropped_index) == ["D", "F"]
     assert_array_equal(table.values, df[["a", "b"]].drop(["D", "F"]))
     assert_array_equal(table.encode(df).values, df[["a", "b"]].drop("D"))
-    assert not make_table(df[["a", "b"]]).keeps_gaps
+    assert not make_table(df[["a", "b"]]).keeps_missing
     assert make_table(np.eye(2), missing="impute").encode([1, nan]).n_dropped == 0
 
 

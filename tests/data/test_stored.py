@@ -135,7 +135,7 @@ def test_rows_weights_and_counts(df, missing, scale):
     for name in ("values", "weights", "weight_scale", "freq", "kept", "index", "dropped_index"):
         assert_array_equal(getattr(again, name), getattr(table, name))
     for other in (again, bare, reloaded(bare)):
-        for name in ("n_dropped", "n_zero_weight", "keeps_gaps", "labelled", "formula"):
+        for name in ("n_dropped", "n_zero_weight", "keeps_missing", "labelled", "formula"):
             assert getattr(other, name) == getattr(table, name)
         assert_series_equal(other.missing_by_column, table.missing_by_column)
         assert_array_equal(other.encode(df).values, table.encode(df).values)

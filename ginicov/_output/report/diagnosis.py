@@ -58,7 +58,7 @@ def diagnose(subject: Subject) -> Diagnosis:
     fitted, table, recipe = subject.fitted, subject.table, subject.fitted.recipe
     n, d = fitted.given.rows.totals.effective, fitted.d
     found = Diagnosis(
-        impute=not table.keeps_gaps
+        impute=not table.keeps_missing
         and table.n_dropped > MOST_LOST * (table.n_kept + table.n_dropped),
         shrink=not recipe.shrinks and d > 2 and 5 <= n < ROWS_A_COLUMN * d,
     )

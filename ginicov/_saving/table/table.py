@@ -56,7 +56,7 @@ def store_table(table: Table, with_rows: bool) -> tuple[Json, dict[str, np.ndarr
         "n_columns": len(table.columns),
         "columns": columns,
         "from_pandas": table.labelled,
-        "keeps_gaps": table.keeps_gaps,
+        "keeps_gaps": table.keeps_missing,
         "has_weights": rows.weights is not None,
         "has_freq_weights": rows.freq is not None,
         "n_kept": table.n_kept,
@@ -103,7 +103,7 @@ def restore_table(
             missing_counts={restore_label(k): count(n, "a count of gaps") for k, n in pairs},
             weights=nothing if entry(stored, "has_weights", bool) else None,
             freq=nothing if entry(stored, "has_freq_weights", bool) else None,
-            keeps_gaps=entry(stored, "keeps_gaps", bool),
+            keeps_missing=entry(stored, "keeps_gaps", bool),
             elsewhere=(
                 count(entry(stored, "n_kept"), "n_kept"),
                 count(entry(stored, "n_dropped"), "n_dropped"),
@@ -162,7 +162,7 @@ def _restore_code(stored: Json) -> MissingCode:
 
 
 def _restore_rows(stored: Json, arrays: Members, rows: Selection, values: Array) -> Selection:
-    broken = np.isinf(values) if rows.keeps_gaps else ~np.isfinite(values)
+    broken = np.isinf(values) if rows.keeps_missing else ~np.isfinite(values)
     require(not broken.any(), "the rows hold a value that is not finite")
     status = member(arrays, "status", "int8")
     counts = [np.count_nonzero(status == code) for code in (_KEPT, _DROPPED, _WEIGHTLESS)]
