@@ -161,6 +161,13 @@ def test_an_exact_fit_of_the_kept_rows_says_so():
         gcov.GiniCov.from_formula(FORMULA, df, resistant=True).fit()
 
 
+def test_a_total_that_is_wrong_in_a_few_rows_is_not_refused():
+    df = DF.assign(c=DF.a + DF.x + (DF.index < 3))
+    with pytest.warns(gcov.DataWarning, match="collinear"):
+        res = gcov.GiniCov.from_formula(FORMULA, df, resistant="gross").fit()
+    assert_allclose(res.regression.params, fit("plain", df).regression.params, atol=1e-6)
+
+
 def noise(n, d, p, seed):
     values = np.random.default_rng(seed).normal(size=(n, d + p))
     names = [f"x{k}" for k in range(p)]

@@ -17,7 +17,7 @@ import pandas as pd
 from ginicov._engine import MemoryRows, Runner
 from ginicov._estimators.weights import RowWeights
 from ginicov._exceptions import NoEstimate, SingularDataError, held_warnings
-from ginicov._solve import GINI, Equation, Sample
+from ginicov._solve import COVARIANCE, GINI, Equation, Sample
 from ginicov._treatments.adjustment.covariates import Regressors
 from ginicov._treatments.adjustment.regress import Covariates, Regression, regress
 from ginicov._treatments.adjustment.slopes import joined
@@ -44,13 +44,7 @@ def resistant_regression(
         # The pull of a rank is bounded. That of a residual is not, so it must not reach the slopes
         # that the other rows determine.
         weights = np.where(_needed(weights, everyone), 1 if equation.pairwise else 1e-8, weights)
-        try:
-            return regress(equation, sample, covariates, runner, jointly, weights)
-        except SingularDataError as error:
-            regress(equation, rough, covariates, runner, jointly)  # the fault may be in all rows
-            raise SingularDataError(
-                f"This concerns the rows that are not set aside as outliers. {error}"
-            ) from None
+        return regress(equation, sample, covariates, runner, jointly, weights)
 
     def searched(found: Regression) -> Sample:
         # The search knows a response of few values by its ties, which the offsets would blur.
@@ -72,9 +66,23 @@ def resistant_regression(
         with suppress(NoEstimate):
             found = refit(rough, weigh(both).of_rows(""))
         # One more round leaves little of the first slopes' noise, which rest on fewer rows.
-        found = refit(rough, weigh(searched(found)).of_rows(""))
+        with suppress(NoEstimate):
+            found = refit(rough, weigh(searched(found)).of_rows(""))
     weights = weigh(searched(found))
-    found = refit(raw, weights.of_rows(""))
+    try:
+        found = refit(raw, weights.of_rows(""))
+    except SingularDataError:
+        regress(equation, rough, covariates, runner, jointly)  # the fault may be in all the rows
+        # The kept rows obey an exact linear relation, which the slopes' noise hid from the search.
+        # Least squares on them shows it, and the search has its own answer to such a relation.
+        try:
+            exact = regress(COVARIANCE, raw, covariates, runner, False, weights.of_rows(""))
+            weights = weigh(searched(exact))
+            found = refit(raw, weights.of_rows(""))
+        except SingularDataError as error:
+            raise SingularDataError(
+                f"This concerns the rows that are not set aside as outliers. {error}"
+            ) from None
     if isinstance(weights, WithinWeights):
         residuals = residual_sample(found.adjusted, weights.of_rows("") > 0.5)
         weights = replace(weights, search=replace(weights.search, given=residuals))
