@@ -90,3 +90,10 @@ def test_several_grouping_columns(frame):
     frame = frame.dropna().assign(half=lambda f: f.index % 2)
     with pytest.raises(ValueError, match=r"groupby\(\['g', 'half'\]\).ngroup"):
         gcov.GiniCov.from_formula("~ a + b", frame, groups=["g", "half"])
+
+
+@pytest.mark.parametrize("resistant", [False, True, "gross"])
+def test_columns_that_are_collinear_only_within_the_groups(frame, resistant):
+    frame = frame.dropna().assign(d=lambda f: f.a + 100 * (f.g == "q"))
+    with pytest.raises(ValueError, match="'a' and 'd' are collinear within the groups"):
+        gcov.GiniCov(frame, groups="g", resistant=resistant).fit()

@@ -18,9 +18,10 @@ from ginicov._engine import SERIAL, Chunk, GroupedRows, MemoryRows
 from ginicov._estimators import Estimator
 from ginicov._estimators.scatter import Scatter
 from ginicov._estimators.weights import RowWeights, ScoreCorrection
-from ginicov._exceptions import NoEstimate
+from ginicov._exceptions import NoEstimate, SingularDataError
 from ginicov._kernels import Metric, centre_and_scale
 from ginicov._solve import DUEMBGEN, Sample, group_medians, radii_within, solve, weighted_quantile
+from ginicov._solve.start import affine_start
 from ginicov._treatments.resistant.ties import tied_columns
 from ginicov._typing import Array, Arrays, Mask
 from ginicov._variance.dependence import Clusters, Dependence
@@ -53,7 +54,11 @@ class WithinWeights(RowWeights):
         # A search that holds rows out must not predict a residual from the rest of its group.
         dependence = (dependence or Clusters(unit_codes(rows.groups)[None])).take(positions)
         for _ in range(2):
-            search = weigh(residual_sample(given, ordinary), dependence)
+            try:
+                search = weigh(residual_sample(given, ordinary), dependence)
+            except SingularDataError:
+                affine_start(given, SERIAL)  # its error says that the fault is within the groups
+                raise
             values[used] = search.of_rows("")
             before, ordinary = ordinary, values > 0.5
             if np.array_equal(before, ordinary):
