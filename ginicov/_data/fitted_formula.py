@@ -161,7 +161,7 @@ class FittedFormula:
         return Table(values, is_pandas(data), columns, inputs.rows, self, covariates=covariates)
 
     def _covariates(self, side: Side, inputs: Inputs, labelled: bool) -> Table:
-        values = np.empty((0, len(side.variables)))
+        values: Array = np.empty((0, len(side.variables)))
         if len(inputs.frame):
             evaluator = Evaluator(inputs, self.names, side.learnt, implicit_factors=True)
             values = evaluator.run(side.terms)[0]
