@@ -56,7 +56,8 @@ class RegressionResults:
                 "GiniCov.from_formula('a + b ~ age', data)."
             )
         self._subject, self._fitted, self._regression = subject, subject.fitted, regression
-        intercept = [] if subject.table.grouping else ["Intercept"]
+        name = "(Intercept)" if "Intercept" in covariates.columns else "Intercept"
+        intercept = [] if subject.table.grouping else [name]
         self._terms = pd.Index([*intercept, *covariates.columns], tupleize_cols=False)
 
     def __repr__(self) -> str:

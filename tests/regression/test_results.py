@@ -147,6 +147,20 @@ def test_frequencies_repeat_rows_and_weights_have_no_scale(model, groups):
     assert_allclose(fit(DF, weights=DF.w * 7e5), fit(DF, weights="w"), rtol=1e-5)
 
 
+def test_frequencies_repeat_rows_in_a_shrunk_fit():
+    def slopes(rows, **options):
+        model = gcov.GiniCov.from_formula(FORMULA, rows, shrinkage=0.3, **options)
+        return model.fit().regression.params
+
+    repeated = slopes(DF.loc[DF.index.repeat(DF.f)])
+    assert_allclose(slopes(DF, freq_weights="f"), repeated, atol=1e-6)
+
+
+def test_a_covariate_may_be_named_intercept():
+    found = gcov.SampleCov.from_formula("a ~ Intercept", DF.assign(Intercept=DF.x)).fit().regression
+    assert list(found.conf_int().loc["a"].index) == ["(Intercept)", "Intercept"]
+
+
 def test_predictions_keep_their_rows():
     found = gcov.GiniCov.from_formula(FORMULA, DF).fit().regression
     new = DF.loc[[7, 3, 5], ["sex", "z", "x"]]

@@ -200,7 +200,8 @@ def _columnwise_ranks(sample: Sample, regressors: Regressors, runner: Runner) ->
     rows, y = sample.rows, regressors.chunk.x
     assert isinstance(rows, MemoryRows)
     centre, scale, _ = centre_and_scale(y)
-    spread = centre_and_scale(winsorised_least_squares(regressors)[1])[1]
+    residuals = winsorised_least_squares(regressors)[1]
+    spread = np.average(np.abs(residuals), axis=0, weights=regressors.chunk.mass)
     scale = np.where(spread > _NEGLIGIBLE * scale, spread, np.where(scale > 0, scale, 1))
     y, back = (y - centre) / scale, np.diag(scale) if y.shape[1] <= len(y) else None
     if back is None:  # distances are the same within the rows' span, which has fewer dimensions
