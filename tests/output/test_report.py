@@ -98,8 +98,8 @@ def test_findings_and_tables_on_real_data(no_figures, crime):
         [res.location["urban"], *np.sqrt(variance), crime["urban"].std()],
         atol=0.05,
     )
-    statistic = res.test_independence(n_resamples=1).statistic
-    assert_allclose(numbers("independent|#|21|", text["Tests"]), statistic, rtol=5e-3)
+    expected = res.test_equicorrelation(n_resamples=19).pvalue
+    assert_allclose(numbers("equal|#|", re.sub("[<≤]", "", text["Tests"])), expected, atol=1e-3)
     assert f"ginicov {gcov.__version__}" in text["Method"]
 
 
@@ -111,10 +111,11 @@ def test_the_one_count_of_outliers_and_its_table_are_those_of_explain(no_figures
     assert numbers("Of the 200 rows, # are flagged", text["Findings"]) == [len(rows)]
     assert "At least one row is far out" in text["Findings"]
     found = numbers(
-        "is n17, where b is # and the row's other values suggest about #", text["Findings"]
+        "is n17, where b is # and a linear prediction from the other variables is #",
+        text["Findings"],
     )
     assert_allclose(found, [5000, rows.loc[17, "expected"]], rtol=0.05)
-    listed = re.findall(r"^n(\d+)\|(\w)\|", text["Flagged rows"], re.MULTILINE)
+    listed = re.findall(r"^n(\d+)\|[\d.]+\|(\w)\|", text["Flagged rows"], re.MULTILINE)
     assert listed == [(str(k), label) for k, label in rows["variable"].items()]
 
 
@@ -167,7 +168,7 @@ def test_a_change_of_sign_is_the_first_finding_and_the_advice_is_in_order(no_pix
     assert better.model.formula == "~ a + b + np.log(`my income`)"
     assert (better.row_weights[:4] == 0).all()
     text = read(better.report())
-    assert "The checks call for no change" in text[ADVICE]
+    assert "suggest no other option" in text[ADVICE]
     assert numbers("and # within the 3", text["Findings"]) == [round(better.corr.iloc[0, 1], 2)]
     assert "Not analysed: year." in text["The data"]
     centres = numbers("\nb|#|#|#|\n", text["Estimates"])
@@ -224,8 +225,17 @@ def test_a_correlation_that_rests_on_one_row_is_said_to(no_figures):
     x[0, :2] = 9
     text = read(gcov.GiniCov(x).fit().report())["Findings"]
     rest = gcov.GiniCov(x[~gcov.GiniCov(x).fit().explain()["outlier"]]).fit()
-    found = numbers("without them it would be about #.", text)
+    found = numbers("the flagged rows, the correlation of x0 and x1 would be # instead", text)
     assert_allclose(found, rest.corr.iloc[0, 1], atol=0.006)
+
+
+def test_a_variable_that_the_others_almost_determine_is_named(no_figures):
+    x = sample(200, 4)
+    assert "almost determined" not in gcov.GiniCov(x).fit().report()
+    x[:, 0] = x[:, 1] + 0.8 * x[:, 3] + 0.1 * x[:, 0]
+    text = read(gcov.GiniCov(x).fit().report())
+    assert "x0 is almost determined by x1 and x3." in text["Findings"]
+    assert "derived variable" in text[ADVICE]
 
 
 def test_a_second_population_is_not_set_aside(no_figures):
@@ -290,7 +300,7 @@ def test_the_next_call_runs_and_keeps_the_options(no_figures):
     assert (res.n_imputed, res.cov_type) == (43 + 11, "HAC")
     assert (res.model.formula, res.model.reference) == ("~ . - day", options["reference"])
     assert "Effective sample size" in str(res.summary())
-    assert "no change" in read(res.report())[ADVICE]
+    assert "no other option" in read(res.report())[ADVICE]
 
 
 def test_clusters_in_the_index_are_advised_and_then_kept(no_figures):
@@ -303,7 +313,7 @@ def test_clusters_in_the_index_are_advised_and_then_kept(no_figures):
 
 def test_alike_neighbours_without_dates_get_only_words(no_figures):
     page = gcov.GiniCov(untidy()[["c"]].assign(d=untidy().c[::-1].to_numpy())).fit().report()
-    assert "If they are in time order" in read(page)[ADVICE]
+    assert "For rows in time order" in read(page)[ADVICE]
     assert "HAC" not in next_step(page)
 
 

@@ -41,6 +41,19 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
             )
     if found.gross is not None:
         say("Check the far rows.", _gross(evidence))
+    else:
+        with section.optional(None):
+            if evidence.shift is not None:
+                say(
+                    "Check the flagged rows.",
+                    "They change an estimate. If in doubt, give results with and without them.",
+                )
+    if (relation := evidence.determined) is not None:
+        column = evidence.named([relation.column])
+        say(
+            "Check for a derived variable.",
+            f"If {column} is computed from the others, or they from it, leave one out.",
+        )
     if found.impute:
         say("Consider imputation.", "It would keep the rows that were dropped for a missing value.")
     if found.shrink:
@@ -54,7 +67,10 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
             * (rows.order is not None),
         )
     elif found.trends is None and not found.distorted and (neighbours := dependent_rows(subject)):
-        say("Check the order of the rows.", f"{neighbours} If they are only sorted, ignore this.")
+        say(
+            "Check the order of the rows.",
+            f"{neighbours} If the table is only sorted, ignore this.",
+        )
     if found.trends is not None:
         say(
             "Consider differences or returns.",
@@ -74,9 +90,18 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
     if changed:
         section.say("Run this to fit as advised:", lead="Next.")
     else:
-        section.say(("" if section.blocks else "The checks call for no change. ") + "This fit is:")
+        section.say("This fit is:" if section.blocks else f"{_checked(evidence)} This fit is:")
     section.code(call)
     return section
+
+
+def _checked(evidence: Evidence) -> str:
+    if not len(evidence.diagnosis.rows):
+        return "The data were not checked, since their rows are not at hand or have many columns."
+    return (
+        "Checks for groups, skewness, gross errors, missing values and dependent rows suggest no "
+        "other option."
+    )
 
 
 def _gross(evidence: Evidence) -> str:

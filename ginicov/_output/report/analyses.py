@@ -42,7 +42,7 @@ def tests(evidence: Evidence, with_advice: bool) -> Section:
     if evidence.sd.max() <= _UNLIKE * evidence.sd.min() and not fitted.recipe.shrinks:
         chosen["sphericity"] = "Equal variances and no correlation", shape.sphericity
     rows = []
-    with section.optional("There are no tests"):
+    with section.optional(None if fitted.d == 1 else "There are no tests"):
         evidence.check_several()
         if not fitted.recipe.shrinks:
             evidence.check_narrow()
@@ -60,8 +60,10 @@ def tests(evidence: Evidence, with_advice: bool) -> Section:
         section.table(
             "A small p-value is evidence against the hypothesis. No particular distribution is "
             "assumed. "
-            "The test of independence detects correlation only.",
-            ["Hypothesis", "Statistic", "df", "p-value", "From"],
+            "The test of independence detects correlation only."
+            + " It combines all the pairs, so it can be clear when no single pair is."
+            * (fitted.d > 2),
+            ["Hypothesis", "p-value", "From"],
             rows,
         )
     section.blocks += absent.blocks
@@ -84,10 +86,10 @@ def _run(hypothesis: Hypothesis, fitted: Fit, method: str) -> list[str]:
         if count * work > _TEST_WORK:
             raise NotAvailable("Its resampling would take long.")
     result = hypothesis.run("auto", count, fitted.sample.options.seed)
-    source = "the limit distribution" if result.n_resamples is None else f"{count} resamples"
+    source = "a large-sample formula" if result.n_resamples is None else f"{count} resamples"
     least = result.n_resamples is not None and result.pvalue < 1.5 / (count + 1)
     pvalue = "≤" * least + p_value(result.pvalue)
-    return [amount(result.statistic), f"{result.df:,}", pvalue, source]
+    return [pvalue, source]
 
 
 def components(evidence: Evidence) -> Section:
@@ -126,8 +128,9 @@ def outliers(evidence: Evidence) -> Section:
         section.say(
             "A flag is a reason to look at a row, and no proof of a mistake."
             + (
-                " The table gives the value that fits the rest of its row least, and what the "
-                "rest would suggest in its place. That value need not be extreme in itself."
+                " The table gives the value that fits the rest of its row least, and its "
+                "linear prediction from the rest. That value need not be extreme in itself, and a "
+                "mistake may lie in another."
             )
             * (evidence.fitted.d > 1)
             + " Rows are numbered from 0." * evidence.counts_from_zero
@@ -136,6 +139,7 @@ def outliers(evidence: Evidence) -> Section:
         rows = [
             [
                 evidence.row_name(k),
+                fixed(np.sqrt(found.flags.distance[k] / found.flags.cutoff[k])),
                 name(without_code(inverses[found.worst[k]].column)),
                 amount(found.observed[k], exact=True),
                 roughly(found.expected[k], found.observed[k]),
@@ -144,10 +148,10 @@ def outliers(evidence: Evidence) -> Section:
             ]
             for k in flagged[:MOST_ROWS]
         ]
-        header = ["Row", "Variable", "Value", "Expected", "Difference in SDs"]
+        header = ["Row", "Relative distance", "Variable", "Value", "Predicted", "Difference"]
         section.table(
             "The most unusual first." + cut_short(len(flagged), MOST_ROWS) + " The difference is "
-            "in standard deviations of the prediction, on the scale that was analysed.",
+            "in units of the usual error of that prediction, on the scale that was analysed.",
             header + ["Set aside"] * (weights is not None),
             rows,
         )

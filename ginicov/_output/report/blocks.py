@@ -16,7 +16,7 @@ from ginicov._output.plots.text import plain, shorten, signed
 # What a table or a plot shows, however large the data.
 MOST_VARIABLES = 50
 MOST_ROWS = 15
-NAMED = 6
+NAMED = 4
 
 _DPI = 140
 _PIXELS_PER_INCH = 105  # on the page

@@ -11,18 +11,20 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from ginicov._advice.fits import quick_fit
+from ginicov._advice.redundancy import Redundant
 from ginicov._analyses.factor.number import parallel_analysis
 from ginicov._analyses.pca import Components, decompose
 from ginicov._distributions import Normal
 from ginicov._engine import Chunk
 from ginicov._estimators import Covariance, Gini
-from ginicov._exceptions import NotAvailable, auxiliary_fit, held_warnings
+from ginicov._exceptions import NoEstimate, NotAvailable, auxiliary_fit, held_warnings
 from ginicov._fit.fit import Fit
-from ginicov._linalg import correlation, pack, triangle
+from ginicov._linalg import correlation, pack, scales, triangle
 from ginicov._outliers.explanation import Explanation, explain
 from ginicov._output.plots.classical import classical_moments, is_classical, robust_side
 from ginicov._output.plots.text import row_name, shorten
-from ginicov._output.report.blocks import emphasised, listed, name
+from ginicov._output.report.blocks import MOST_VARIABLES, emphasised, listed, name
 from ginicov._output.report.diagnosis import Diagnosis, diagnose
 from ginicov._output.report.naming import for_display
 from ginicov._output.subject import Subject
@@ -38,6 +40,8 @@ _BOOTSTRAP_WORK = 4e9
 _PAIRS, _IMPUTATIONS = 4_000_000, 5  # for a fit that the report makes itself
 # The refits of parallel analysis, each with the most products of two numbers that one may cost.
 _PARALLEL_WORK, _REFIT_PAIRS = {99: 2e7, 19: 4e9}, 32_000
+_HANDFUL, _DECISIVE_CHANGE, _DECISIVE_RATIO = 10, 0.2, 1.3
+_UNEXPLAINED = 0.02  # the share of its variance below which a variable is almost determined
 Found = TypeVar("Found")
 
 
@@ -50,6 +54,14 @@ class Retained(NamedTuple):
     kept: int
     limits: Array
     n_resamples: int | None
+
+
+class Shift(NamedTuple):
+    """The correlation of two columns or the standard deviation of one, now and without far rows."""
+
+    columns: tuple[int, ...]
+    now: float
+    then: float
 
 
 class Evidence:
@@ -89,6 +101,15 @@ class Evidence:
         """Whether the rows have no labels but their positions."""
         index = self.shown.table.input_index
         return index.name is None and bool(index.equals(pd.RangeIndex(len(index))))
+
+    @property
+    def scope(self) -> str:
+        """The words for what the estimates leave out, such as "within the groups", if any."""
+        table = self.subject.table
+        groups = ["within the groups"] * (table.grouping is not None)
+        return listed(
+            groups + ["after adjusting for the covariates"] * (table.covariates is not None)
+        )
 
     def named(self, columns: Any, most: int = 5) -> str:
         """Return some variables for a sentence: "a, b and c", or "a, b and 5 more"."""
@@ -153,10 +174,13 @@ class Evidence:
         """
         self.rows()
         fitted, found = self.fitted, self.diagnosis
-        gross = found.distorted or (fitted.recipe.shrinks and not fitted.recipe.sets_aside)
+        # The rule on gross errors needs more rows than this, so the search is always made.
+        is_wide = fitted.given.rows.totals.effective < 2 * fitted.d
+        is_shrunk = found.shrink or fitted.recipe.shrinks
+        gross = found.distorted or (is_wide and is_shrunk and not fitted.recipe.sets_aside)
         if fitted.affine and not (gross or found.shrink or is_classical(fitted)):
             return fitted
-        return self._once("judge", lambda: self._gini(gross or found.shrink))
+        return self._once("judge", lambda: self._gini(gross))
 
     def _gini(self, gross: bool) -> Fit:
         """Return the Gini matrix to a few digits, with the fit's own groups and covariates."""
@@ -190,6 +214,59 @@ class Evidence:
         found = self.explanation
         rows = np.flatnonzero(found.flags.outlier)
         return rows[np.lexsort([-found.flags.distance[rows], found.pvalue[rows]])]
+
+    @cached_property
+    def shift(self) -> Shift | None:
+        """The estimate that far rows change most, if they are gross errors or few and decisive."""
+        fitted, gross = self.fitted, self.diagnosis.gross
+        if gross is not None and self.diagnosis.distorted:
+            columns, other = gross.columns, self.judge.cov
+        elif (rest := self._without_flagged()) is not None:
+            change, ratio = np.abs(self.corr - correlation(rest)), self.sd / scales(rest)
+            if change.max() >= _DECISIVE_CHANGE:
+                columns = tuple(sorted(divmod(int(change.argmax()), fitted.d)))
+            elif ratio.max() >= _DECISIVE_RATIO:
+                columns = (int(ratio.argmax()),)
+            else:
+                return None
+            other = rest
+        else:
+            return None
+        if len(columns) == 2:
+            return Shift(columns, self.corr[columns], correlation(other)[columns])
+        return Shift(columns, self.sd[columns[0]], scales(other)[columns[0]])
+
+    def _without_flagged(self) -> Array | None:
+        """Return a plain Gini fit's matrix without its flagged rows, if those are a handful.
+
+        In a long table the flagged rows are the end of the tail, which belongs to the estimates.
+        """
+        fitted, table, recipe = self.fitted, self.subject.table, self.fitted.recipe
+        is_treated = recipe.sets_aside or recipe.shrinks or fitted.imputations
+        is_weighted = table.weights is not None or table.freq is not None
+        if recipe.estimator != Gini(Normal()) or is_treated or is_weighted or self.diagnosis.shrink:
+            return None
+        if not 0 < len(self.flagged) <= _HANDFUL or fitted.d > MOST_VARIABLES:
+            return None
+        others = ~self.explanation.flags.outlier
+        groups = None if table.grouping is None else table.grouping.codes[others]
+        try:
+            return quick_fit(self.rows().x[others], groups).cov
+        except NoEstimate:  # the flagged rows are the only ones that break a relation
+            return None
+
+    @cached_property
+    def determined(self) -> Redundant | None:
+        """The variable that the others predict best, if they do so almost exactly."""
+        if self.fitted.d < 3 or self.diagnosis.shrink or self.fitted.d > MOST_COLUMNS:
+            return None
+        precision = np.linalg.inv(self.corr + 1e-9 * np.eye(self.fitted.d))
+        column = int(precision.diagonal().argmax())
+        if precision[column, column] < 1 / _UNEXPLAINED:
+            return None
+        slopes = np.abs(precision[column]) * (np.arange(self.fitted.d) != column)
+        sources = np.argsort(-slopes, kind="stable")[: np.count_nonzero(slopes > slopes.max() / 10)]
+        return Redundant(column, sources.tolist())
 
     @cached_property
     def comparison(self) -> tuple[str, Array]:

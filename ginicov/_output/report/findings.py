@@ -15,7 +15,6 @@ from ginicov._output.plots.style import percent
 from ginicov._output.plots.text import column_names
 from ginicov._output.report import pictures
 from ginicov._output.report.blocks import (
-    MOST_VARIABLES,
     Section,
     amount,
     coefficients,
@@ -25,11 +24,11 @@ from ginicov._output.report.blocks import (
     roughly,
 )
 from ginicov._output.report.evidence import OUTLIER_ALPHA, Evidence
-from ginicov._output.report.naming import alike, column_name, without_code
+from ginicov._output.report.naming import alike, column_name, group_name, without_code
 from ginicov._treatments.adjustment.centres import unadjusted
 from ginicov._typing import Array, Positions
 
-_STRONGEST, _FEW_FLAGGED = 3, 10
+_STRONGEST = 3
 _CLEAR_SIGN = 0.1  # a correlation nearer to zero is not said to have a sign
 _LOADED = 0.4  # the least correlation with a component that is worth naming
 
@@ -46,8 +45,9 @@ def findings(evidence: Evidence) -> Section:
         (_components, None),
         (_outliers, "There is no search for outliers"),
     ]
-    if evidence.diagnosis.distorted:
-        parts.insert(0, parts.pop())
+    with section.optional(None):
+        if evidence.shift is not None:
+            parts.insert(0, parts.pop())
     for add, absence in parts:
         with section.optional(absence):
             add(evidence, section)
@@ -92,7 +92,7 @@ def _groups(evidence: Evidence, section: Section) -> None:
         first = np.unique(codes, return_index=True)[1][-found.grouping.n_groups :]
         label, labels = column.label, [*column.cells.iloc[first]]
         fixed = [each.column for each in found.grouping.fixed]
-        scope = "The other results in this report are over all the rows, so they mix the two."
+        scope = "The other correlations in this report are over all the rows."
     elif table.grouping is not None and len(found.rows) and evidence.fitted.d > 1:
         x = unadjusted(evidence.fitted.given).rows.whole("").x[found.rows]
         codes, label, labels = (
@@ -100,7 +100,7 @@ def _groups(evidence: Evidence, section: Section) -> None:
             table.grouping.name,
             [*table.grouping.labels],
         )
-        fixed, scope = [], "All the other results in this report are within the groups."
+        fixed, scope = [], "The other correlations in this report are within the groups."
     else:
         return
     try:
@@ -122,7 +122,9 @@ def _groups(evidence: Evidence, section: Section) -> None:
     pair = f"The correlation of {evidence.named([i, j])} {most and most + ': it '}is"
     section.say(
         f"{pair} {whole} over all the rows, and {inside} within the {len(labels):,} groups. The "
-        "first figure includes the differences between the groups, and the second does not. "
+        "first value includes the differences between the groups. The second leaves them out, and "
+        "is an average: single groups may differ. "
+        + "With so few rows, this change is uncertain. " * bool(change[i, j] < 1.5 * clear)
         + scope,
         "warning" if found.grouping is not None and change[i, j] >= CHANGE else "text",
         lead,
@@ -133,9 +135,8 @@ def _groups(evidence: Evidence, section: Section) -> None:
         some, labels = f" Only {len(chosen)} groups are drawn.", [labels[k] for k in chosen]
     else:
         some = " Some colours serve several groups." * (len(labels) > len(pictures.COLOURS))
-    figure = pictures.groups(
-        x[:, [i, j]], codes, [*map(name, labels)], _axis_names(evidence, [i, j])
-    )
+    legend = [group_name(label, value) for value in labels]
+    figure = pictures.groups(x[:, [i, j]], codes, legend, _axis_names(evidence, [i, j]))
     section.picture(
         figure, f"A solid outline follows one group, and the dashed one all the rows.{some}"
     )
@@ -158,7 +159,7 @@ def _both_correlations(
 
 
 def _correlations(evidence: Evidence, section: Section) -> None:
-    ranked, values, table = evidence.ranked, pack(evidence.corr), evidence.subject.table
+    ranked, values = evidence.ranked, pack(evidence.corr)
     top, count = ranked[:_STRONGEST], len(ranked)
     parts = [f"{coefficients(values[k])[0]} for {evidence.named(evidence.pair(k))}" for k in top]
     lead, rest = "The strongest correlations.", ""
@@ -173,58 +174,41 @@ def _correlations(evidence: Evidence, section: Section) -> None:
         verb = "is" if clear < 2 else "are"
         rest = f" It is {'' if clear else 'not '}clearly different from zero."
         if count > 1:
-            rest = f" Of the {count:,} correlations, {some} {verb} clearly different from zero, "
-            rest += "once their number is allowed for."
-        if (rows := evidence.diagnosis.dependence) is not None:
+            rest = f" Of the {count:,} correlations, {some} {verb} clearly different from zero "
+            rest += "after a correction for multiple testing."
+        if clear and (rows := evidence.diagnosis.dependence) is not None:
             rest += f" But rows that {alike(rows)} are alike, so this overstates the certainty."
-        elif evidence.diagnosis.trends is not None:
+        elif clear and evidence.diagnosis.trends is not None:
             rest += " But if the series drift, this overstates the certainty."
-    with section.optional(None):
-        rest += _without_flagged(evidence, evidence.pair(top[0]))
-    scope = ["within the groups"] * (table.grouping is not None)
-    if table.covariates is not None:
-        scope.append("after adjusting for the covariates")
+    if (found := evidence.determined) is not None:
+        rest += (
+            f" Note that {evidence.named([found.column])} is almost determined by "
+            f"{evidence.named(found.sources)}. If that is so by definition, it is only "
+            "arithmetic, and a tiny departure from it can get a row flagged."
+        )
+    scope = evidence.scope
     opening = "It is" if count == 1 else "They are"
     if scope:
-        opening = f"{listed(scope).capitalize()}, {opening.lower()}"
+        opening = f"{scope.capitalize()}, {opening.lower()}"
     shrunk = " These values are shrunk towards zero." * evidence.fitted.recipe.shrinks
     section.say(
-        f"{opening} {listed(parts)}.{rest}{shrunk}", lead="The correlation." if count == 1 else lead
+        f"{opening} {listed(parts)}.{shrunk}{rest}", lead="The correlation." if count == 1 else lead
     )
     with section.optional(None):
-        _draw_pair(evidence, section, list(evidence.pair(top[0])), listed(scope))
-
-
-def _without_flagged(evidence: Evidence, pair: tuple[int, int]) -> str:
-    """Say so if a correlation rests on the flagged rows, and no other finding does."""
-    fitted, table = evidence.fitted, evidence.subject.table
-    is_plain = fitted.affine and not (fitted.recipe.sets_aside or fitted.recipe.shrinks)
-    is_weighted = table.weights is not None or table.freq is not None
-    if not is_plain or is_weighted or fitted.imputations or evidence.diagnosis.distorted:
-        return ""
-    # In a long table the flagged rows are the end of the tail, which belongs to the correlation.
-    if not 0 < len(evidence.flagged) <= _FEW_FLAGGED or fitted.d > MOST_VARIABLES:
-        return ""
-    others = ~evidence.explanation.flags.outlier
-    groups = None if table.grouping is None else table.grouping.codes[others]
-    with auxiliary_fit():
-        without = correlation(quick_fit(evidence.rows().x[others], groups).cov)[pair]
-    if abs(without - evidence.corr[pair]) < CHANGE:
-        return ""
-    return (
-        f" The correlation of {evidence.named(pair)} depends on the flagged rows: without them it "
-        f"would be about {coefficients(without)[0]}."
-    )
+        _draw_pair(evidence, section, list(evidence.pair(top[0])), scope)
 
 
 def _draw_pair(evidence: Evidence, section: Section, columns: list[int], scope: str) -> None:
     rows = evidence.rows()
     points, marked = rows.x[:, columns], np.zeros(len(rows.x), bool)
-    if pictures.is_counted(points):
+    if pictures.is_counted(given := evidence.subject.table.values[:, columns]):
         caption = "The area of a dot shows how many rows have those values."
+        caption += f" The values are as given, but the correlation is {scope}." * bool(scope)
+        points, scope, counts = given, "", rows.masses()
     else:
+        counts = None
         caption = (
-            "Each dot is a row." if len(points) <= pictures.MOST_DOTS else "A sample of the rows."
+            "Each row has a dot." if len(points) <= pictures.MOST_DOTS else "A sample of the rows."
         )
         with section.optional(None):
             marked[evidence.flagged] = True
@@ -233,7 +217,7 @@ def _draw_pair(evidence: Evidence, section: Section, columns: list[int], scope: 
     if scope:
         caption += f" The values are shown {scope}, about a common centre."
     r = evidence.corr[tuple(columns)]
-    figure = pictures.pair(points, rows.masses(), marked, _axis_names(evidence, columns), r)
+    figure = pictures.pair(points, counts, marked, _axis_names(evidence, columns), r)
     section.picture(figure, caption)
 
 
@@ -246,7 +230,7 @@ def _components(evidence: Evidence, section: Section) -> None:
         text = f"None of the {d:,} components holds {rule}."
         section.say(text, lead="No principal component stands out.")
     else:
-        holds = "It holds" if kept == 1 else "Together they hold"
+        holds = "That is" if kept == 1 else "Together they hold"
         first = evidence.loadings[:, 0]
         order = np.argsort(-np.abs(first), kind="stable")[:5]
         order = order[(np.abs(first[order]) >= _LOADED) | (order == order[0])]
@@ -256,14 +240,14 @@ def _components(evidence: Evidence, section: Section) -> None:
         ]
         which = "It" if kept == 1 else f"The first, with {pca.shares[0]:.0%},"
         section.say(
-            f"Of the {d:,} components, {'one holds' if kept == 1 else f'{kept:,} each hold'} "
-            f"{rule}. {holds} {pca.shares[:kept].sum():.0%} of the variance of the standardised "
-            f"variables. {which} goes most closely with {', and with '.join(ends)}.",
+            f"{'It holds' if kept == 1 else 'Each holds'} {rule}. {holds} "
+            f"{pca.shares[:kept].sum():.0%} of the variance of the {d:,} "
+            f"standardised variables. {which} goes most closely with {', and with '.join(ends)}.",
             lead="One principal component stands out."
             if kept == 1
             else f"{kept:,} principal components stand out.",
         )
-    limit = "Eigenvalue of 1" if resamples is None else "Limit of chance"
+    limit = "Eigenvalue of 1" if resamples is None else "What chance could give"
     caption = "Components are kept from the left, until one falls below the line."
     section.picture(pictures.scree(pca.values, limits, kept, limit), caption)
 
@@ -273,8 +257,8 @@ def _outliers(evidence: Evidence, section: Section) -> None:
     n, count = int(np.count_nonzero(~np.isnan(found.pvalue))), len(flagged)
     text = (
         f"Of the {n:,} rows, {count:,} {'is' if count == 1 else 'are'} "
-        f"flagged as unusual, by a limit that roughly {percent(OUTLIER_ALPHA)} of ordinary rows "
-        "would exceed too."
+        f"flagged as unusual. The cutoff is set to flag at most about {percent(OUTLIER_ALPHA)} of "
+        "ordinary rows."
     )
     lead = "Unusual rows."
     if not count:
@@ -284,15 +268,17 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         is_clear = found.pvalue[k] < evidence.alpha / n
         lead = "At least one row is far out." if is_clear else lead
         text += f" The most unusual is {evidence.row_name(k)}{origin}, {_odd_cell(evidence, k)}."
-        text += " In data with this many rows and such tails, that can be chance." * (not is_clear)
+        text += " A flag does not tell a mistake from a rare but true value."
+        if count > max(n / 10, 3) and not evidence.diagnosis.distorted:
+            text += " So many flags suggest that the rows are not all of one kind."
     text += _influence(evidence)
-    if distorted := evidence.diagnosis.distorted:
+    if matter := evidence.shift is not None:
         lead = "Far rows affect the results."
-    section.say(text, "warning" if distorted else "text", lead)
+    section.say(text, "warning" if matter else "text", lead)
     section.picture(
         pictures.distances(evidence.shown, found.flags),
-        "Each row's distance from the centre, allowing for the correlations, over the distance at "
-        "which that row would be flagged.",
+        "Each row's distance from the centre of the data, divided by its cutoff. A row above 1 is "
+        "flagged.",
     )
 
 
@@ -300,9 +286,11 @@ def _odd_cell(evidence: Evidence, row: int) -> str:
     found = evidence.explanation
     column = name(without_code(evidence.subject.table.inverses()[found.worst[row]].column))
     observed, expected = found.observed[row], found.expected[row]
-    source = "the row's other values suggest" if evidence.fitted.d > 1 else "a typical value is"
+    source = (
+        "a linear prediction from the other variables" if evidence.fitted.d > 1 else "the centre"
+    )
     return (
-        f"where {emphasised(column)} is {amount(observed, exact=True)} and {source} about "
+        f"where {emphasised(column)} is {amount(observed, exact=True)} and {source} is "
         f"{roughly(expected, observed)}"
     )
 
@@ -319,18 +307,19 @@ def _influence(evidence: Evidence) -> str:
             which = "that row" if len(evidence.flagged) == 1 else f"{count} of the flagged rows"
             return f" The estimates set aside {which}."
         return f" By a rule of their own, the estimates set aside {counted(aside.sum(), 'row')}."
-    if gross is None or not evidence.diagnosis.distorted:
+    if (shift := evidence.shift) is None:
         return ""
-    columns = list(gross.columns)
-    if len(columns) == 2:
-        figure, at = f"correlation of {evidence.named(columns)}", tuple(columns)
-        now, then = coefficients(evidence.corr[at], correlation(evidence.judge.cov)[at])
+    names = evidence.named(shift.columns)
+    if len(shift.columns) == 2:
+        figure, (now, then) = f"correlation of {names}", coefficients(shift.now, shift.then)
     else:
-        figure, sd = f"standard deviation of {evidence.named(columns)}", evidence.sd[columns[0]]
-        now, then = amount(sd), amount(evidence.judge.cov[columns[0], columns[0]] ** 0.5)
+        figure, now, then = f"standard deviation of {names}", amount(shift.now), amount(shift.then)
+    rows, many = "the flagged rows", False
+    if gross is not None and evidence.diagnosis.distorted:
+        rows, many = "the rows that lie apart from the rest", not gross.are_few
     return (
-        f" The estimates in this report include every row. Without the rows that lie apart from "
-        f"the rest, the {figure} would be {then} instead of {now}."
-        + " They are many, so they may be a second population rather than mistakes."
-        * (not gross.are_few)
+        f" The estimates in this report include every row. Without {rows}, the {figure} would be "
+        f"{then} instead of {now}."
+        + " Those rows are many, so they may be a second population rather than mistakes."
+        * many
     )

@@ -78,16 +78,17 @@ def _estimate(evidence: Evidence) -> list[str]:
     fitted, equation = evidence.fitted, evidence.fitted.equation
     source = _ESTIMATORS.get(type(fitted.estimator))
     estimator = re.sub("covariance$", "covariance matrix", fitted.estimator.name)
+    what = "Variances and correlations were" if fitted.d > 1 else "The variance was"
     cited = "" if source is None else f" ({source})"
-    found = [f"Variances and correlations were estimated by the {estimator}{cited}."]
+    found = [f"{what} estimated by the {estimator}{cited}."]
     if fitted.estimator.solves and equation.power:
-        what = "differences between pairs of rows" if equation.pairwise else "centred rows"
+        vectors = "differences between pairs of rows" if equation.pairwise else "centred rows"
         length = "squared length" if equation.power == 2 else "length"
         effect = "the influence of any one row is bounded"
         if equation.power == 1:
             effect = "a row's influence grows with its distance, and not with the square of it"
         found.append(
-            f"It averages the outer products of the {what}, each divided by its "
+            f"It averages the outer products of the {vectors}, each divided by its "
             f"{'Mahalanobis ' * fitted.affine}{length}, so that {effect}."
         )
     if (partners := fitted.description.partners) is not None:
@@ -116,7 +117,10 @@ def _steps(evidence: Evidence) -> list[str]:
         terms = [name(without_code(label)) for label in table.covariates.columns]
         found.append(f"The variables were adjusted for {listed(terms, 8)} by {how}.")
     if table.n_dropped:
-        found.append(f"Missing values excluded {counted(table.n_dropped, 'row')}.")
+        rows = counted(table.n_dropped, "row")
+        found.append(
+            f"Missing values {'that could not be imputed ' * table.keeps_missing}excluded {rows}."
+        )
     if recipe.n_imputations:
         found.append(
             f"Missing values were imputed {recipe.n_imputations} times, assuming that they are "
@@ -153,7 +157,9 @@ def _errors(evidence: Evidence) -> list[str]:
     }[fitted.uncertainty.kind]
     found = [f"Standard errors {errors}."]
     if fitted.d > 1:
-        found.append("Intervals for correlations were computed on Fisher's z scale.")
+        found.append(
+            "Intervals for correlations used Fisher's z scale, with a correction for skewness."
+        )
     if fitted.d > 2:
         found.append(
             "The count of correlations that differ from zero used Bonferroni's correction."
@@ -180,7 +186,8 @@ def _analyses(evidence: Evidence) -> list[str]:
         evidence.flagged  # noqa: B018
     except NotAvailable:  # nor any outliers
         return found
-    other = "" if evidence.judge is evidence.fitted else f", by the {evidence.judge.recipe.name},"
+    aside = " that set gross errors aside" * evidence.judge.recipe.sets_aside
+    other = "" if evidence.judge is evidence.fitted else f", by a separate Gini fit{aside},"
     found.append(
         f"A row was flagged if its Mahalanobis distance{other} exceeded the "
         f"{percent(1 - OUTLIER_ALPHA)} point implied by a t distribution fitted to the distances."

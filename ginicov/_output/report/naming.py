@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import product
+from numbers import Number
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,12 @@ def without_code(label: Hashable) -> Hashable:
 def column_name(label: Hashable) -> str:
     """Return a column of groups or clusters for a sentence. A level of the index may have none."""
     return "the index" if label is None else emphasised(name(label))
+
+
+def group_name(column: Hashable, value: Hashable) -> str:
+    """Return a group's name. A bare number says nothing without the name of its column."""
+    is_bare = isinstance(value, Number | np.bool_) and column is not None
+    return f"{name(column)} = {name(value)}" if is_bare else name(value)
 
 
 def unused_columns(subject: Subject) -> list[Hashable]:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,10 +38,12 @@ def is_counted(points: Array) -> bool:
     return all(few) or (2 if any(few) else 4) * len(np.unique(points, axis=0)) < len(points)
 
 
-def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: float) -> Figure:
-    """Draw two variables with the `marked` rows picked out, or else by their counts."""
+def pair(
+    points: Array, counts: Array | None, marked: Mask, names: Sequence[str], r: float
+) -> Figure:
+    """Draw two variables with the `marked` rows picked out, or by their `counts` if given."""
     ax, seen = _axes(points, names), _drawn(points)
-    if is_counted(points):
+    if counts is not None:
         complete = ~np.isnan(points).any(axis=1)
         places, which = np.unique(points[complete], axis=0, return_inverse=True)
         totals = np.bincount(which.ravel(), counts[complete])
@@ -58,13 +62,14 @@ def pair(points: Array, counts: Array, marked: Mask, names: Sequence[str], r: fl
 def groups(points: Array, codes: Positions, labels: Sequence[str], names: Sequence[str]) -> Figure:
     """Draw two variables by group, with the direction of each group and of all the rows."""
     ax, seen = _axes(points, names), _drawn(points)
+    for code, colour in zip(range(len(labels)), cycle(COLOURS)):  # these may widen the view
+        _ellipse(ax, points[seen[codes[seen] == code]], colour, "solid")
+    _ellipse(ax, points[seen], GREY, "dashed")
     for code, label in enumerate(labels):
         colour = COLOURS[code % len(COLOURS)]
         # A legend would take dollar signs for mathematics, and skip a leading underscore.
         entry = " " + label.replace("$", r"\$") if len(labels) <= len(COLOURS) else None
-        _dots(ax, own := points[seen[codes[seen] == code]], colour, entry)
-        _ellipse(ax, own, colour, "solid")
-    _ellipse(ax, points[seen], GREY, "dashed")
+        _dots(ax, points[seen[codes[seen] == code]], colour, entry)
     return finish(ax, "Within the groups, and over all the rows")
 
 
@@ -83,9 +88,20 @@ def series(x: Array, names: Sequence[str], order: str) -> Figure:
 def distances(subject: Subject, flags: Flags) -> Figure:
     """Draw the rows' distances in order. Cutoffs differ by row, so each is divided by its own."""
     ratios = np.sqrt(np.nan_to_num(flags.distance / flags.cutoff).clip(max=1e300))
-    titles = "", "Relative distance"
-    cloud = Cloud(subject, None, ratios, titles, flags.outlier, ratios, "Flagged", (None, 1.0))
+    titles, table = ("Position of the row in the data", "Relative distance"), subject.table
+    subject = subject._replace(table=replace(table, _rows=replace(table._rows, grouping=None)))
+    cloud = Cloud(
+        subject,
+        np.flatnonzero(table.kept) * 1.0,
+        ratios,
+        titles,
+        flags.outlier,
+        ratios,
+        "Flagged",
+        (None, 1.0),
+    )
     ax, _ = cloud.draw(lambda _: offscreen((6.6, 3.5)), NAMED)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     return finish(ax, "How far out each row is")
 
 
@@ -155,3 +171,6 @@ def _ellipse(ax: Axes, points: Array, colour: str, dashes: str) -> None:
     circle = np.column_stack([np.cos(angles), np.sin(angles)])[:, : factor.shape[1]]
     line = points.mean(axis=0) + 1.75 * circle @ factor.T
     ax.plot(*line.T, color=colour, linestyle=dashes, linewidth=1.4, path_effects=halo(ax, 2.4))
+    ends = np.vstack([line, np.transpose([ax.get_xlim(), ax.get_ylim()])])
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -6,6 +6,7 @@ from scipy import special
 from ginicov._data import name_list
 from ginicov._data.labels import counted
 from ginicov._linalg import correlation, pack
+from ginicov._output.plots.classical import is_classical
 from ginicov._output.plots.matrix import heat_map
 from ginicov._output.plots.style import offscreen, percent
 from ginicov._output.plots.text import row_name, shorten
@@ -21,7 +22,13 @@ from ginicov._output.report.blocks import (
     name,
 )
 from ginicov._output.report.evidence import Evidence
-from ginicov._output.report.naming import alike, column_name, unused_columns, without_code
+from ginicov._output.report.naming import (
+    alike,
+    column_name,
+    group_name,
+    unused_columns,
+    without_code,
+)
 from ginicov._output.summaries import treatments
 from ginicov._output.summaries.scatter import facts, heavy_tails
 from ginicov._output.tables import p_value
@@ -61,10 +68,22 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
             names = [shorten(row_name(table.dropped_index, k), 60) for k in range(dropped)]
             text = f"{listed(names)}. That is {text}"
         typical = " The complete rows may not be typical." * evidence.diagnosis.impute
-        section.say(f"{text}.{typical}", lead="Dropped for a missing value:")
-    for lead, sentence in (("Imputation.", treatments.imputed), ("Shrinkage.", treatments.shrunk)):
-        if done := sentence(subject):
-            section.say(done, lead=lead)
+        lead = "Dropped for a missing value:"
+        if table.keeps_missing:
+            needs = table.grouping, table.covariates, table.weights, table.freq
+            other = ", or lack a group, covariate or weight" * any(
+                part is not None for part in needs
+            )
+            lead, typical = "Dropped:", f" Such rows are empty in every variable{other}."
+        section.say(f"{text}.{typical}", lead=lead)
+    if imputed := treatments.imputed(subject):
+        section.say(imputed, lead="Imputation.")
+    if evidence.fitted.recipe.shrinks:
+        section.say(
+            "The correlations are shrunk towards zero, which makes them more stable when the rows "
+            "are few. That is a bias by design, so they have no intervals.",
+            lead="Shrinkage.",
+        )
     if evidence.fitted.recipe.sets_aside and (count := evidence.fitted.description.n_set_aside):
         rows = f"{counted(count, 'far row')} ({count / subject.nobs:.1%})"
         section.say(f"The estimates give no weight to {rows}.", lead="Rows set aside.")
@@ -72,7 +91,8 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
         section.say(caution, lead="Caution.")
     if len(missing := table.missing_by_column.sort_values(ascending=False, kind="stable")):
         section.table(
-            "Missing values. A row may have several." + cut_short(len(missing), MOST_ROWS),
+            "Missing values, counting those of any dropped rows. A row may have several."
+            + cut_short(len(missing), MOST_ROWS),
             ["Column", "Missing"],
             ([name(label), f"{count:,}"] for label, count in missing.iloc[:MOST_ROWS].items()),
         )
@@ -115,33 +135,38 @@ def estimates(evidence: Evidence) -> Section:
         section.picture(figure, "Blue is positive and red is negative.")
     if evidence.fitted.d > 1:
         _pairs(evidence, section)
-    with section.optional("There are no intervals"):
+    with section.optional(None if evidence.fitted.recipe.shrinks else "There are no intervals"):
         evidence.elements("corr")
     return section
 
 
 def _variables(evidence: Evidence, section: Section) -> None:
     fitted, sd = evidence.fitted, evidence.sd
-    table = {"Centre": map(amount, fitted.location, sd), "SD": map(amount, sd)}
+    is_robust, scope = not is_classical(fitted), evidence.scope
+    table = {} if fitted.centres is not None else {"Centre": map(amount, fitted.location, sd)}
+    table["Robust SD" if is_robust else "SD"] = map(amount, sd)
     if evidence.has_intervals and fitted.affine:  # otherwise `cov` is not on the scale of the SD
         limits = np.sqrt(
             evidence.elements("cov").interval(evidence.alpha)[pack(np.eye(fitted.d)) > 0]
         )
         texts = [f"{amount(a, s)} to {amount(b, s)}" for (a, b), s in zip(limits, sd, strict=True)]
-        table[f"{percent(1 - evidence.alpha)} interval of SD"] = map(str, texts)
+        table[f"{percent(1 - evidence.alpha)} interval"] = map(str, texts)
     with section.optional(None):
         title, cov = evidence.comparison
         if evidence.normal:
             table["Gini SD" if title == "Gini" else "Ordinary SD"] = map(
                 amount, np.sqrt(cov.diagonal()), sd
             )
-    caption = "The centre and standard deviation (SD) of each variable."
-    if fitted.equation.power or not fitted.estimator.solves:
-        caption += " The centre is a multivariate median, so it can differ from the mean."
-    if fitted.centres is not None or fitted.regression is not None:
-        caption += " The SDs leave out what the groups or covariates account for."
+    caption = f"The standard deviation (SD) of each variable{scope and ', '}{scope}."
     if not evidence.normal:
-        caption += f" The SD is the scale of a {fitted.reference._label} distribution."
+        caption += f" It is the scale of a {fitted.reference._label} distribution."
+    elif is_robust:
+        caption += (
+            " The robust SD matches the ordinary one for normal data. It is smaller for long "
+            "tails, and can be larger for short tails or 0/1 values."
+        )
+    if "Centre" in table and (fitted.equation.power or not fitted.estimator.solves):
+        caption += " The centre is a kind of median, so it can differ from the mean."
     rows = zip(evidence.names[:MOST_VARIABLES], *table.values(), strict=False)
     section.table(caption + cut_short(fitted.d, MOST_VARIABLES), ["Variable", *table], rows)
 
@@ -153,7 +178,7 @@ def _group_centres(evidence: Evidence, section: Section) -> None:
     rows = zip(evidence.names[:MOST_VARIABLES], centres.locations.T, evidence.sd, strict=False)
     section.table(
         f"The centre of each group of {emphasised(name(grouping.name))}.",
-        ["Variable", *map(name, grouping.labels)],
+        ["Variable", *(group_name(grouping.name, label) for label in grouping.labels)],
         ([label, *(amount(value, sd) for value in values)] for label, values, sd in rows),
     )
 
@@ -174,8 +199,7 @@ def _pairs(evidence: Evidence, section: Section) -> None:
         title, cov = evidence.comparison
         table[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
         caption += " Pearson's is the ordinary correlation." * (title == "Pearson")
-        if evidence.fitted.centres is not None or evidence.fitted.regression is not None:
-            caption += " Both leave out what the groups or covariates account for."
+        caption += f" Both are {evidence.scope}." * bool(evidence.scope)
     pairs = (evidence.named(evidence.pair(place)) for place in shown)
     section.table(caption, ["Pair", *table], zip(pairs, *table.values(), strict=True))
 

@@ -79,7 +79,7 @@ def imputed(subject: Subject) -> str | None:
     share = cells / (subject.nobs * len(subject.columns))
     return (
         f"{counted(cells, 'empty cell')} ({share:.1%}) {'was' if cells == 1 else 'were'} filled "
-        f"{times} times from the other columns, and the results pooled. This assumes that cells "
+        f"{times} times from the other columns, and the results combined. This assumes that cells "
         "are missing at random: whether one is empty may depend on the row's other cells, but not "
         "on its own value."
     )
@@ -104,7 +104,7 @@ def dependent_rows(subject: Subject) -> str | None:
     """Say so if the standard errors take rows to be independent that are not."""
     if subject.fitted.uncertainty.refusal or not subject.fitted.neighbours_are_alike:
         return None
-    advice = "If they are in time order, use cov_type='HAC'; if in clusters, cov_type='cluster'."
+    advice = "For rows in time order use cov_type='HAC', and for clusters cov_type='cluster'."
     if subject.fitted.estimator.bootstraps(subject.fitted.d):
         advice = f"GiniCov can allow for that. {advice}"
     return (
