@@ -85,7 +85,7 @@ def _groups(advice: Advice, grouping: Grouping) -> str:
         f"Its {grouping.n_groups} groups differ. The correlation of "
         f"{_names(advice, grouping.pair)} "
         f"is about {grouping.overall:.2f} over all the rows, and {grouping.within:.2f} within the "
-        "groups. This changes the question: the fit describes how rows of one group differ. To "
+        "groups. This changes the question: the fit gives the correlations within the groups. To "
         "describe all the rows together, leave out groups."
         + f" The fit drops the {counted(unlabelled, 'row')} without a group."
         * bool(unlabelled)

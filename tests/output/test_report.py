@@ -92,6 +92,8 @@ def test_findings_and_tables_on_real_data(no_figures, crime):
     ]
     found = numbers(f"{first} and {second}|#|# to #|<0.001|#|", text["Estimates"])
     assert_allclose(found, [*limits, crime.corr().loc[pair]], atol=5e-4)
+    (partial,) = re.findall(rf"{first} and {second}\|.*\|{NUMBER}\|", text["Estimates"])
+    assert_allclose(float(partial), res.partial_corr.loc[pair], atol=5e-4)
     variance = [res.cov.loc["urban", "urban"], *res.conf_int(0.1).loc[("urban", "urban")]]
     assert_allclose(
         numbers("urban|#|#|# to #|#|", text["Estimates"]),
@@ -273,6 +275,21 @@ def test_the_slopes_of_an_adjusted_fit(no_figures):
     assert "After adjusting for the covariates, it is" in text["Findings"]
     expected = [slopes.params.loc[term, "b"], *slopes.conf_int().loc[("b", term)]]
     assert_allclose(numbers("b|log(my income)|#|# to #|", text["Regression"]), expected, rtol=1e-3)
+
+
+def test_without_parallel_analysis_components_are_no_finding(no_figures, tmp_path):
+    gcov.GiniCov(np.random.default_rng(0).normal(size=(50, 3))).fit().save(
+        tmp_path / "a.zip", data=False
+    )
+    text = read(gcov.load(tmp_path / "a.zip").report())
+    assert "component" not in text["Findings"]
+    assert "chance alone can give" in text["Principal components"]
+
+
+def test_groups_are_not_compared_across_different_slopes(no_figures):
+    res = gcov.GiniCov.from_formula("a + b ~ `my income`", species(), groups="kind").fit()
+    text = read(res.report())["Findings"]
+    assert text.startswith("The correlation. Within the groups and after adjusting")
 
 
 def test_wide_data_are_shrunk_for_the_search(no_figures):

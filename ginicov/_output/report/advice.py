@@ -25,7 +25,7 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
         say(
             "Consider the groups.",
             f"Analysing within the groups of {column_name(found.grouping.column.label)} changes "
-            "the question to how the rows of one group differ. Do so if that is your question.",
+            "the question: it gives the correlations within the groups, and not over all the rows.",
         )
     for rung in (LOG, ROOT):
         if columns := [j for j, each in found.transforms.items() if each.name == rung.name]:

@@ -107,6 +107,8 @@ def components(evidence: Evidence) -> Section:
         section.table(
             "The correlation of each variable with each component. The variables are sorted by "
             "the component that they follow most closely."
+            + " These are the components with a variance over 1, which chance alone can give."
+            * (evidence.retained.n_resamples is None)
             + f" The first {len(labels)} of {kept:,} components are shown." * (kept > len(labels))
             + f" Only the {len(order)} closest variables are shown." * (len(order) < len(loadings)),
             ["Variable", *labels],

@@ -10,7 +10,7 @@ from ginicov._advice.fits import quick_fit
 from ginicov._advice.groups import CHANGE, MOST_GROUPS
 from ginicov._data.labels import counted
 from ginicov._exceptions import NotAvailable, auxiliary_fit
-from ginicov._linalg import correlation, pack
+from ginicov._linalg import correlation, pack, unpack
 from ginicov._output.plots.style import percent
 from ginicov._output.plots.text import column_names
 from ginicov._output.report import pictures
@@ -93,7 +93,10 @@ def _groups(evidence: Evidence, section: Section) -> None:
         label, labels = column.label, [*column.cells.iloc[first]]
         fixed = [each.column for each in found.grouping.fixed]
         scope = "The other correlations in this report are over all the rows."
+        scope += f" All are {evidence.scope}." * bool(evidence.scope)
     elif table.grouping is not None and len(found.rows) and evidence.fitted.d > 1:
+        if table.covariates is not None:  # over all the rows, the slopes would differ too
+            return
         x = unadjusted(evidence.fitted.given).rows.whole("").x[found.rows]
         codes, label, labels = (
             table.grouping.codes[found.rows],
@@ -110,6 +113,8 @@ def _groups(evidence: Evidence, section: Section) -> None:
     change = np.abs(overall - within)
     clear = max(_CLEAR_SIGN, 2 / len(x) ** 0.5)  # two standard errors
     reverses = (overall * within < 0) & (np.minimum(abs(overall), abs(within)) >= clear)
+    if evidence.has_intervals:
+        reverses &= unpack(evidence.elements("corr").p_values()) < evidence.alpha
     best = np.where(np.triu(np.ones_like(reverses), 1), change + 2 * reverses, -1).argmax()
     i, j = map(int, np.unravel_index(best, change.shape))
     whole, inside = coefficients(overall[i, j], within[i, j])
@@ -223,9 +228,9 @@ def _draw_pair(evidence: Evidence, section: Section, columns: list[int], scope: 
 
 def _components(evidence: Evidence, section: Section) -> None:
     pca, (kept, limits, resamples), d = evidence.pca, evidence.retained, evidence.fitted.d
+    if resamples is None:  # an eigenvalue over 1 is no finding, since chance gives many
+        return
     rule = "more variance than uncorrelated data would give"
-    if resamples is None:
-        rule = "more variance than a single variable"
     if not kept:
         text = f"None of the {d:,} components holds {rule}."
         section.say(text, lead="No principal component stands out.")
@@ -247,9 +252,8 @@ def _components(evidence: Evidence, section: Section) -> None:
             if kept == 1
             else f"{kept:,} principal components stand out.",
         )
-    limit = "Eigenvalue of 1" if resamples is None else "What chance could give"
     caption = "Components are kept from the left, until one falls below the line."
-    section.picture(pictures.scree(pca.values, limits, kept, limit), caption)
+    section.picture(pictures.scree(pca.values, limits, kept), caption)
 
 
 def _outliers(evidence: Evidence, section: Section) -> None:

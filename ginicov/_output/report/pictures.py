@@ -105,7 +105,7 @@ def distances(subject: Subject, flags: Flags) -> Figure:
     return finish(ax, "How far out each row is")
 
 
-def scree(values: Array, limits: Array, kept: int, limit_name: str) -> Figure:
+def scree(values: Array, limits: Array, kept: int) -> Figure:
     """Draw the eigenvalues beside the limit that each must exceed."""
     ax, count = offscreen((6.0, 3.0)), min(len(values), max(_MOST_BARS, kept + 3))
     numbers = np.arange(1, count + 1)
@@ -116,7 +116,7 @@ def scree(values: Array, limits: Array, kept: int, limit_name: str) -> Figure:
     ):
         if len(numbers[part]):
             ax.bar(numbers[part], values[part], color=colour, alpha=0.8, label=label)
-    ax.plot(numbers, limits[:count], ".-", color=VERMILLION, label=limit_name)
+    ax.plot(numbers, limits[:count], ".-", color=VERMILLION, label="What chance could give")
     ax.set_xticks(numbers[:: math.ceil(count / _MOST_BARS)])
     ax.xaxis.grid(False)
     some = f" (the first {count} of {len(values):,})" * (count < len(values))

@@ -32,6 +32,7 @@ from ginicov._output.report.naming import (
 from ginicov._output.summaries import treatments
 from ginicov._output.summaries.scatter import facts, heavy_tails
 from ginicov._output.tables import p_value
+from ginicov._variance.partial import partial_correlation
 
 _MOST_PAIRS, _MOST_GROUPS, _MOST_COEFFICIENTS = 15, 6, 40
 _SIZES = {
@@ -200,6 +201,11 @@ def _pairs(evidence: Evidence, section: Section) -> None:
         table[title] = [fixed(r, 3) for r in pack(correlation(cov))[shown]]
         caption += " Pearson's is the ordinary correlation." * (title == "Pearson")
         caption += f" Both are {evidence.scope}." * bool(evidence.scope)
+    if evidence.fitted.affine and evidence.fitted.d > 2 and not evidence.diagnosis.shrink:
+        with section.optional(None):
+            partial = pack(partial_correlation(evidence.fitted.scatter))
+            table["Partial"] = [fixed(r, 3) for r in partial[shown]]
+            caption += " The partial correlation holds all the other variables fixed."
     pairs = (evidence.named(evidence.pair(place)) for place in shown)
     section.table(caption, ["Pair", *table], zip(pairs, *table.values(), strict=True))
 
