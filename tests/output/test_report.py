@@ -113,7 +113,7 @@ def test_the_one_count_of_outliers_and_its_table_are_those_of_explain(no_figures
     assert numbers("Of the 200 rows, # are flagged", text["Findings"]) == [len(rows)]
     assert "At least one row is far out" in text["Findings"]
     found = numbers(
-        "is n17, where b is # and a linear prediction from the other variables is #",
+        "is n17, where b is # and a linear prediction from the row's unsuspicious values is #",
         text["Findings"],
     )
     assert_allclose(found, [5000, rows.loc[17, "expected"]], rtol=0.05)

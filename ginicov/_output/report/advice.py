@@ -98,9 +98,10 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
 def _checked(evidence: Evidence) -> str:
     if not len(evidence.diagnosis.rows):
         return "The data were not checked, since their rows are not at hand or have many columns."
+    groups = "groups that change a correlation, " * (evidence.fitted.d > 1)
     return (
-        "Checks for groups, skewness, gross errors, missing values and dependent rows suggest no "
-        "other option."
+        f"The automatic checks suggest no other option. They look for {groups}skewness, gross "
+        "errors, missing values and dependent rows, and can miss any of these."
     )
 
 

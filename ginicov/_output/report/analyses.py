@@ -130,9 +130,10 @@ def outliers(evidence: Evidence) -> Section:
         section.say(
             "A flag is a reason to look at a row, and no proof of a mistake."
             + (
-                " The table gives the value that fits the rest of its row least, and its "
-                "linear prediction from the rest. That value need not be extreme in itself, and a "
-                "mistake may lie in another."
+                " The table gives the value that fits the rest of its row least, and a "
+                "linear prediction of it. A row may have several suspicious values, and the "
+                "prediction uses none of them, so it may rest on few values or none. A mistake "
+                "may lie in another value than the one shown."
             )
             * (evidence.fitted.d > 1)
             + " Rows are numbered from 0." * evidence.counts_from_zero
@@ -153,7 +154,7 @@ def outliers(evidence: Evidence) -> Section:
         header = ["Row", "Relative distance", "Variable", "Value", "Predicted", "Difference"]
         section.table(
             "The most unusual first." + cut_short(len(flagged), MOST_ROWS) + " The difference is "
-            "in units of the usual error of that prediction, on the scale that was analysed.",
+            "in units of the usual error of such a prediction, on the scale that was analysed.",
             header + ["Set aside"] * (weights is not None),
             rows,
         )

@@ -210,10 +210,12 @@ class Evidence:
 
     @cached_property
     def flagged(self) -> Positions:
-        """The positions of the flagged rows, the most outlying first."""
+        """The positions of the flagged rows, by their distances over their cutoffs."""
         found = self.explanation
         rows = np.flatnonzero(found.flags.outlier)
-        return rows[np.lexsort([-found.flags.distance[rows], found.pvalue[rows]])]
+        return rows[
+            np.argsort(-found.flags.distance[rows] / found.flags.cutoff[rows], kind="stable")
+        ]
 
     @cached_property
     def shift(self) -> Shift | None:

@@ -181,6 +181,8 @@ def _correlations(evidence: Evidence, section: Section) -> None:
         if count > 1:
             rest = f" Of the {count:,} correlations, {some} {verb} clearly different from zero "
             rest += "after a correction for multiple testing."
+            if not clear and (corr.p_values()[top] < evidence.alpha).any():
+                rest += " That is a stricter standard than the intervals, which are for one pair."
         if clear and (rows := evidence.diagnosis.dependence) is not None:
             rest += f" But rows that {alike(rows)} are alike, so this overstates the certainty."
         elif clear and evidence.diagnosis.trends is not None:
@@ -195,7 +197,7 @@ def _correlations(evidence: Evidence, section: Section) -> None:
     opening = "It is" if count == 1 else "They are"
     if scope:
         opening = f"{scope.capitalize()}, {opening.lower()}"
-    shrunk = " These values are shrunk towards zero." * evidence.fitted.recipe.shrinks
+    shrunk = " They come from a shrunk matrix." * evidence.fitted.recipe.shrinks
     section.say(
         f"{opening} {listed(parts)}.{shrunk}{rest}", lead="The correlation." if count == 1 else lead
     )
@@ -253,6 +255,8 @@ def _components(evidence: Evidence, section: Section) -> None:
             else f"{kept:,} principal components stand out.",
         )
     caption = "Components are kept from the left, until one falls below the line."
+    if evidence.fitted.recipe.dependence is not None:
+        caption += " The line allows for the dependence among the rows."
     section.picture(pictures.scree(pca.values, limits, kept), caption)
 
 
@@ -269,7 +273,7 @@ def _outliers(evidence: Evidence, section: Section) -> None:
         text = f"None of the {n:,} rows is flagged as unusual."
     else:
         k, origin = int(flagged[0]), " (counting from 0)" * evidence.counts_from_zero
-        is_clear = found.pvalue[k] < evidence.alpha / n
+        is_clear = found.pvalue[flagged].min() < evidence.alpha / n
         lead = "At least one row is far out." if is_clear else lead
         text += f" The most unusual is {evidence.row_name(k)}{origin}, {_odd_cell(evidence, k)}."
         text += " A flag does not tell a mistake from a rare but true value."
@@ -291,7 +295,9 @@ def _odd_cell(evidence: Evidence, row: int) -> str:
     column = name(without_code(evidence.subject.table.inverses()[found.worst[row]].column))
     observed, expected = found.observed[row], found.expected[row]
     source = (
-        "a linear prediction from the other variables" if evidence.fitted.d > 1 else "the centre"
+        "a linear prediction from the row's unsuspicious values"
+        if evidence.fitted.d > 1
+        else "the centre"
     )
     return (
         f"where {emphasised(column)} is {amount(observed, exact=True)} and {source} is "

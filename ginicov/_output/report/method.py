@@ -102,9 +102,9 @@ def _estimate(evidence: Evidence) -> list[str]:
 def _steps(evidence: Evidence) -> list[str]:
     fitted, table, found = evidence.fitted, evidence.subject.table, []
     recipe = fitted.recipe
-    if table.formula is not None and any("log(" in label for label in evidence.names):
+    if table.formula is not None and re.search(r"\b(log|sqrt)\(", " ".join(evidence.names)):
         found.append(
-            "Some variables were transformed as their names show, with natural logarithms."
+            "Variables were transformed as their names show (log is the natural logarithm)."
         )
     if table.weights is not None:
         found.append("The rows were given sampling weights.")

@@ -81,8 +81,8 @@ def data(evidence: Evidence, notes: list[str]) -> Section:
         section.say(imputed, lead="Imputation.")
     if evidence.fitted.recipe.shrinks:
         section.say(
-            "The correlations are shrunk towards zero, which makes them more stable when the rows "
-            "are few. That is a bias by design, so they have no intervals.",
+            "The correlations are shrunk as a whole, towards those of uncorrelated variables. This "
+            "steadies them when the rows are few. It is a deliberate bias, with no intervals.",
             lead="Shrinkage.",
         )
     if evidence.fitted.recipe.sets_aside and (count := evidence.fitted.description.n_set_aside):
@@ -164,7 +164,8 @@ def _variables(evidence: Evidence, section: Section) -> None:
     elif is_robust:
         caption += (
             " The robust SD matches the ordinary one for normal data. It is smaller for long "
-            "tails, and can be larger for short tails or 0/1 values."
+            "tails, and can be larger for short tails, "
+            "0/1 values or closely related variables."
         )
     if "Centre" in table and (fitted.equation.power or not fitted.estimator.solves):
         caption += " The centre is a kind of median, so it can differ from the mean."
