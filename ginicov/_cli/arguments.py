@@ -73,6 +73,13 @@ def _amount(text: str) -> str | float:
     raise argparse.ArgumentTypeError(f"must be auto or a number from 0 to 1, not {text!r}")
 
 
+def _probability(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number between 0 and 1, not {text!r}")
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of the command's arguments."""
     parser = _Parser(
@@ -148,6 +155,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("checking new rows").add_argument
     add("--against", metavar="FIT", type=_path, help="judge FILE's rows by a fit from --save")
+    add(
+        "--outlier-alpha",
+        metavar="P",
+        type=_probability,
+        default=0.025,
+        help="the share of ordinary rows that --against and --rows flag (default: 0.025)",
+    )
     add("--trusted", action="store_true", help="let the saved fit's formula run as code")
 
     add = parser.add_argument_group(
@@ -178,6 +192,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     if args.against is None and args.trusted:
         parser.error("--trusted applies only to --against")
+    judges = args.against is not None or args.rows is not None
+    if not judges and args.outlier_alpha != parser.get_default("outlier_alpha"):
+        parser.error("--outlier-alpha applies only to --against and --rows")
     for name in () if args.against is None else _FIT_OPTIONS:
         if vars(args)[name] != parser.get_default(name):
             parser.error(f"--{name.replace('_', '-')} is for a new fit, and --against makes none")

@@ -14,7 +14,6 @@ from ginicov._outliers.flags import TailName
 from ginicov._output.writing import write
 from ginicov._results.scatter import ScatterResults
 
-ALPHA = 0.025
 _MOST_SHOWN = 20
 # What a spreadsheet takes for the start of a formula, also in full-width forms. Where semicolons
 # separate cells, a line is split at them even within quotation marks.
@@ -22,15 +21,18 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uf
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
-def judge(results: ScatterResults, contents: Contents) -> pd.DataFrame:
+def judge(results: ScatterResults, contents: Contents, alpha: float) -> pd.DataFrame:
     """Explain a file's rows by a saved fit. Only the columns that it reads must be readable."""
     frame, tail = contents.frame.drop(columns=[*contents.problems]), _tail(results)
     try:
-        verdicts = results.explain(frame, alpha=ALPHA, tail=tail)
+        verdicts = results.explain(frame, alpha=alpha, tail=tail)
     except ValueError as error:
         for name, problem in contents.problems.items():
             if f"no column {quoted(name)}" in str(error):
                 raise ValueError(problem) from None
+        if str(error).endswith(" or change the term."):  # A saved fit's cannot be changed.
+            problem = str(error).removeprefix("formula: ").removesuffix(" or change the term.")
+            raise ValueError(f"The saved fit's term {problem}, or correct them.") from None
         raise
     for caution in contents.cautions.values():
         warn(caution, DataWarning)
@@ -57,12 +59,12 @@ def _flagged(verdicts: pd.DataFrame) -> pd.DataFrame:
     return outliers.sort_values(["pvalue", "distance"], ascending=[True, False])
 
 
-def summary(verdicts: pd.DataFrame, fit: Path) -> str:
+def summary(verdicts: pd.DataFrame, fit: Path, alpha: float) -> str:
     """Return the count of outliers, and a table of the worst ones."""
     flagged, judged = _flagged(verdicts), verdicts["pvalue"].count()
     lines = [
         f"Outliers by the fit in {fit}: {len(flagged):,} of {counted(judged, 'row')}.",
-        f"Of rows like the fitted ones, about {ALPHA:.1%} are flagged by chance.",
+        f"Of rows like the fitted ones, about {100 * alpha:.3g}% are flagged by chance.",
     ]
     if judged < len(verdicts):
         lines.append(f"{counted(len(verdicts) - judged, 'more row')} could not be judged.")

@@ -49,7 +49,7 @@ def _analyse(
             output.fields(args, results, groups) if args.json else output.summaries(args.by, groups)
         )
     assert results is not None
-    verdicts = None if args.rows is None else results.explain(alpha=rows.ALPHA)
+    verdicts = None if args.rows is None else results.explain(alpha=args.outlier_alpha)
     found: str | dict[str, Any]
     if args.json:
         found = output.fields(args, results, {}) | (
@@ -75,12 +75,12 @@ def _judge(args: argparse.Namespace, contents: Contents, remarks: Remarks) -> st
     if not args.against.is_file():
         raise ValueError(f"--against: there is no file {args.against}.")
     results = ginicov.load(args.against, trusted=args.trusted)
-    verdicts = rows.judge(results, contents)
+    verdicts = rows.judge(results, contents, args.outlier_alpha)
     if args.rows is not None:
         rows.write_csv(args.rows, verdicts, remarks.written)
     if args.json:
         return output.saved_fields(args.against, results) | rows.fields(verdicts)
-    return rows.summary(verdicts, args.against)
+    return rows.summary(verdicts, args.against, args.outlier_alpha)
 
 
 def _check_destinations(args: argparse.Namespace) -> None:

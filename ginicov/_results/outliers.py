@@ -59,6 +59,12 @@ def rows_to_judge(
             "and is_outlier() judge a row by its observed cells.",
             DataWarning,
         )
+    if len(table.values) > 1 and (empty := np.isnan(table.values).all(axis=0)).any():
+        warn(
+            f"No new row has a value in {name_list(table.columns[empty])}, so the rows are judged "
+            "by their other variables alone.",
+            DataWarning,
+        )
     return table, NewRows(table, subject.adjusted(table).values)
 
 

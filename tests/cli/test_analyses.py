@@ -198,6 +198,26 @@ def test_the_summary_of_many_outliers_and_of_none(run, saved, birds):
     assert "0 of 1 row." in out
 
 
+def test_the_level_of_the_check_can_be_set(run, found, saved, birds):
+    run(path := saved(birds), "--save", "fit.zip")
+    for alpha in (0.001, 0.3):
+        expected = gcov.load("fit.zip").explain(birds, alpha=alpha)["outlier"].sum()
+        flags = [path, "--against", "fit.zip", "--outlier-alpha", alpha]
+        assert found(*flags)["n_outliers"] == expected
+    assert expected > 20
+    assert "about 30% are flagged" in run(*flags)[1]
+    assert found(path, "--rows", "rows.csv", "--outlier-alpha", 0.3)["n_outliers"] > 20
+
+
+def test_an_empty_column_and_an_impossible_value_are_named(run, found, saved, birds):
+    run(saved(birds), "--formula", "~ np.log(length) + depth + wing", "--save", "fit.zip")
+    keys = found(saved(birds.assign(depth=np.nan)), "--against", "fit.zip")
+    assert "No new row has a value in 'depth'" in keys["warnings"][0]
+    status, _, err = run(saved(birds.assign(length=0)), "--against", "fit.zip")
+    assert status == 1
+    assert re.search(r"The saved fit's term 'np.log\(length\)' .* rows, or correct them", err)
+
+
 def test_a_fit_of_format_1_without_rows_has_the_reference_tail(found, saved):
     fit = Path(__file__).parents[1] / "release" / "format-1" / "plain-without-rows.zip"
     centre = gcov.load(fit).location
@@ -218,6 +238,8 @@ def test_a_saved_formula_that_is_code_needs_trust(run, saved, birds):
     [
         ("data.csv --against fit.zip --impute", 2, "--impute is for a new fit"),
         ("data.csv --trusted", 2, "only to --against"),
+        ("data.csv --outlier-alpha 0.1", 2, "only to --against and --rows"),
+        ("data.csv --rows out --outlier-alpha 5", 2, "between 0 and 1"),
         ("data.csv --resistant --gross-outliers", 2, "not allowed"),
         ("data.csv --gross-outliers --estimator mcd", 1, "sets outliers aside in its own way"),
         ("data.csv --formula age+I(2*age)", 1, "pass --auto in place of --formula"),
