@@ -28,16 +28,17 @@ def test_blocks_cover_each_pair_once(n):
 def test_the_incomplete_design_is_a_shuffled_circle(n, m):
     x, w = skewed(n, 3), np.random.default_rng(1).uniform(0.5, 2, n)
     pairs = MemoryRows(Chunk(x, w, w)).pairs(Design(m, seed=5))
-    assert sorted(pairs.order) == list(range(n))
-    i = np.repeat(pairs.order, m)
-    j = pairs.order[(np.arange(n)[:, None] + np.arange(1, m + 1)).ravel() % n]
+    order = np.argsort(pairs.in_row_order(np.arange(n)[:, None])[:, 0])
+    assert sorted(pairs._places[m:-m]) == list(range(n))
+    i = np.repeat(order, m)
+    j = order[(np.arange(n)[:, None] + np.arange(1, m + 1)).ravel() % n]
     metric, mass = Metric(np.ones(3), 1.0), w[i] * w[j]
     expected = weighted_products(x[i] - x[j], 1, mass) / mass.sum()
     assert_close(pairs.scatter(metric, 1, SERIAL), expected, 1e-12)
 
     blocks = pairs.by_row(Term(MOMENTS, metric, 1), lambda _, h, a: [np.c_[h, a]], SERIAL)
     found = pairs.in_row_order(np.concatenate(blocks))
-    for row in (0, n // 2, pairs.order[0], pairs.order[-1]):
+    for row in (0, n // 2, order[0], order[-1]):
         partners = np.r_[j[i == row], i[j == row]]
         assert len(set(partners)) == 2 * m
         own = weighted_products(x[partners] - x[row], 1, w[partners])[np.tril_indices(3)]

@@ -107,7 +107,7 @@ def test_results_remember_the_setting_of_their_fit(terminal, monkeypatch):
 
 def test_only_a_terminal_or_a_request_gets_a_bar(capsys, monkeypatch):
     gcov.GiniCov(skewed(30, 2)).fit(progress=True)
-    assert "fit, Fitting" in capsys.readouterr().err
+    assert capsys.readouterr().err.startswith("\rfit")
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     for stream, expected in [(Terminal(), True), (io.StringIO(), False), (None, False)]:
         with monkeypatch.context() as patch:

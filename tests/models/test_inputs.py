@@ -240,8 +240,9 @@ def test_formulas_with_missing_rows_and_named_frequencies(df, name):
     assert (res.nobs, res.n_dropped) == (59, 1)
     with pytest.warns(gcov.DataWarning, match="'a' have left out 1 of the 40 new rows"):
         assert_allclose(res.mahalanobis(data[["label", "b", "a"]]), res.mahalanobis())
-    with pytest.raises(ValueError, match=r"GiniCCA.*GiniMANOVA"):
-        model.from_formula("a ~ b", data)
+    if name not in ("GiniCov", "DuembgenCov", "SampleCov"):
+        with pytest.raises(ValueError, match="cannot be adjusted for covariates"):
+            model.from_formula("a ~ b", data, **options)
 
 
 @pytest.mark.parametrize("model", [gcov.GiniCov, gcov.KotzCov, gcov.SampleCov])
