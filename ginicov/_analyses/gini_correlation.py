@@ -102,7 +102,7 @@ class GiniRanks:
         return "jackknife" if self.dependence is None else self.dependence.kind
 
     @property
-    def freedom(self) -> float:
+    def df(self) -> float:
         """The degrees of freedom of the standard errors."""
         return self.totals.effective - 1 if self.dependence is None else self.dependence.df
 
@@ -178,7 +178,7 @@ class GiniRanks:
         The jackknife's error is far too small when two sparse columns happen never to be large
         together, so none is taken to be below what independent columns would have.
         """
-        t, corr = -special.stdtrit(self.freedom, alpha / 2), self.corr
+        t, corr = -special.stdtrit(self.df, alpha / 2), self.corr
         own, errors, room = np.eye(len(corr), dtype=bool), self.errors[of], 1 - corr**2
         if of == "corr":
             if (extreme := (room == 0) & ~own).any():
@@ -203,10 +203,10 @@ class GiniRanks:
             self._moves(_Order.of(self.rows.x[:, j]), slice(i, i + 1), j)[1]
             for i, j in ((a, b), (b, a))
         )
-        gap, spread = self.corr[a, b] - self.corr[b, a], float(variance(first - second)[0])
+        difference, spread = self.corr[a, b] - self.corr[b, a], float(variance(first - second)[0])
         if spread < _ROUNDING**2:
             raise NotAvailable(
                 f"No row changes the difference of the correlations of "
                 f"{name_list(self.columns[[a, b]])}, so there is nothing to test."
             )
-        return hotelling_test(gap**2 / spread, 1, self.freedom, null)
+        return hotelling_test(difference**2 / spread, 1, self.df, null)

@@ -29,11 +29,11 @@ class Perturbation:
     def __init__(self, fitted: Fit, pca: Components) -> None:
         self.fitted, self.pca = fitted, pca
         self.sampling = _consistent_covariance(fitted)
-        self._gaps = pca.values[: pca.kept] - pca.values[:, None]
-        self._tied = np.abs(self._gaps) <= _TIED * pca.values[: pca.kept]
+        self._separations = pca.values[: pca.kept] - pca.values[:, None]
+        self._tied = np.abs(self._separations) <= _TIED * pca.values[: pca.kept]
 
     def _rotation(self) -> Linear:
-        """Return the map from the variation's changes to v_i' E v_j."""
+        """Return the map from the changes of the matrix to v_i' E v_j."""
         fitted, (_, vectors, _, standardize, count) = self.fitted, self.pca
         to_target = derivative(fitted.scatter.consistent_cov, "corr" if standardize else "cov")
         plain = fitted.affine or not fitted.estimator.solves
@@ -45,9 +45,9 @@ class Perturbation:
         """The standard errors of v_i' E v_j."""
         return self.sampling.std_errors(self._rotation())
 
-    def _turned(self, gaps: Array) -> Array:
-        gaps, rotated = np.where(self._tied, np.inf, gaps), self._rotation()
-        return self.sampling.std_errors(lambda c: self.pca.vectors @ (rotated(c) / gaps))
+    def _turned(self, separations: Array) -> Array:
+        separations, rotated = np.where(self._tied, np.inf, separations), self._rotation()
+        return self.sampling.std_errors(lambda c: self.pca.vectors @ (rotated(c) / separations))
 
     @property
     def value_errors(self) -> Array:
@@ -57,12 +57,12 @@ class Perturbation:
     @cached_property
     def vector_errors(self) -> Array:
         """Those of the eigenvectors, which are infinite where an eigenvalue is tied."""
-        return np.where(self._tied.sum(axis=0) > 1, np.inf, self._turned(self._gaps))
+        return np.where(self._tied.sum(axis=0) > 1, np.inf, self._turned(self._separations))
 
     def value_limits(self, alpha: float) -> Array:
         """Return intervals for the eigenvalues, in two columns. They lie on the log scale."""
         values, down, up = self.pca.values[: self.pca.kept], *self._quantiles(alpha)
-        pushed = repulsion(self._gaps, self._mixing)
+        pushed = repulsion(self._separations, self._mixing)
         relative = self.value_errors / values
         lower = np.exp(-down * relative - pushed.clip(min=0).sum(axis=0) / values)
         upper = np.exp(np.minimum(up * relative, 100)) * (
@@ -77,12 +77,14 @@ class Perturbation:
             typical_quantile(self.fitted.uncertainty.small_sample, alpha),
             self.pca.vectors[:, : self.pca.kept],
         )
-        # Two components may be turned by any angle a with gap sin(2 a) / 2 within the noise.
+        # Two components may turn by any angle a for which separation * sin(2 a) / 2 is noise.
         noise = t * np.maximum(self._mixing, 1e-300)
-        sine = 2 * noise / np.maximum(np.abs(self._gaps), noise)
+        sine = 2 * noise / np.maximum(np.abs(self._separations), noise)
         angles = np.where(sine < 1, np.arcsin(sine.clip(max=1)) / 2, np.pi / 2)
         np.fill_diagonal(angles, 0)
-        reach = t * self._turned(np.sign(self._gaps) * noise / np.maximum(np.sin(angles), 1e-300))
+        reach = t * self._turned(
+            np.sign(self._separations) * noise / np.maximum(np.sin(angles), 1e-300)
+        )
         reach = np.where(self._tied.sum(axis=0) > 1, 2, reach)
         shortened = vectors * np.cos(angles).prod(axis=0)
         lower, upper = (
@@ -101,10 +103,10 @@ class Perturbation:
         return max(down, t), max(up, t)
 
 
-def repulsion(gaps: Array, errors: Array) -> Array:
+def repulsion(separations: Array, errors: Array) -> Array:
     """Return how far each neighbour may have pushed an eigenvalue, given the noise between them."""
-    size = np.maximum(np.abs(gaps), 1e-300)
-    return np.sign(gaps) * np.minimum(size / 2, errors * (np.minimum(errors, size) / size))
+    size = np.maximum(np.abs(separations), 1e-300)
+    return np.sign(separations) * np.minimum(size / 2, errors * (np.minimum(errors, size) / size))
 
 
 def _consistent_covariance(fitted: Fit) -> SamplingCovariance:
@@ -133,10 +135,10 @@ def _gini_derivative(fitted: Fit) -> Linear:
     g = eigen(fitted.cov)[0]
     jacobian = scatter_eigenvalues_jacobian(g, fitted.reference)[:rank, :rank]
     values, vectors, g = values[:rank], vectors[:, :rank], g[:rank]
-    gaps = g[:, None] - g
-    tied = np.abs(gaps) <= _TIED * g
+    separations = g[:, None] - g
+    tied = np.abs(separations) <= _TIED * g
     limit = (values / g)[:, None] * (jacobian.diagonal()[:, None] - jacobian)
-    stretch = np.where(tied, limit, (values[:, None] - values) / np.where(tied, 1, gaps))
+    stretch = np.where(tied, limit, (values[:, None] - values) / np.where(tied, 1, separations))
 
     def linear(changes: Array) -> Array:
         rotated = vectors.T @ changes @ vectors

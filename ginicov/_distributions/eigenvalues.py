@@ -39,7 +39,7 @@ def _as_eigenvalues(values: ArrayLike, name: str) -> Array:
     return np.maximum(vector, 0.0)
 
 
-def _law_factor(dist: DistributionLike, d: int) -> float:
+def _radial_factor(dist: DistributionLike, d: int) -> float:
     return gini_constant(dist, d) / gini_constant("normal", d)
 
 
@@ -124,7 +124,7 @@ def gini_eigenvalues(eigenvalues: ArrayLike, dist: DistributionLike) -> Array:
     array([3.1715, 0.5987])
     """
     values = _as_eigenvalues(eigenvalues, "eigenvalues")
-    factor = _law_factor(dist, len(values))
+    factor = _radial_factor(dist, len(values))
     positive = values > 0
     if positive.any():
         log_l, log_sum = _normalise(np.log(values[positive]))
@@ -136,7 +136,7 @@ def gini_eigenvalues(eigenvalues: ArrayLike, dist: DistributionLike) -> Array:
 def scatter_eigenvalues(gini_eigenvalues: ArrayLike, dist: DistributionLike) -> Array:
     """Return the scatter eigenvalues that `gini_eigenvalues` maps to these, in their order."""
     values = _as_eigenvalues(gini_eigenvalues, "gini_eigenvalues")
-    factor = _law_factor(dist, len(values))
+    factor = _radial_factor(dist, len(values))
     positive = values > 0
     if positive.any():
         log_l, log_sum = _inverse(np.log(values[positive]) - math.log(factor))
@@ -154,7 +154,7 @@ def scatter_eigenvalues_jacobian(gini_eigenvalues: ArrayLike, dist: Distribution
     """
     values = _as_eigenvalues(gini_eigenvalues, "gini_eigenvalues")
     d = len(values)
-    _law_factor(dist, d)  # It cancels, but it must exist.
+    _radial_factor(dist, d)  # It cancels, but it must exist.
     positive = values > 0
     if not positive.any():
         raise ValueError("gini_eigenvalues are all zero, so they have no logarithmic derivative.")

@@ -104,6 +104,6 @@ def _check_inputs(data: Any, missing: str) -> None:
         raise TypeError("GiniCorrelation needs its data in memory. Call .compute() on them first.")
     if missing == "impute":
         raise ValueError(
-            "GiniCorrelation does not impute: it measures departures from symmetry that the "
+            "GiniCorrelation does not impute: it measures asymmetries that the "
             "model behind the imputations would wash out. Use missing='drop'."
         )

@@ -118,8 +118,9 @@ def _results(model: ScatterModel, document: dict[str, Any], arrays: Arrays) -> S
     dependence = imputations = None
     if table.has_rows:
         dependence = _dependence(fit["cov_type"], entry(document, "cov_kwds", dict), arrays, table)
-        gaps = bool(np.isnan(table.values).any())
-        require(gaps == (fit["n_imputations"] is not None), "the gaps and imputations disagree")
+        incomplete = bool(np.isnan(table.values).any())
+        imputed = fit["n_imputations"] is not None
+        require(incomplete == imputed, "the missing values and the imputations disagree")
     if fit["n_imputations"] is not None:
         imputations = as_count(fit["n_imputations"], "n_imputations", 2)
     recipe = replace(

@@ -304,8 +304,10 @@ class ScatterModel(ABC):
         return Sample(self._rows, partial(getattr, self._table, "columns"), options, self._location)
 
     def _results(self, fitted: Fit, cov_type: str, named: dict[str, Any]) -> ScatterResults:
-        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ginicov."))
-        call = Call(ours.__name__, self._own_options(), self._missing, cov_type, named)
+        exported = next(
+            kind for kind in type(self).__mro__ if kind.__module__.startswith("ginicov.")
+        )
+        call = Call(exported.__name__, self._own_options(), self._missing, cov_type, named)
         return ScatterResults(Subject(fitted, self._table, call), self)
 
     def _check_options(self, pairs: Request, n_bootstrap: int | None) -> None:

@@ -64,7 +64,7 @@ class GiniCorrelationResults:
     @property
     def df_inference(self) -> float:
         """The degrees of freedom behind the standard errors, from the rows, clusters or cosines."""
-        return float(self._ranks.freedom)
+        return float(self._ranks.df)
 
     def std_errors(self, of: Literal["corr", "cov"] = "corr") -> pd.DataFrame:
         """Return the jackknife's standard errors of `corr` or `cov`."""

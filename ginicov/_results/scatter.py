@@ -236,7 +236,7 @@ class ScatterResults(OutlierMethods):
 
     @property
     def missing_information(self) -> pd.DataFrame:
-        """Rubin's fraction of the information on each correlation that the gaps have cost."""
+        """Rubin's fraction of the information on each correlation that the missing values cost."""
         if not self.n_imputed:
             return self._frame(np.zeros((self._fitted.d,) * 2))
         return self._frame(self._fitted.uncertainty.missing_information)

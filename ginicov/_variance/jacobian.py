@@ -125,6 +125,7 @@ def estimated_matrix(plain: InverseJacobian, scores: Scores, known: bool, runner
 
     moving = not known and (power == 2 or (power == 1 and not pairwise))
     sums = scores.rows.sums(metric, 3, runner, ON_LOCATION) if moving and d > 1 else None
+    inverse: Array
     if sums is None or sums.least == 0:  # a location on a row stays there under small changes
         inverse = np.zeros_like(system)
         inverse[:q, :q] = _inverse(system[:q, :q])

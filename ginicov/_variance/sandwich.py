@@ -148,9 +148,9 @@ class Sandwich(SamplingCovariance):
     ) -> Result:
         expand = self._expand
         if self._held is not None:
-            return StoredChanges(self.cov, self.settings, *self._held, expand).reduce(
-                visit, combine
-            )
+            values, coefficients = self._held
+            stored = StoredChanges(self.cov, self.settings, values, coefficients, expand)
+            return stored.reduce(visit, combine)
         return self._stream(lambda scores, c: visit(expand(scores), c), combine)
 
     @cached_property

@@ -23,7 +23,11 @@ from ginicov.theory._cases import GROWTH, check_case
 from ginicov.theory._differences import anisotropy, mean_distance
 from ginicov.theory._influence import alpha_function
 
-_PAPER_LAWS: tuple[DistributionLike, ...] = (*map(StudentT, (5, 6, 8, 15)), "normal", "kotz")
+_PAPER_DISTRIBUTIONS: tuple[DistributionLike, ...] = (
+    *map(StudentT, (5, 6, 8, 15)),
+    "normal",
+    "kotz",
+)
 
 
 def _radial_mean(f: Callable[[Array], Array], dist: EllipticalLaw, d: int) -> float:
@@ -160,7 +164,7 @@ def efficiency(estimator: str, dist: DistributionLike, d: int) -> float:
 def efficiency_table(
     *,
     d: int | Iterable[int] = (2, 3, 4, 5),
-    dists: DistributionLike | Iterable[DistributionLike] = _PAPER_LAWS,
+    dists: DistributionLike | Iterable[DistributionLike] = _PAPER_DISTRIBUTIONS,
     estimators: str | Iterable[str] = ("tyler", "duembgen", "kotz", "gini", "zonoid"),
 ) -> pd.DataFrame:
     """Return `efficiency` for every combination of dimension, estimator and distribution.
@@ -195,11 +199,11 @@ def efficiency_table(
     10 gini       2.16  1.54  1.25   1.08    0.99  1.06
        tyler      2.50  1.67  1.25   0.98    0.83  0.98
     """
-    laws = [as_distribution(dist, "each of dists") for dist in as_options(dists, "dists")]
+    distributions = [as_distribution(dist, "each of dists") for dist in as_options(dists, "dists")]
     names = as_options(estimators, "estimators")
     rows = [(size, name) for size in as_options(d, "d") for name in names]
     return pd.DataFrame(
-        [[efficiency(name, dist, size) for dist in laws] for size, name in rows],
+        [[efficiency(name, dist, size) for dist in distributions] for size, name in rows],
         index=pd.MultiIndex.from_tuples(rows, names=["d", "estimator"]),
-        columns=pd.Index([dist._label for dist in laws], name="dist"),
+        columns=pd.Index([dist._label for dist in distributions], name="dist"),
     )

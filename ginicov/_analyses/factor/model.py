@@ -41,7 +41,7 @@ class Factors(NamedTuple):
         return weights / self.scale[:, None]
 
 
-def freedom(d: int, count: int) -> int:
+def model_df(d: int, count: int) -> int:
     """Return the number of correlations less the number of the model's parameters."""
     return ((d - count) ** 2 - d - count) // 2
 
@@ -110,8 +110,8 @@ def _check_likelihood(d: int, rank: int, count: int) -> None:
             f"method='ml' needs a correlation matrix with an inverse, and its rank is {rank} for "
             f"{d} columns. Use method='pa'."
         )
-    if freedom(d, count) < 0:
-        most = sum(freedom(d, k) >= 0 for k in range(1, d))
+    if model_df(d, count) < 0:
+        most = sum(model_df(d, k) >= 0 for k in range(1, d))
         raise ValueError(
             f"{d} columns determine at most {most} factors by maximum likelihood, not {count}. "
             "Lower n_factors, or use method='pa'."

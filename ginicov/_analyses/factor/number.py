@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ginicov._analyses.base import check_affine, column_scales
-from ginicov._analyses.factor.model import Factors, freedom
+from ginicov._analyses.factor.model import Factors, model_df
 from ginicov._arguments import as_count, as_fraction, as_seed
 from ginicov._engine import Chunk, Groups, Settings
 from ginicov._engine.grouped import in_groups_of
@@ -33,13 +33,13 @@ def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
 
     With B' Psi B = I and B' L = 0, the model says that B' R B is a combination of the outer
     products of B's rows. What is left over has the degrees of freedom of the likelihood ratio, and
-    for normal data its limit, but its spread is taken from the fit's own variation.
+    for normal data its limit, but its spread is taken from the fit's own sampling covariance.
     """
     (d, count), purpose = factors.loadings.shape, "test_fit()"
     if factors.method != "ml":
         raise NotAvailable(f"{purpose} needs the maximum likelihood factors. Use method='ml'.")
     check_affine(fitted, purpose)
-    if (df := freedom(d, count)) == 0:
+    if (df := model_df(d, count)) == 0:
         raise NotAvailable(
             f"{count} factors have as many parameters as {d} columns have correlations, so there "
             "is nothing to test."
@@ -55,8 +55,8 @@ def goodness_of_fit(fitted: Fit, factors: Factors) -> TestResult:
         return parts - parts @ axes @ axes.T
 
     null = f"the matrix has {count} common factor{'s' * (count > 1)}"
-    gaps = residual(fitted.cov)
-    return quadratic_test(fitted.uncertainty.sampling, gaps, residual, null, df=df)
+    residuals = residual(fitted.cov)
+    return quadratic_test(fitted.uncertainty.sampling, residuals, residual, null, df=df)
 
 
 class Parallel(NamedTuple):

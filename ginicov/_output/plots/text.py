@@ -24,7 +24,7 @@ from ginicov._typing import Array
 
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _UNITS = _SIDES / np.hypot(*_SIDES.T)[:, None]
-_GAPS = (5, 14, 26, 40, 56, 74)  # points between a row and its name
+_OFFSETS = (5, 14, 26, 40, 56, 74)  # points between a row and its name
 
 
 def plain(label: Any) -> str:
@@ -168,20 +168,20 @@ class Names(Artist):
             note.set(visible=True, horizontalalignment="center", verticalalignment="center")
             half = np.divide(Text.get_window_extent(note, renderer).size, 2)
             least, best = np.inf, None
-            for step, (gap, unit) in enumerate(itertools.product(_GAPS, units)):
+            for step, (offset, unit) in enumerate(itertools.product(_OFFSETS, units)):
                 if step / len(units) >= least:
                     break
-                shift = gap * scale * unit + np.sign(unit) * half
+                shift = offset * scale * unit + np.sign(unit) * half
                 box = Bbox([spot + shift - half, spot + shift + half]).padded(scale)
                 inside = frame.contains(*box.min) and frame.contains(*box.max)
                 if inside and not box.count_overlaps(taken):
-                    # A step to the next gap is as bad as covering one dot.
+                    # A step to the next offset is as bad as covering one dot.
                     cost = step / len(units) + np.log2(1 + box.count_contains(dots))
                     if cost < least:
-                        least, best = cost, (gap, shift, box)
+                        least, best = cost, (offset, shift, box)
             note.set_visible(best is not None)
             if best is not None and note.arrow_patch is not None:
-                gap, shift, box = best
+                offset, shift, box = best
                 note.xyann = tuple(shift / scale)
-                note.arrow_patch.set_visible(gap > _GAPS[0])
+                note.arrow_patch.set_visible(offset > _OFFSETS[0])
                 taken.append(box)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ginicov._analyses.factor.extraction import LEAST_ML_UNIQUENESS
-from ginicov._analyses.factor.model import Factors, freedom
+from ginicov._analyses.factor.model import Factors, model_df
 from ginicov._analyses.factor.number import goodness_of_fit
 from ginicov._analyses.factor.rotation import OBLIQUE
 from ginicov._data import name_list
@@ -45,7 +45,7 @@ def summarize(subject: Subject, factors: Factors) -> Summary:
             add_tests(summary, "Test of fit", pd.DataFrame(row, [f"H0: {test.null}"]))
     if not factors.converged:
         summary.add_text("The communalities did not converge. Raise maxiter.")
-    if freedom(d, count) < 0:
+    if model_df(d, count) < 0:
         summary.add_text("The model has more parameters than there are correlations.")
     if (improper := 1 - shared <= likelihood * LEAST_ML_UNIQUENESS * 1.001).any():
         names = name_list(subject.columns[improper])

@@ -100,7 +100,9 @@ def restore_table(
         rows = Selection(
             0,
             None,
-            missing_counts={restore_label(k): count(n, "a count of gaps") for k, n in pairs},
+            missing_counts={
+                restore_label(k): count(n, "a count of missing values") for k, n in pairs
+            },
             weights=nothing if entry(stored, "has_weights", bool) else None,
             freq=nothing if entry(stored, "has_freq_weights", bool) else None,
             keeps_missing=entry(stored, "keeps_gaps", bool),

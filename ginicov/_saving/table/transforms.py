@@ -27,7 +27,7 @@ def store_state(kind: str | None, state: dict[Any, Any]) -> Json:
     if state.keys() == set(_NAMES[kind].values()):
         if kind == "polynomial":  # formulaic keeps each sequence in a dict
             state = {key: [terms[k] for k in range(len(terms))] for key, terms in state.items()}
-        return {"kind": kind} | {ours: store_value(state[k]) for ours, k in _NAMES[kind].items()}
+        return {"kind": kind} | {field: store_value(state[k]) for field, k in _NAMES[kind].items()}
     if not all(type(part) is dict and part for part in state.values()):
         raise UnstorableError(state)
     # As in scale(bs(x, df=4)).
@@ -46,7 +46,7 @@ def restore_state(stored: Json) -> dict[Any, Any]:
         pairs = (parts(pair, None, dict) for pair in entry(stored, "columns", list))
         return {restore_label(key): restore_state(part) for key, part in pairs}
     require(kind in _NAMES, "a transform has an unknown kind")
-    state = {key: restore_value(entry(stored, ours)) for ours, key in _NAMES[kind].items()}
+    state = {key: restore_value(entry(stored, field)) for field, key in _NAMES[kind].items()}
     if kind == "polynomial":
         require(all(type(terms) is list for terms in state.values()), "a polynomial is no list")
         return {key: dict(enumerate(terms)) for key, terms in state.items()}

@@ -97,11 +97,11 @@ def weight_correction(
         own = 1 / given.counts()[inside]
     x = given.x[inside]
     middle = _Middle.of(metric(rows.x), share) if found.follows else None
-    feedback = WeightCorrection(metric, middle, metric(x), np.empty(0))
-    mutual = feedback.falls(feedback.responding) * rates
+    correction = WeightCorrection(metric, middle, metric(x), np.empty(0))
+    mutual = correction.falls(correction.responding) * rates
     mutual[np.diag_indices(len(x))] *= 1 - own  # a row's distance is from the others
     effects = np.linalg.solve(np.eye(len(x)) - mutual, _scores(equation, fit, x, kept))
-    return WeightCorrection(metric, middle, feedback.responding, rates[:, None] * effects)
+    return WeightCorrection(metric, middle, correction.responding, rates[:, None] * effects)
 
 
 def _by_moments(x: Array, share: Array, fit: Estimate, free: Mask) -> Metric:

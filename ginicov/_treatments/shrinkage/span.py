@@ -112,7 +112,8 @@ class Problem:
         """
         if self.covariates is None:
             return y, np.zeros(len(y))
-        distinct, x = self.distinct, np.empty((len(y), self.covariates.shape[1]))
+        distinct = self.distinct
+        x: Array = np.empty((len(y), self.covariates.shape[1]))
         x[distinct.position] = self.covariates
         groups, mass = distinct.groups or Groups(np.zeros(len(y), np.intp)), distinct.mass
         pull = np.ones(len(y))
@@ -125,7 +126,7 @@ class Problem:
         x, root = groups.demeaned(x, weights), np.sqrt(weights)[:, None]
         x /= np.maximum(row_lengths(x.T), 1e-300)
         solver = np.linalg.pinv(x * root, 1e-8) * root.T
-        spread = np.linalg.qr(solver.T / np.sqrt(distinct.copies)[:, None], mode="r")
+        spread = np.asarray(np.linalg.qr(solver.T / np.sqrt(distinct.copies)[:, None], mode="r"))
         return y - x @ (solver @ groups.demeaned(y, weights)), row_lengths(x @ spread.T) ** 2
 
     def centred(self, y: Array, radii: Array, split: Split) -> Array:
