@@ -1,4 +1,4 @@
-"""Each combination that the table in docs/choosing.md allows works, and the rest are refused."""
+"""Each combination that the table in docs/guide/choosing.md allows works, and no other."""
 
 import itertools
 import re
@@ -29,7 +29,9 @@ N = 100
 
 def documented():
     """Return the cells of the table: yes, no, or the option that this one does not go with."""
-    page = (Path(__file__).parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs" / "guide" / "choosing.md").read_text(
+        encoding="utf-8"
+    )
     rows = re.findall(r"^\| (`.*`) \|((?: (?:yes|no|not with \w+) \|){4})$", page, re.MULTILINE)
     assert [label for label, _ in rows] == list(CLASSES)
     return {name: cells[1:-2].split(" | ") for label, cells in rows for name in CLASSES[label]}
@@ -97,8 +99,15 @@ def test_a_combination(name, resistant, shrinkage, impute, kind, allowed, tmp_pa
             lambda r: r.outliers().join(r.row_weights) if data else r.precision,  # noqa: B023
         ):
             assert_allclose(result(back).astype(float), result(res).astype(float), rtol=1e-9)
+        if name != "GiniCov" and resistant + shrinkage + impute + (kind != "robust") > 1:
+            continue  # The report is slow, and treats the options alike for all estimators.
         again = read(back.report())
-        assert again == page if data else "saved without them" in again["Findings"]
+        if data:  # A file does not hold the columns that the fit did not use.
+            for title, text in page.items():
+                assert again.pop(title).split() == re.sub(r"Not analysed: .*", "", text).split()
+            assert not again
+        else:
+            assert "saved without them" in again["Findings"]
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The lasting file of a fit. docs/saving.md is its specification."""
+"""The lasting file of a fit. docs/reference/file-format.md is its specification."""

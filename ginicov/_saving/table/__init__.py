@@ -1,1 +1,1 @@
-"""A table as plain JSON values and named arrays. docs/saving.md fixes their meaning."""
+"""A table as plain JSON values and named arrays, as docs/reference/file-format.md specifies."""
