@@ -1,18 +1,18 @@
-"""The fits in format-1, and what they answered when they were saved.
+"""The saved fits in the folders format-N, and what they answered when they were saved.
 
-Those files never change. ``python -m tests.release.saved FOLDER`` writes a set for a new format.
+Those files never change. ``python -m tests.release.saved FOLDER`` writes `fits`, which are those
+that need the newest format.
 """
 
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import ginicov as gcov
-
-FORMULA = "~ a + scale(b) + np.log(c) + C(kind)"
 
 
 def table():
@@ -26,19 +26,25 @@ def table():
 def fits():
     frame = table()
     x, clusters = frame[[*"abc"]], {"groups": np.arange(120) // 4}
-    gappy = x.mask(np.arange(360).reshape(120, 3) % 17 == 0)
+    spoilt = x.assign(a=x.a.mask(np.arange(120) % 40 == 7, 500 + x.b))
+    incomplete = frame.assign(b=frame.b.mask(np.arange(120) % 9 == 0))
+    combined = gcov.GiniCov.from_formula(
+        "a + b ~ c", incomplete, groups="kind", resistant="gross", missing="impute"
+    )
     return {
-        "plain": gcov.GiniCov(x, weights=frame.w).fit(),
-        "formula": gcov.GiniCov.from_formula(FORMULA, frame).fit(cov_type="HAC"),
-        "resistant": gcov.DuembgenCov(x, resistant=True).fit(cov_type="cluster", cov_kwds=clusters),
-        "shrunk": gcov.GiniCov(x, shrinkage="auto", resistant=True).fit(),
-        "imputed": gcov.GiniCov(gappy, missing="impute").fit(n_imputations=2),
-        "mcd": gcov.MCDCov(x, freq_weights=frame.w).fit(),
-        "rank": gcov.RankCov(x, reference=gcov.theory.StudentT(5)).fit(n_bootstrap=20),
+        "gross": gcov.GiniCov(spoilt, resistant="gross").fit(),
+        "groups": gcov.DuembgenCov(frame[[*"abc", "kind"]], groups="kind").fit(),
+        "covariates": gcov.GiniCov.from_formula("a + b ~ np.log(c) + kind", frame).fit(
+            cov_type="HAC"
+        ),
+        "combined": combined.fit(n_imputations=2),
+        "shrunk-clusters": gcov.GiniCov(x, shrinkage="auto").fit(
+            cov_type="cluster", cov_kwds=clusters
+        ),
     }
 
 
-def answers(res):
+def answers(res, format_number):
     new = table()[:4]
     found = {
         "cov": res.cov,
@@ -49,6 +55,16 @@ def answers(res):
         "counts": [res.nobs, res.n_dropped, res.n_set_aside, res.n_imputed, res.df_inference],
         "errors": [] if res.cov_type in ("none", "bootstrap") else res.std_errors("corr"),
     }
+    if format_number >= 2:
+        explained = res.explain(new)
+        found["explained"] = explained[["pvalue", "expected", "residual"]]
+        found["tail_df"] = 1 / res.tail_df
+        with suppress(AttributeError, gcov.NotAvailable):
+            found["group_locations"] = res.group_locations
+        with suppress(AttributeError, gcov.NotAvailable):
+            found["slopes"] = res.regression.params
+            found["their_errors"] = res.regression.bse
+            found["predicted"] = res.regression.predict(new)
     numbers = {name: np.asarray(value, float).tolist() for name, value in found.items()}
     return {"labels": [*res.cov.columns, res.cov_type], "numbers": numbers}
 
@@ -58,5 +74,5 @@ if __name__ == "__main__":
     for name, res in fits().items():
         res.save(folder / f"{name}.zip")
         res.save(folder / f"{name}-without-rows.zip", data=False)
-        recorded[name] = answers(res)
+        recorded[name] = answers(res, int(folder.name.removeprefix("format-")))
     (folder / "answers.json").write_text(json.dumps(recorded) + "\n")

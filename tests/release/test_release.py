@@ -105,7 +105,7 @@ def test_saved_fits_open_whole(path):
     name = path.stem.removesuffix("-without-rows")
     recorded = json.loads(path.with_name("answers.json").read_text())[name]
     res = gcov.load(path, trusted=True)
-    found = saved.answers(res)
+    found = saved.answers(res, int(path.parent.name.removeprefix("format-")))
     assert found["labels"] == recorded["labels"]
     for key, value in recorded["numbers"].items():
         assert_allclose(found["numbers"][key], value, rtol=1e-6, atol=1e-9, err_msg=key)
