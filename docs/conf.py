@@ -21,3 +21,4 @@ napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = "ginicov"
+html_theme_options = {"light_css_variables": {"code-font-size": "70%"}}  # fits 100 characters
