@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ginicov._advice.columns import Column, Kind, read_columns, read_index
-from ginicov._advice.dependence import DependentRows, Trends, find_dependence, find_trends
+from ginicov._advice.dependence import (
+    DependentRows,
+    SharedTrend,
+    Trends,
+    find_dependence,
+    find_shared_trend,
+    find_trends,
+)
 from ginicov._advice.gross import GrossErrors, find_gross_errors
 from ginicov._advice.groups import Grouping, find_grouping
 from ginicov._advice.variables import Variables
@@ -37,6 +44,7 @@ class Advice:
     gross: GrossErrors | None
     dependence: DependentRows | None
     trends: Trends | None
+    shared_trend: SharedTrend | None
 
 
 def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int] = ()) -> Advice:
@@ -62,6 +70,7 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
     shrink = _needs_shrinkage(x if impute else x[variables.complete])
     dependence = None if shrink else find_dependence(x, offered, groups)
     in_clusters = dependence is not None and not dependence.in_time
+    trends = None if in_clusters else find_trends(x, offered, groups)
     return Advice(
         variables,
         sources,
@@ -71,7 +80,8 @@ def advise(frame: pd.DataFrame, keep: Collection[int] = (), drop: Collection[int
         grouping=grouping,
         gross=find_gross_errors(x, groups),
         dependence=dependence,
-        trends=None if in_clusters else find_trends(x, offered, groups),
+        trends=trends,
+        shared_trend=None if trends else find_shared_trend(x, offered, groups),
     )
 
 

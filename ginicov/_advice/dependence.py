@@ -27,6 +27,7 @@ _FEWEST_TIMES, _LAGS = 20, 4
 _FEWEST_UNITS = 8  # in a panel. Any other label needs more values than a grouping may have.
 # The 5% point of n (rho - 1) in the Dickey-Fuller test with a constant, for a long series.
 _UNIT_ROOT = -14.1
+_FEWEST_IN_PANEL, _CHANGE_BY_TIME = 30, 0.2  # rows; the change that also makes groups matter
 
 
 class DependentRows(NamedTuple):
@@ -46,6 +47,14 @@ class Trends(NamedTuple):
 
     columns: list[int]
     dates: Column | None
+
+
+class SharedTrend(NamedTuple):
+    """The pair of variables whose correlation changes most when time is held fixed."""
+
+    columns: list[int]
+    dates: Column
+    change: float
 
 
 def find_dependence(
@@ -84,6 +93,33 @@ def find_trends(
     if dates is None and (len(found) < 2 or any(map(_is_monotone, series))):
         return None
     return Trends(found, dates) if found else None
+
+
+def find_shared_trend(
+    x: Array, columns: Sequence[Column], groups: Positions | None = None
+) -> SharedTrend | None:
+    """Return two variables that move with a date which several rows share, as in a panel.
+
+    Their rank correlation must change by 0.2 when it is made partial on the date. Clustered
+    standard errors do not allow for such a trend, since it is the same in every cluster.
+    """
+    rows = sample_rows(len(x), _MOST_ROWS)
+    for dates in columns:
+        if dates.kind is not Kind.DATE or len(rows) < _FEWEST_IN_PANEL or x.shape[1] < 2:
+            continue
+        if not 2 < (codes := dates.codes()).max() + 1 <= len(codes) / 2:
+            continue
+        both = np.c_[x, np.where(codes < 0, np.nan, codes)][rows]
+        ranks = pd.DataFrame(within(both, None if groups is None else groups[rows])).rank()
+        r = np.nan_to_num(ranks.corr(min_periods=_FEWEST_IN_PANEL).to_numpy())
+        overall, with_time = r[:-1, :-1], r[-1, :-1]
+        rest = np.sqrt(np.maximum(1 - with_time**2, 1e-9))
+        partial = (overall - np.outer(with_time, with_time)) / np.outer(rest, rest)
+        changes = np.triu(np.abs(overall - partial.clip(-1, 1)), 1)
+        if changes.max() >= _CHANGE_BY_TIME:
+            pair = divmod(int(changes.argmax()), len(changes))
+            return SharedTrend(list(pair), dates, float(changes.max()))
+    return None
 
 
 def _wanders(values: Array, is_dated: bool) -> bool:

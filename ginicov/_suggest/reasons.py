@@ -7,7 +7,7 @@ import pandas as pd
 
 from ginicov._advice.advice import Advice
 from ginicov._advice.columns import Column
-from ginicov._advice.dependence import DependentRows, Trends
+from ginicov._advice.dependence import DependentRows, SharedTrend, Trends
 from ginicov._advice.gross import GrossErrors
 from ginicov._advice.groups import MOST_GROUPS, Grouping
 from ginicov._advice.transforms import transform_reason
@@ -71,6 +71,8 @@ def _whole_table(advice: Advice) -> Iterator[Reason]:
         yield None, "option" if gross.are_few else "caution", _gross(advice, gross)
     if advice.trends is not None:
         yield None, "caution", _trends(advice, advice.trends)
+    if advice.shared_trend is not None:
+        yield None, "caution", _shared_trend(advice, advice.shared_trend)
     if d == 1:
         yield None, "caution", "There is only one variable, so there are no correlations."
 
@@ -120,6 +122,15 @@ def _gross(advice: Advice, gross: GrossErrors) -> str:
     return (
         f"{finding} So many rows may be a second population, and they are kept. To set them "
         "aside, pass resistant='gross'."
+    )
+
+
+def _shared_trend(advice: Advice, trend: SharedTrend) -> str:
+    dates = "the dates" if trend.dates.label is None else quoted(trend.dates.label)
+    return (
+        f"The correlation of {_names(advice, trend.columns)} changes by about {trend.change:.1f} "
+        f"at equal values of {dates}, because of a trend over time. To leave the trend out, make "
+        "the time a covariate in a two-sided formula."
     )
 
 

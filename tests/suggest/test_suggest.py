@@ -222,6 +222,19 @@ def test_a_panel_in_the_index_is_clustered():
     assert checked(frame.reset_index()).fit_options["cov_kwds"] == {"groups": "firm"}
 
 
+@pytest.mark.parametrize("slope", [0.0, 0.3])
+def test_a_trend_that_a_panel_shares_gets_a_caution(slope):
+    rng, year = np.random.default_rng(9), np.arange(300) % 15
+    x = np.repeat(rng.normal(size=(20, 3)), 15, axis=0) + rng.normal(size=(300, 3))
+    frame = pd.DataFrame(x + np.outer(year, [slope, 0, slope]), columns=[*"abc"])
+    frame = frame.assign(firm=np.repeat([f"f{k}" for k in range(20)], 15), year=2000 + year)
+    suggestion = gcov.suggest(frame)
+    assert ("'a' and 'c' changes by about" in said(suggestion, "caution")) == bool(slope)
+    assert ("Consider adjusting for time" in suggestion.fit().report()) == bool(slope)
+    adjusted = gcov.GiniCov.from_formula("a + b + c ~ year", frame, groups="firm").fit()
+    assert "trends over time" not in adjusted.report()
+
+
 def test_prices_get_a_caution_that_names_returns():
     steps = correlated(np.random.default_rng(8), 300, 3)
     prices = pd.DataFrame(100 + steps.cumsum(axis=0), pd.date_range("2020", periods=300), [*"abc"])

@@ -77,6 +77,12 @@ def advice(evidence: Evidence, shell: Shell | None) -> Section:
             "If the rows are times, analyse the changes of the series that drift: their "
             "differences, or for prices their returns. Compute them first, and fit those.",
         )
+    if found.shared_trend is not None:
+        say(
+            "Consider adjusting for time.",
+            "A trend over time changes the correlations. To leave it out, make the time a "
+            "covariate in a two-sided formula.",
+        )
     if not subject.fitted.converged:
         say("Let it converge.", "The iteration stopped too soon. Raise maxiter.")
     if not (found.transforms or found.gross or subject.table.missing_codes) and heavy_tails(

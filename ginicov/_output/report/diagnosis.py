@@ -9,7 +9,14 @@ import pandas as pd
 from ginicov._advice.advice import ROWS_A_COLUMN
 from ginicov._advice.arrays import SAMPLED_ROWS
 from ginicov._advice.columns import Column, Kind, read_columns, read_index
-from ginicov._advice.dependence import DependentRows, Trends, find_dependence, find_trends
+from ginicov._advice.dependence import (
+    DependentRows,
+    SharedTrend,
+    Trends,
+    find_dependence,
+    find_shared_trend,
+    find_trends,
+)
 from ginicov._advice.gross import GrossErrors, find_gross_errors
 from ginicov._advice.groups import Grouping, find_grouping
 from ginicov._advice.transforms import choose_transform
@@ -46,6 +53,7 @@ class Diagnosis:
     gross: GrossErrors | None = None
     dependence: DependentRows | None = None
     trends: Trends | None = None
+    shared_trend: SharedTrend | None = None
 
     @property
     def distorted(self) -> bool:
@@ -92,6 +100,8 @@ def diagnose(subject: Subject) -> Diagnosis:
         in_clusters = found.dependence is not None and not found.dependence.in_time
         if not in_clusters and subject.call.cov_type != "cluster":
             found.trends = find_trends(z, columns, groups)
+        if found.trends is None:
+            found.shared_trend = find_shared_trend(z, columns, groups)
     return found
 
 

@@ -187,11 +187,16 @@ def _correlations(evidence: Evidence, section: Section) -> None:
             rest += f" But rows that {alike(rows)} are alike, so this overstates the certainty."
         elif clear and evidence.diagnosis.trends is not None:
             rest += " But if the series drift, this overstates the certainty."
+    if (trend := evidence.diagnosis.shared_trend) is not None:
+        rest += (
+            " These figures include trends over time. At equal times, the correlation of "
+            f"{evidence.named(trend.columns)} would differ by about {trend.change:.1f}."
+        )
     if (found := evidence.determined) is not None:
         rest += (
             f" Note that {evidence.named([found.column])} is almost determined by "
             f"{evidence.named(found.sources)}. If that is so by definition, it is only "
-            "arithmetic, and a tiny departure from it can get a row flagged."
+            "arithmetic, and a valid row can be flagged for straying from a straight line."
         )
     scope = evidence.scope
     opening = "It is" if count == 1 else "They are"

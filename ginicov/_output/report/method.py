@@ -102,10 +102,10 @@ def _estimate(evidence: Evidence) -> list[str]:
 def _steps(evidence: Evidence) -> list[str]:
     fitted, table, found = evidence.fitted, evidence.subject.table, []
     recipe = fitted.recipe
-    if table.formula is not None and re.search(r"\b(log|sqrt)\(", " ".join(evidence.names)):
-        found.append(
-            "Variables were transformed as their names show (log is the natural logarithm)."
-        )
+    used = re.findall(r"\b(log|sqrt)\(", " ".join(evidence.names))
+    if table.formula is not None and used:
+        natural = " (log is the natural logarithm)" * ("log" in used)
+        found.append(f"Variables were transformed as their names show{natural}.")
     if table.weights is not None:
         found.append("The rows were given sampling weights.")
     if (grouping := table.grouping) is not None:
