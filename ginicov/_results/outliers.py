@@ -214,8 +214,8 @@ class OutlierMethods:
         >>> df = statecrime.load_pandas().data
         >>> res = gcov.GiniCov.from_formula("~ np.log(violent) + poverty + hs_grad", df).fit()
         >>> new = df.loc[["Ohio", "Utah"]].assign(violent=[358.1, 22540.0])
-        >>> res.explain(new)[["outlier", "variable", "observed"]].loc["Utah"].tolist()
-        [np.True_, 'violent', np.float64(22540.0)]
+        >>> print(*res.explain(new).loc["Utah", ["outlier", "variable", "observed"]])
+        True violent 22540.0
         """
         table, new = rows_to_judge(self._subject, data, "explain()", incomplete=True)
         found = self._explanation(new, alpha, tail)

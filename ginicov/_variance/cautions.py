@@ -62,7 +62,8 @@ def warn_of_asymmetry(x: Array, metric: Metric, what: str) -> None:
     if not (ranks := centred_ranks(radii.round(9)[:, None])[:, 0]).any():
         return
     directions -= directions.mean(axis=0)
-    explained = ranks @ directions @ np.linalg.lstsq(directions, ranks)[0] / (ranks @ ranks)
+    slopes = np.linalg.lstsq(directions, ranks, rcond=None)[0]
+    explained = ranks @ directions @ slopes / (ranks @ ranks)
     chance = d / (n - 1)
     clear = special.betainc((n - 1 - d) / 2, d / 2, max(1 - explained, 0)) < _LEVEL
     strong = (explained - chance) / (1 - chance) > _ASYMMETRIC

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zipfile
 
 import numpy as np
@@ -197,6 +198,8 @@ def test_damaged_files_give_a_result_or_a_clear_error(tmp_path):
     """
     found, rng = set(), np.random.default_rng(0)
     for kind, raw in seed_files(tmp_path).items():
+        if kind in ("xls", "ods") and sys.version_info < (3, 11):
+            continue  # The last python-calamine for that version aborts on some.
         for _ in range(10):
             is_readstat = kind in ("sav", "por", "xpt")
             spoilt = raw[: rng.integers(len(raw))] if is_readstat else damaged(raw, rng)

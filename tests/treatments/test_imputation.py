@@ -197,7 +197,7 @@ def test_one_monotone_step_gives_the_factored_likelihoods_estimate():
     (centre,), (scatter,) = monotone.update(rows, u, np.zeros((1, 3, 3)))
     assert_allclose([centre[1], scatter[1, 1]], [x[:, 1].mean(), x[:, 1].var()])
     for j, others, n in (2, [1], 200), (0, [1, 2], 40):
-        found, squares, *_ = np.linalg.lstsq(np.c_[np.ones(n), x[:n, others]], x[:n, j])
+        found, squares, *_ = np.linalg.lstsq(np.c_[np.ones(n), x[:n, others]], x[:n, j], None)
         slopes = np.linalg.solve(scatter[np.ix_(others, others)], scatter[others, j])
         assert_allclose([centre[j] - slopes @ centre[others], *slopes], found)
         assert_allclose(scatter[j, j] - slopes @ scatter[others, j], squares[0] / n)

@@ -199,7 +199,7 @@ def _dots(
         return
     rows, total = _cells(scaled, mass)
     ends = (
-        to_rgba_array(_SHADES[colour])
+        to_rgba_array(list(_SHADES[colour]))  # matplotlib 3.8 takes a tuple for a colour and alpha
         if colour in _SHADES
         else to_rgba_array([colour] * 2, [0.25, 0.8])
     )
