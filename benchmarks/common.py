@@ -24,14 +24,16 @@ def heavy_tailed(n: int, d: int, seed: int = 0) -> Array:
     return gcov.theory.StudentT(5).rvs(n, autoregressive(d), rng=seed)
 
 
-def round_times(*calls: Callable[[], Any], rounds: int) -> Array:
+def round_times(
+    *calls: Callable[[], Any], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> Array:
     """Return a row of times for each round. The calls take turns, so noise falls on all alike."""
     times = np.empty((rounds, len(calls)))
     for row in times:
         for k, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             call()
-            row[k] = time.perf_counter() - start
+            row[k] = clock() - start
     return times
 
 

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 import ginicov as gcov
-from benchmarks.common import chosen_parts, hardware, heavy_tailed, print_table, target_row
+from benchmarks.common import (
+    chosen_parts,
+    hardware,
+    heavy_tailed,
+    print_table,
+    round_times,
+    target_row,
+)
 from benchmarks.peers import has_r, in_r
 
 
@@ -27,13 +34,7 @@ def frame(n: int, d: int, p: int) -> tuple[pd.DataFrame, str]:
 
 def cpu_times(*calls: Callable[[], Any], rounds: int) -> list[float]:
     """Return each call's least processor time. The calls take turns."""
-    times = np.empty((rounds, len(calls)))
-    for row in times:
-        for k, call in enumerate(calls):
-            start = time.process_time()
-            call()
-            row[k] = time.process_time() - start
-    return times.min(axis=0).tolist()
+    return round_times(*calls, rounds=rounds, clock=time.process_time).min(axis=0).tolist()
 
 
 def _against_plain(model: Any, rounds: int) -> list[str]:

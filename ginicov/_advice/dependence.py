@@ -15,7 +15,7 @@ import pandas as pd
 
 from ginicov._advice.arrays import sample_rows, winsorized, within
 from ginicov._advice.columns import FEW_VALUES, Column, Kind, count_values
-from ginicov._advice.groups import MOST_GROUPS
+from ginicov._advice.groups import CHANGE, MOST_GROUPS
 from ginicov._linalg import triangle
 from ginicov._typing import Array, Positions
 from ginicov._variance.dependence import Clusters, Dependence, TimeOrder
@@ -27,7 +27,7 @@ _FEWEST_TIMES, _LAGS = 20, 4
 _FEWEST_UNITS = 8  # in a panel. Any other label needs more values than a grouping may have.
 # The 5% point of n (rho - 1) in the Dickey-Fuller test with a constant, for a long series.
 _UNIT_ROOT = -14.1
-_FEWEST_IN_PANEL, _CHANGE_BY_TIME = 30, 0.2  # rows; the change that also makes groups matter
+_FEWEST_IN_PANEL = 30  # rows
 
 
 class DependentRows(NamedTuple):
@@ -104,9 +104,9 @@ def find_shared_trend(
     standard errors do not allow for such a trend, since it is the same in every cluster.
     """
     rows = sample_rows(len(x), _MOST_ROWS)
-    for dates in columns:
-        if dates.kind is not Kind.DATE or len(rows) < _FEWEST_IN_PANEL or x.shape[1] < 2:
-            continue
+    if len(rows) < _FEWEST_IN_PANEL or x.shape[1] < 2:
+        return None
+    for dates in (column for column in columns if column.kind is Kind.DATE):
         if not 2 < (codes := dates.codes()).max() + 1 <= len(codes) / 2:
             continue
         both = np.c_[x, np.where(codes < 0, np.nan, codes)][rows]
@@ -116,7 +116,7 @@ def find_shared_trend(
         rest = np.sqrt(np.maximum(1 - with_time**2, 1e-9))
         partial = (overall - np.outer(with_time, with_time)) / np.outer(rest, rest)
         changes = np.triu(np.abs(overall - partial.clip(-1, 1)), 1)
-        if changes.max() >= _CHANGE_BY_TIME:
+        if changes.max() >= CHANGE:
             pair = divmod(int(changes.argmax()), len(changes))
             return SharedTrend(list(pair), dates, float(changes.max()))
     return None
